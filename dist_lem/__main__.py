@@ -1,0 +1,3 @@
+from dist_lem.cli import main
+
+main()

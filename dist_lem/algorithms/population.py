@@ -1,0 +1,99 @@
+"""What the population algorithms share: the first population and one-to-one selection."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dist_lem.algorithms.stream import new_stream, uniform
+from dist_lem.calls import Call
+from dist_lem.compiled import inline, kernel
+from dist_lem.interfaces import Array, Setting
+from dist_lem.lanes import WIDTH, counting_from, load, maximum, minimum, store
+from dist_lem.options import Options
+
+MAX_POPULATION = 1_000_000
+
+
+class Population:
+    """Members, their fitness, and the candidates that may replace them. A subclass gives `vary_call`."""
+
+    options_model: ClassVar[type[Options]]
+    revision: ClassVar[int] = 1  # raise it when the same seed would give other numbers
+
+    def __init__(self, setting: Setting, size: int) -> None:
+        self.lower, self.upper = setting.lower, setting.upper
+        self.stream = new_stream(setting.seed)
+        self.generation = 0
+        self.generations = setting.generations_for(size)
+        self.candidates = np.empty((size, len(self.lower)))  # (members, genes), as is x
+        _scatter(self.stream, self.candidates, self.lower, self.upper)
+        if setting.start is not None:
+            self.candidates[: len(setting.start)] = setting.start[:size]
+        self.x = self.candidates.copy()
+        self.fitness = np.full(size, np.inf)
+
+    def ask(self) -> Array:
+        if not self.generation:
+            return self.candidates
+        vary, last = self.vary_call()
+        return self.candidates[: vary(self.generation, *last)]
+
+    def tell(self, fitness: Array) -> None:
+        select, last = self.select_call()
+        select(self.generation, fitness, *last)
+        self.generation += 1
+
+    def vary_call(self) -> Call:
+        """A kernel(generation, ...) that writes the next candidates and returns their number."""
+        raise NotImplementedError
+
+    def select_call(self) -> Call:
+        """A kernel(generation, scores, ...). By default each candidate replaces its parent unless it is worse."""
+        return _select, (self.x, self.fitness, self.candidates)
+
+
+@inline
+def best_of(fitness: Array) -> Any:
+    best, least = 0, fitness[0]
+    for i in range(1, fitness.size):
+        if fitness[i] < least:
+            best, least = i, fitness[i]
+    return np.uint64(best)
+
+
+@inline
+def copy_row(source: Array, row: Any, target: Array, place: Any) -> None:
+    for j in range(0, source.shape[1], WIDTH):
+        store(target, (place, j), load(source, (row, j)))
+
+
+@inline
+def clipped(genes: Any, lower: Array, upper: Array, j: int) -> Any:
+    return minimum(maximum(genes, load(lower, j)), load(upper, j))
+
+
+@inline
+def crossed(block: Array, first: int, j: int, rate: float, forced: Any) -> Any:
+    """Binomial crossover: which of the genes from j on come from the mutant. Gene 0's draw is at `first`."""
+    return (load(block, first + j) < rate * 2.0**32) | (counting_from(j) == forced)
+
+
+@inline
+def between(stream: Array, low: float, high: float) -> float:
+    return low + uniform(stream) * (high - low)
+
+
+@kernel
+def _scatter(stream: Array, x: Array, lower: Array, upper: Array) -> None:
+    for i in range(x.shape[0]):
+        for j in range(x.shape[1]):
+            x[i, j] = between(stream, lower[j], upper[j])
+
+
+@kernel
+def _select(generation: int, scores: Array, x: Array, fitness: Array, candidates: Array) -> int:
+    for i in range(fitness.size):
+        if scores[i] <= fitness[i]:
+            fitness[i] = scores[i]
+            copy_row(candidates, i, x, i)
+    return 0

@@ -1,0 +1,127 @@
+"""The commands and their flags."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dist_lem import __version__
+from dist_lem.cli.session import FAILED, results_only, session
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file (TOML).")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. Default: outputs/<job name>.")]
+Cpus = Annotated[int | None, typer.Option(metavar="N", help="Default: all. 1 runs in this process, without Ray.")]
+Address = Annotated[str | None, typer.Option(metavar="ADDR", help="Join the Ray cluster at this address.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change the job, as in --set trials=3. Repeatable."),
+]
+Fresh = Annotated[bool, typer.Option("--fresh", help="Move an existing run aside and start anew.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the job and count its trials; run nothing.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+
+RESUME = "Interrupted. Finished trials are stored; run the same command to resume."
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"dist-lem {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Clear local electricity markets with evolutionary algorithms. Start with `dist-lem init`."""
+
+
+@app.command()
+def sweep(
+    job: JobFile,
+    out: Out = None,
+    cpus: Cpus = None,
+    address: Address = None,
+    settings: Settings = None,
+    fresh: Fresh = False,
+    dry_run: DryRun = False,
+    no_report: NoReport = False,
+    quiet: Quiet = False,
+) -> None:
+    """Run every trial of a job that is not stored yet."""
+    _run(job, out, cpus, address, settings, fresh, dry_run, no_report, quiet, solving=False, as_json=False)
+
+
+@app.command()
+def solve(
+    job: JobFile,
+    out: Out = None,
+    cpus: Cpus = None,
+    address: Address = None,
+    settings: Settings = None,
+    fresh: Fresh = False,
+    dry_run: DryRun = False,
+    no_report: NoReport = False,
+    quiet: Quiet = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the solution as JSON.")] = False,
+) -> None:
+    """Solve a job's one problem and show the best solution."""
+    _run(job, out, cpus, address, settings, fresh, dry_run, no_report, quiet, solving=True, as_json=as_json)
+
+
+def _run(
+    job: Path,
+    out: Path | None,
+    cpus: int | None,
+    address: str | None,
+    settings: list[str] | None,
+    fresh: bool,
+    dry_run: bool,
+    no_report: bool,
+    quiet: bool,
+    solving: bool,
+    as_json: bool,
+) -> None:
+    with session(quiet, RESUME):
+        from dist_lem.api.study import Study
+        from dist_lem.cli import printing
+        from dist_lem.job.file import parse_override
+
+        with results_only():
+            study = Study(job, out, dict(map(parse_override, settings or [])), solving)
+        if dry_run:
+            return printing.show_plan(study, fresh)
+        with results_only():
+            run = study.run(cpus, address, fresh, not no_report, quiet)
+        if as_json:
+            print(run.solution.to_json())
+        elif solving:
+            printing.show_solution(run)
+        else:
+            printing.show_summary(run)
+        failed = printing.show_failures(run)
+    if failed or (solving and not run.solution.feasible):
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Default: here.")] = Path()) -> None:
+    """Write the example jobs and their data. Overwrites nothing."""
+    with session():
+        from dist_lem.cli.examples import write_examples
+
+        write_examples(folder)
+
+
+@app.command("list")
+def list_kinds(kind: Annotated[str | None, typer.Argument(metavar="[KIND]")] = None) -> None:
+    """Show problems, algorithms and cases, or one kind's options."""
+    with session():
+        from dist_lem.cli.listing import show_kinds
+
+        show_kinds(kind)

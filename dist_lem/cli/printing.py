@@ -1,0 +1,97 @@
+"""What `sweep` and `solve` print."""
+
+import numpy as np
+import pandas as pd
+
+from dist_lem.api.run import Run
+from dist_lem.api.study import Study
+from dist_lem.cli.session import printable, say
+from dist_lem.cli.tables import show_table
+from dist_lem.report.formats import number, option_name, percent
+from dist_lem.report.summary import varying
+
+BEST_SHOWN = 10
+ROWS_SHOWN = 48
+FAILURES_SHOWN = 3
+
+
+def show_plan(study: Study, fresh: bool) -> None:
+    plan = study.plan
+    stored = 0 if fresh else study.stored_trials()
+    planned = plan.replicates > 0
+    configs = np.bincount(plan.label_index, planned)
+    trials = np.bincount(plan.label_index, plan.replicates)
+    rows = ((label, f"{configs[i]:,.0f}", f"{trials[i]:,.0f}") for i, label in enumerate(plan.labels))
+    show_table(plan.job.title, ["algorithm", "configurations", "trials"], rows, {1, 2})
+    print(f"{plan.total:,} trials in all: {stored:,} stored in {study.folder.path}, {plan.total - stored:,} to run.")
+
+
+def show_summary(run: Run) -> None:
+    summary = run.summary
+    problems = summary["instance_id"].nunique()
+    best = summary[summary["rank"] <= (BEST_SHOWN if problems == 1 else max(1, ROWS_SHOWN // max(problems, 1)))]
+    best = best.head(ROWS_SHOWN)
+    names = [*varying(summary, "problem_"), "algorithm"]
+    names += varying(summary, "algorithm_") + varying(summary, "budget_")
+    columns = {name: best[name].map(number) for name in names} | {
+        "mean": best["mean"].map(number),
+        "std": best["std"].map(lambda spread: number(round(spread, 9), 3)),
+        "best": best["best"].map(number),
+        "feasible": best["feasible_share"].map(lambda share: percent(share, 0)),
+        "gap": best["gap"].map(percent),
+    }
+    headings = [option_name(name) or name for name in columns]
+    numeric = [i for i, name in enumerate(columns) if name not in names or best[name].dtype != object]
+    title = (
+        "Configurations, best first"
+        if len(best) == len(summary)
+        else f"Best {len(best)} of {len(summary):,} configurations"
+    )
+    show_table(title, headings, zip(*columns.values(), strict=True), numeric)
+    if problems == 1 and pd.notna(bound := summary["bound"].max()):
+        print(f"Lower bound: {number(bound, 8)}. ", end="")
+    print("Objectives and gaps are over feasible trials.")
+    _show_limits(run)
+    print(printable(f"{len(run.trials):,} of {run.planned_trials:,} trials are in {run.path}"))
+
+
+def show_solution(run: Run) -> None:
+    solution = run.solution
+    for name, table in solution.tables.items():
+        if len(table):
+            head = table.head(ROWS_SHOWN)
+            title = name if len(head) == len(table) else f"{name} (first {len(head)} of {len(table):,} rows)"
+            rows = (map(_cell, row) for row in head.itertuples(index=False))
+            numeric = [i for i, kind in enumerate(head.dtypes) if pd.api.types.is_numeric_dtype(kind)]
+            show_table(title, list(map(str, head.columns)), map(list, rows), numeric)
+    figures = {
+        "objective": number(solution.objective, 8),
+        "feasible": "yes" if solution.feasible else f"no, violation {number(solution.violation)}",
+        "bound": number(solution.bound, 8),
+        "gap": percent(solution.gap),
+    }
+    metrics = [(name, _cell(value)) for name, value in solution.metrics.items()]
+    show_table("result", ["figure", "value"], [*figures.items(), *metrics], {1})
+    _show_limits(run)
+    print(printable(f"The tables are in {run.path / 'solution'}"))
+
+
+def _cell(value: object) -> str:
+    return number(round(value, 9) if isinstance(value, float) else value)
+
+
+def _show_limits(run: Run) -> None:
+    trials = run.trials
+    if cut := (trials["stop_reason"] == "time limit").sum():
+        print(f"A time limit ended {cut:,} of the trials, so their results depend on the machine.")
+    if (trials["bound_status"] == "time limit").any():
+        print("A time limit cut a bound short, so the true gap may be smaller.")
+
+
+def show_failures(run: Run) -> int:
+    errors = run.trials["error"].dropna()
+    if len(errors):
+        say(f"{len(errors):,} of {len(run.trials):,} trials failed. The `error` column of trials/ has the details.")
+        for headline, count in errors.str.partition("\n")[0].value_counts().head(FAILURES_SHOWN).items():
+            say(f"  {count:,} × {headline}")
+    return len(errors)

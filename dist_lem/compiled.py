@@ -1,0 +1,86 @@
+"""How kernels are compiled and cached. Every numba function of the package goes through here."""
+
+import hashlib
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_compiling_s = 0.0
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that works on arrays given to it and allocates none.
+
+    Without numba's reference counting a call costs half as much. There is no `fastmath`: it would make
+    results depend on the processor.
+    """
+    dispatcher = numba.njit(_nrt=False, error_model="numpy")(function)
+    compile_now = dispatcher.compile
+
+    def compile_once(signature: Any) -> Any:
+        with _turn_to_compile(dispatcher):
+            return compile_now(signature)
+
+    dispatcher.compile = compile_once
+    return cast(Function, dispatcher)
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into the kernels that call it."""
+    return cast(Function, numba.njit(_nrt=False, error_model="numpy", forceinline=True)(function))
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while kernels compile or load, so that first trials compare."""
+    return time.perf_counter() - _compiling_s
+
+
+@contextmanager
+def _turn_to_compile(dispatcher: Any) -> Iterator[None]:
+    """Let one process of a machine compile at a time; the others then find the kernel in the cache."""
+    global _compiling_s
+    started = clock()
+    try:
+        with global_compiler_lock:
+            if (lock := _cache_lock()) is None:
+                yield
+                return
+            if dispatcher.stats.cache_path is None:
+                usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(Path(lock.lock_file).parent)
+                try:
+                    dispatcher.enable_caching()
+                finally:
+                    numba.config.CACHE_DIR = usual
+            with lock:
+                yield
+    finally:
+        _compiling_s += clock() - started
+
+
+@cache
+def _cache_lock() -> FileLock | None:
+    """The lock of the cache folder, or None if the folder cannot be written."""
+    # numba notices changes to a kernel's own file only, so the folder is named after all files with kernels.
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        if b"dist_lem.compiled import" in (source := path.read_bytes()) or b"@intrinsic" in source:
+            digest.update(source)
+    root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("dist-lem"))
+    folder = root / f"kernels-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return FileLock(folder / "lock")

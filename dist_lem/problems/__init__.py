@@ -1,0 +1,6 @@
+"""The problems, one to a folder."""
+
+# Kind → its ProblemKind, imported when a job names it.
+PROBLEMS = {
+    "contract-market": "dist_lem.problems.contract_market:KIND",
+}

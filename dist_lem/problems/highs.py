@@ -1,0 +1,83 @@
+"""Linear and mixed-integer programs on HiGHS."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from dist_lem.interfaces import Array
+
+MIP_GAP = 1e-6  # what "optimal" means for a mixed-integer program
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: Literal["optimal", "time limit", "infeasible"]
+    bound: float  # −inf if none was reached, +inf if infeasible
+    x: Array | None = None  # (columns,)
+    duals: Array | None = None  # (rows,), of a solved linear program
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise cost · x + offset, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    cost: Array
+    lower: Array
+    upper: Array
+    matrix: sparse.sparray
+    row_lower: Array
+    row_upper: Array
+    integer: Array | None = None
+    offset: float = 0.0
+
+    def solve(self, time_limit_s: float, *, relaxed: bool = False, start: Array | None = None) -> Answer:
+        if time_limit_s <= 0:
+            return Answer("time limit", -np.inf)
+        mixed = not relaxed and self.integer is not None and bool(self.integer.any())
+        solver = self._loaded(mixed)
+        solver.setOptionValue("time_limit", float(time_limit_s))
+        if start is not None:
+            solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        if solver.run() == highspy.HighsStatus.kError:
+            # HiGHS refuses to run if the caller's program set up its shared threads with another count.
+            highspy.Highs.resetGlobalScheduler(True)
+            solver.run()
+        status, info, solution = solver.getModelStatus(), solver.getInfo(), solver.getSolution()
+        known = highspy.HighsModelStatus
+        if status in (known.kInfeasible, known.kUnboundedOrInfeasible):  # no program here is unbounded
+            return Answer("infeasible", np.inf)
+        if status not in (known.kOptimal, known.kTimeLimit):
+            raise RuntimeError(f"HiGHS stopped with: {solver.modelStatusToString(status)}")
+        found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        x = np.array(solution.col_value) if found else None
+        if status == known.kTimeLimit:
+            return Answer("time limit", info.mip_dual_bound if mixed else -np.inf, x)
+        if mixed:
+            return Answer("optimal", info.mip_dual_bound, x)
+        return Answer("optimal", info.objective_function_value, x, np.array(solution.row_dual))
+
+    def _loaded(self, mixed: bool) -> highspy.Highs:
+        solver = highspy.Highs()
+        for option, value in {"output_flag": False, "threads": 1, "mip_rel_gap": MIP_GAP}.items():
+            solver.setOptionValue(option, value)
+        matrix = sparse.csc_array(self.matrix)
+        whole = np.zeros(len(self.cost), np.int32)
+        if mixed:
+            whole[self.integer] = 1
+        solver.passModel(
+            *matrix.shape[::-1],
+            matrix.nnz,
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            self.offset,
+            *(np.asarray(part, float) for part in (self.cost, self.lower, self.upper)),
+            *(np.asarray(part, float) for part in (self.row_lower, self.row_upper)),
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data.astype(float),
+            whole,
+        )
+        return solver

@@ -1,0 +1,48 @@
+"""One row for each configuration, best first."""
+
+import pandas as pd
+
+OPTION_PREFIXES = ("problem_", "algorithm_", "budget_")
+
+
+def option_columns(table: pd.DataFrame) -> list[str]:
+    return [name for prefix in OPTION_PREFIXES for name in table.columns if name.startswith(prefix)]
+
+
+def summarise(trials: pd.DataFrame) -> pd.DataFrame:
+    """Objectives and gaps are over feasible trials only, so the feasible share ranks first."""
+    options = option_columns(trials)
+    scored = trials.assign(reached=trials["objective"].where(trials["feasible"]), failed=trials["status"] != "ok")
+    figures = scored.groupby("config_id", sort=False).agg(
+        trials=("failed", "size"),
+        failed=("failed", "sum"),
+        feasible_share=("feasible", "mean"),
+        mean=("reached", "mean"),
+        std=("reached", "std"),
+        median=("reached", "median"),
+        best=("reached", "min"),
+        bound=("bound", "max"),
+        gap=("gap", "mean"),
+        violation=("violation", "mean"),
+        evaluations=("evaluations", "mean"),
+        seconds=("seconds", "mean"),
+    )
+    names = trials.drop_duplicates("config_id")[["config_id", "instance_id", "algorithm", *options]]
+    summary = names.join(figures, on="config_id")
+    # Sums of the same numbers in another order differ in the last digit, which must not decide a rank.
+    keys = summary.assign(instance=summary["instance_id"].factorize()[0], mean=summary["mean"].round(9))
+    ranked = keys.sort_values(["instance", "feasible_share", "mean", "violation"], ascending=[True, False, True, True])
+    summary = summary.loc[ranked.index].reset_index(drop=True)
+    summary.insert(0, "rank", summary.groupby("instance_id").cumcount() + 1)
+    return summary
+
+
+def varying(summary: pd.DataFrame, prefix: str) -> list[str]:
+    """The options of a section that tell problems apart, or configurations with the same label."""
+    columns = [name for name in summary.columns if name.startswith(prefix)]
+    if summary.empty:
+        return []
+    if prefix == "problem_":
+        return [name for name in columns if summary[name].nunique(dropna=False) > 1]
+    groups = summary.groupby(["instance_id", "algorithm"])
+    return [name for name in columns if groups[name].nunique(dropna=False).max() > 1]

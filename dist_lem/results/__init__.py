@@ -1,0 +1,1 @@
+"""The run folder: writing it safely, resuming it and reading it."""

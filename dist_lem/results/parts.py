@@ -1,0 +1,96 @@
+"""A folder of Parquet parts that any reader can open at any moment.
+
+A trial's rows always lie in one part. A step that is cut short may leave them in two, never in none.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dist_lem.errors import InputError
+from dist_lem.results.atomic import replacing
+
+FULL_BYTES = 64 << 20  # a part this large is left alone
+GROUP_BYTES = 8 << 20  # memory for one row group
+
+
+class Parts:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def files(self) -> list[Path]:
+        return sorted(file for file in self.path.glob("*.parquet") if file.name[0] not in "._")
+
+    def schema(self) -> pa.Schema | None:
+        files = self.files()
+        if not files:
+            return None
+        with open_part(files[0]) as part:
+            return part.schema_arrow
+
+    def append(self, table: pa.Table) -> None:
+        self._write(self._next_name(), table.schema, [table])
+
+    def compact(self, *, fully: bool = False) -> None:
+        """Merge the small parts. In mid-run the largest are spared, so that no row is copied often."""
+        sizes = {file: file.stat().st_size for file in self.files()}
+        small = sorted((file for file in sizes if sizes[file] < FULL_BYTES), key=sizes.__getitem__)
+        while not fully and len(small) > 1 and 2 * sizes[small[-1]] > sum(sizes[file] for file in small):
+            small.pop()
+        self._merge(sorted(small))
+
+    def rewrite(self, schema: pa.Schema, change: Callable[[pa.Table], pa.Table]) -> None:
+        """Change every row. Merging first makes it one rename, so the parts never differ in schema."""
+        self._merge(self.files())
+        for file in self.files():
+            self._write(file, schema, map(change, pieces(file)))
+
+    def filter(self, file: Path, keep: pa.Array) -> None:
+        def kept() -> Iterator[pa.Table]:
+            start = 0
+            for piece in pieces(file):
+                yield piece.filter(keep[start : start + len(piece)])
+                start += len(piece)
+
+        self._write(file, pq.read_schema(file), kept())
+
+    def _merge(self, files: list[Path]) -> None:
+        if len(files) > 1:
+            tables = (piece for file in files for piece in pieces(file))
+            self._write(self._next_name(), pq.read_schema(files[0]), tables)
+            for file in files:
+                file.unlink()
+
+    def _next_name(self) -> Path:
+        numbers = (file.stem.removeprefix("part-") for file in self.files())
+        last = max((int(number) for number in numbers if number.isdecimal()), default=0)
+        return self.path / f"part-{last + 1:08}.parquet"
+
+    def _write(self, file: Path, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
+        self.path.mkdir(exist_ok=True)
+        with replacing(file) as draft, pq.ParquetWriter(draft, schema, compression="zstd") as writer:
+            group, size = [], 0
+            for table in tables:
+                group.append(table)
+                size += table.nbytes
+                if size >= GROUP_BYTES:
+                    writer.write_table(pa.concat_tables(group))
+                    group, size = [], 0
+            if size:
+                writer.write_table(pa.concat_tables(group))
+
+
+def open_part(file: Path) -> pq.ParquetFile:
+    try:
+        return pq.ParquetFile(file)
+    except pa.ArrowInvalid:
+        raise InputError(f"{file} is damaged. Restore it, or start anew with --fresh.") from None
+
+
+def pieces(file: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    """A part's rows, a row group at a time."""
+    with open_part(file) as part:
+        for group in range(part.num_row_groups):
+            yield part.read_row_group(group, columns, use_threads=False)

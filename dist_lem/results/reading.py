@@ -1,0 +1,43 @@
+"""A run's tables as they are now, while it may still be running."""
+
+import time
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dist_lem.results.folder import RunFolder
+from dist_lem.results.parts import pieces
+from dist_lem.results.schema import DETAILS, TRIALS
+
+ATTEMPTS = 5
+
+
+def read_table(
+    folder: RunFolder, name: str, columns: list[str] | None = None, trial_ids: pa.Array | None = None
+) -> pa.Table:
+    """The table without twins, and only the rows of `trial_ids` if given."""
+    for attempt in range(ATTEMPTS):
+        try:
+            return _read(folder, name, columns, trial_ids)
+        except FileNotFoundError:  # a compaction took a part away
+            if attempt == ATTEMPTS - 1:
+                raise
+            time.sleep(0.1)
+    raise AssertionError
+
+
+def _read(folder: RunFolder, name: str, columns: list[str] | None, trial_ids: pa.Array | None) -> pa.Table:
+    parts = folder.parts(name)
+    empty = (parts.schema() or DETAILS.get(name) or pa.schema(TRIALS)).empty_table()
+    found = [empty.select(columns or empty.schema.names)]
+    seen: list[pa.Array] = []
+    for file in parts.files():
+        earlier = pa.chunked_array(seen, pa.string()).combine_chunks()
+        for piece in pieces(file, columns):
+            if trial_ids is not None:
+                piece = piece.filter(pc.is_in(piece["trial_id"], trial_ids))
+            if len(earlier):
+                piece = piece.filter(pc.invert(pc.is_in(piece["trial_id"], earlier)))
+            found.append(piece)
+            seen.append(pc.unique(piece["trial_id"]))
+    return pa.concat_tables(found, promote_options="permissive")

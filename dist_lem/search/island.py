@@ -1,0 +1,106 @@
+"""One population and the ask, evaluate, tell loop that advances it."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dist_lem.calls import addressed, invoke
+from dist_lem.compiled import clock, kernel
+from dist_lem.interfaces import Algorithm, Problem, Setting
+from dist_lem.search.budget import Budget
+from dist_lem.search.genes import Genes, decode
+from dist_lem.search.outcome import Outcome
+from dist_lem.search.record import EVALUATIONS, GENERATIONS, HISTORY_POINTS, INVALID, Record, score, thin
+
+GENES_PER_BURST = 10_000_000  # some 20 ms of compiled generations; then the clock and Ctrl-C get a turn
+
+
+@dataclass(frozen=True)
+class Member:
+    """An algorithm with its options, yet to be started."""
+
+    make: Callable[[Setting, Any], Algorithm]
+    options: Any
+
+
+class Island:
+    def __init__(self, problem: Problem, member: Member, budget: Budget, seed: np.random.SeedSequence) -> None:
+        self.genes = genes = Genes(problem)
+        setting = Setting(genes.lower, genes.upper, genes.integer, seed, budget.evaluations, budget.generations)
+        self.algorithm: Any = member.make(setting, member.options)
+        self.record = Record(len(genes.lower), problem.penalty)
+        self.ceiling, self.last = budget.evaluations or sys.maxsize, budget.generations or sys.maxsize
+        self.stop_reason: str | None = None
+
+    def advance(self, problem: Problem, until: int = sys.maxsize, pause_at: float = np.inf) -> None:
+        """Run to generation `until`, or until `clock()` passes `pause_at`, or to the end."""
+        record, until = self.record, min(until, self.last)
+        compiled = hasattr(self.algorithm, "vary_call") and hasattr(problem, "evaluate_call")
+        while record.generations < until and not self.stop_reason:
+            if self._burst(problem, until) if compiled else self._generation(problem):
+                self.stop_reason = record.attend()
+            if record.evaluations == self.ceiling or record.generations == self.last:
+                self.stop_reason = self.stop_reason or "budget"
+            if clock() >= pause_at:
+                return
+
+    def _generation(self, problem: Problem) -> bool:
+        candidates = self.algorithm.ask()
+        x = self.genes.decode(candidates[: self.ceiling - self.record.evaluations])
+        fitness = np.empty(len(x))
+        attention = score(x, *problem.evaluate(x), fitness, *self.record.arrays)
+        if len(x) == len(candidates):  # else the budget ends within this generation
+            self.algorithm.tell(fitness)
+        return attention
+
+    def _burst(self, problem: Any, until: int) -> bool:
+        """As many calls of `_generation`, with no Python between them."""
+        algorithm, record = self.algorithm, self.record
+        x, scores = np.empty(algorithm.candidates.shape), np.empty((3, len(algorithm.candidates)))
+        per_generation = len(x) * max(x.shape[1], problem.evaluation_cost)
+        until = min(until, record.generations + 1 + GENES_PER_BURST // per_generation)
+        attention = _generations(
+            addressed(algorithm.vary_call(), 0),
+            addressed(problem.evaluate_call, x, scores[0], scores[0]),
+            addressed(algorithm.select_call(), 0, scores[0]),
+            (algorithm.candidates, x, scores, self.genes.rule),
+            record.arrays,
+            until,
+            self.ceiling,
+        )
+        algorithm.generation = record.generations
+        return attention
+
+
+@kernel
+def _generations(vary: Any, evaluate: Any, select: Any, arrays: Any, record: Any, until: int, ceiling: int) -> bool:
+    candidates, points, scores, rule = arrays
+    state = record[0]
+    for generation in range(int(state[GENERATIONS]), until):
+        asked = invoke(vary[0], (generation, *vary[1])) if generation else len(candidates)
+        count = min(asked, ceiling - int(state[EVALUATIONS]))
+        x, objective, violation, fitness = points[:count], scores[0][:count], scores[1][:count], scores[2][:count]
+        decode(candidates, x, rule)
+        invoke(evaluate[0], (x, objective, violation, *evaluate[1]))
+        attention = score(x, objective, violation, fitness, *record)
+        if count == asked:
+            invoke(select[0], (generation, fitness, *select[1]))
+        if attention or state[EVALUATIONS] == ceiling:
+            return attention
+    return False
+
+
+def outcome_of(record: Record, stop_reason: str | None) -> Outcome:
+    outcome = Outcome(stop_reason=stop_reason, evaluations=record.evaluations, generations=record.generations)
+    outcome.invalid_evaluations = int(record.state[INVALID])
+    if not len(steps := record.steps):
+        outcome.error = "No candidate had a finite objective and violation."
+        return outcome
+    if steps[-1, 0] < record.evaluations:
+        steps = np.vstack([steps, [record.evaluations, *steps[-1, 1:]]])
+    outcome.x, outcome.history = record.x, thin(steps, HISTORY_POINTS)
+    outcome.fitness, outcome.objective, outcome.violation = record.state[:3].tolist()
+    return outcome

@@ -1,0 +1,44 @@
+"""What a finished trial hands back."""
+
+from dataclasses import dataclass, field
+
+from dist_lem.interfaces import FEASIBLE_VIOLATION, Array, Metrics
+
+ROUNDING = 1e-12
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    scale = max(abs(objective), abs(bound))
+    return 0.0 if abs(objective - bound) <= ROUNDING * scale else (objective - bound) / scale
+
+
+@dataclass
+class Outcome:
+    error: str | None = None  # why the trial failed
+    stop_reason: str | None = None
+    x: Array | None = None
+    fitness: float | None = None
+    objective: float | None = None
+    violation: float | None = None
+    bound: float | None = None
+    bound_status: str | None = None
+    evaluations: int = 0
+    generations: int = 0
+    invalid_evaluations: int = 0
+    seconds: float = 0.0
+    history: Array | None = None  # (points, 3): evaluations, least fitness, feasible objective
+    metrics: Metrics = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        return "ok" if self.error is None else "failed"
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation is not None and self.violation <= FEASIBLE_VIOLATION
+
+    @property
+    def gap(self) -> float | None:
+        if not self.feasible or self.objective is None or self.bound is None:
+            return None
+        return relative_gap(self.objective, self.bound)
