@@ -5,6 +5,8 @@ import os
 import secrets
 import shutil
 import signal
+import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -13,7 +15,6 @@ from pathlib import Path
 from unittest.mock import patch
 
 import ray
-from filelock import FileLock
 from ray._private import ray_constants
 from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader
@@ -34,7 +35,7 @@ _ENVIRONMENT = {
 @contextmanager
 def local_ray(cpus: int) -> Iterator[None]:
     with ExitStack() as stack:
-        folder = stack.enter_context(_temp_folder())
+        folder = stack.enter_context(_guarded_folder())
         # A token of its own keeps other users of the machine out, and nothing is written to the home folder.
         stack.enter_context(fresh_token())
         stack.enter_context(patch.dict(os.environ, _ENVIRONMENT, RAY_AUTH_TOKEN=secrets.token_hex(32)))
@@ -90,17 +91,11 @@ def _object_store_bytes() -> int:
 
 
 @contextmanager
-def _temp_folder() -> Iterator[Path]:
+def _guarded_folder() -> Iterator[Path]:
     root = Path(tempfile.gettempdir())
     if os.name == "posix" and len(os.fsencode(root / _PREFIX)) + 8 > MAX_TEMP_PATH:
         root = Path("/tmp")
-    for mark in root.glob(f"{_PREFIX}????????/in-use"):  # a killed run could not remove its own
-        with suppress(OSError), FileLock(mark.with_name("lock"), timeout=0):
-            shutil.rmtree(mark.parent, ignore_errors=True)
-    folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=root))
-    try:
-        with FileLock(folder / "lock"):
-            (folder / "in-use").touch()
-            yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    folder = tempfile.mkdtemp(prefix=_PREFIX, dir=root)
+    guard = [sys.executable, "-P", str(Path(__file__).with_name("guard.py")), str(os.getpid()), folder]
+    with subprocess.Popen(guard, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True):
+        yield Path(folder)

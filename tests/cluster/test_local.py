@@ -1,0 +1,96 @@
+"""The command's own Ray, with real processes and real signals."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import alive, assert_same_run, command, market_job, started, stored_ids, sweep, wait_for, write_job
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+
+LONG = market_job(trials=50, evaluations=1_000_000, population=30, sweep={"F": [0.4, 0.6, 0.8], "Cr": [0.1, 0.9]})
+RUN = ("sweep", "job.toml", "--out", "run", "--cpus", "2", "--no-report")
+
+
+def test_interrupted_in_every_way_a_run_on_two_cpus_equals_an_unbroken_one_on_one():
+    write_job(LONG | {"trials": 80})
+    stored = set()
+    for number, status in [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)]:
+        with started(*RUN) as process:
+            seen = wait_for(lambda stored=stored: (now := stored_ids("run")) > stored and now)
+            children = process.children(recursive=True)
+            assert any("raylet" in child.name() for child in children)
+            if number == signal.SIGINT:
+                os.killpg(process.pid, number)  # as a terminal does
+            else:
+                process.send_signal(number)
+            assert process.wait(30) == status
+            wait_for(lambda children=children: not alive(children), 20)
+            errors = process.communicate()[1]
+        assert "Traceback" not in errors and ("resume" in errors or status < 0)
+        stored = stored_ids("run")
+        assert seen <= stored
+    assert len(stored) < 480
+    finished = command(*RUN)
+    assert finished.returncode == 0
+    ours = r"(run already holds|Starting Ray|Finding the bound|Running trials|Ran )"
+    assert all(re.match(ours, line) for line in finished.stderr.splitlines()), finished.stderr
+    assert_same_run("run", sweep("job.toml", "whole").path)
+
+
+# A private network that looks connected: it has an address and a default route, on a link that ends inside it.
+NETWORK = """
+ip link set lo up && ip link add near type veth peer name far &&
+sysctl -qw net.ipv6.conf.near.disable_ipv6=1 net.ipv6.conf.far.disable_ipv6=1 &&
+ip address add 192.0.2.1/24 dev near && ip link set near up && ip link set far up &&
+ip route add default via 192.0.2.2 && exec "$@"
+"""
+PRIVATE = ["unshare", "--map-root-user", "--net", "sh", "-c", NETWORK, "-"]
+
+
+def can_make_network():
+    try:
+        return subprocess.run([*PRIVATE, "true"], capture_output=True).returncode == 0
+    except OSError:
+        return False
+
+
+def packets_sent(pid):
+    line = next(line for line in Path(f"/proc/{pid}/net/dev").read_text().splitlines() if "near:" in line)
+    return int(line.partition(":")[2].split()[9])
+
+
+@pytest.mark.skipif(not can_make_network(), reason="cannot make a network namespace here")
+def test_ray_listens_on_loopback_only_and_sends_nothing_out(tmp_path):
+    write_job(LONG)
+    (home := tmp_path / "home").mkdir()
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+    environment |= {"HOME": str(home), "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))}
+    addresses = set()
+    # The shell outlives the command, which keeps the network there to be looked at.
+    prefix = [*PRIVATE, "sh", "-c", '"$@"; echo $? > status; sleep 60', "-"]
+    with started(*RUN, prefix=prefix, env=environment) as process:
+        wait_for(Path("run").exists)
+
+        def ended():
+            for table in ("tcp", "tcp6", "udp", "udp6"):
+                rows = Path(f"/proc/{process.pid}/net/{table}").read_text().splitlines()[1:]
+                addresses.update(row.split()[1].partition(":")[0] for row in rows)
+            return Path("status").exists() and Path("status").read_text()
+
+        assert wait_for(ended) == "0\n"
+        assert packets_sent(process.pid) == 0
+        # The counter does count: a datagram to the link's other address makes the system ask for it.
+        knock = "import socket; socket.socket(type=socket.SOCK_DGRAM).sendto(b'', ('192.0.2.2', 9))"
+        subprocess.run(
+            ["nsenter", "-t", str(process.pid), "-U", "-n", "--preserve-credentials", sys.executable, "-c", knock],
+            check=True,
+        )
+        assert wait_for(lambda: packets_sent(process.pid), 5)
+    loopback = {"0100007F", "0000000000000000FFFF00000100007F", "00000000000000000000000001000000"}
+    assert addresses and addresses <= loopback
+    assert not list(home.iterdir())

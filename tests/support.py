@@ -1,0 +1,109 @@
+"""Helpers that tests share."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import tomli_w
+
+import dist_lem
+from dist_lem.inputs.sources import Sources
+from dist_lem.job.instance import build_instance
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "dist_lem"]
+
+
+def problem_of(**table):
+    return build_instance(table, Sources(Path.cwd())).problem
+
+
+def market_job(trials=2, evaluations=600, **algorithm):
+    return {
+        "trials": trials,
+        "problem": {"kind": "contract-market", "encoding": "direct"},
+        "budget": {"evaluations": evaluations},
+        "algorithm": [{"kind": "de", "population": 10, **algorithm}],
+    }
+
+
+def write_job(job, name="job.toml"):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_text(tomli_w.dumps(job), "utf-8")
+    return name
+
+
+def sweep(job, out="run", **options):
+    return dist_lem.sweep(job, out=out, **{"cpus": 1, "quiet": True, "report": False} | options)
+
+
+def solve(job, out="run", **options):
+    return dist_lem.solve(job, out=out, **{"cpus": 1, "quiet": True, "report": False} | options).solution
+
+
+def command(*arguments, **options):
+    return subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=300, **options)
+
+
+def assert_same_run(first, second):
+    """Equal in everything but the time taken, and with no row twice for a reader that knows nothing of twins."""
+    first, second = dist_lem.open_run(first), dist_lem.open_run(second)
+    assert len(first.trials) == first.planned_trials
+    exactly = {"check_exact": True}
+    pd.testing.assert_frame_equal(
+        first.trials.drop(columns="seconds"), second.trials.drop(columns="seconds"), **exactly
+    )
+    for name in ("trials", "history", "solutions"):
+        if name != "trials":
+            pd.testing.assert_frame_equal(getattr(first, name), getattr(second, name), **exactly)
+        for run in (first, second):
+            assert len(pd.read_parquet(run.path / name)) == len(getattr(run, name))
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
+
+
+def stored_ids(folder):
+    try:
+        return set(pd.read_parquet(Path(folder, "trials"), columns=["trial_id"])["trial_id"])
+    except (OSError, ValueError):  # not there yet
+        return set()
+
+
+def alive(processes):
+    living = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                living.append(process)
+    return living
+
+
+@contextmanager
+def started(*arguments, prefix=(), **options):
+    """A command in the background, in a session of its own. What is left of it is killed at the end."""
+    process = psutil.Popen(
+        [*prefix, *COMMAND, *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        **options,
+    )
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
