@@ -1,6 +1,7 @@
 """How kernels are compiled and cached. Every numba function of the package goes through here."""
 
 import hashlib
+import re
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -13,6 +14,8 @@ import numba
 import platformdirs
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
+
+from dist_lem import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -72,9 +75,9 @@ def _turn_to_compile(dispatcher: Any) -> Iterator[None]:
 def _cache_lock() -> FileLock | None:
     """The lock of the cache folder, or None if the folder cannot be written."""
     # numba notices changes to a kernel's own file only, so the folder is named after all files with kernels.
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{__version__} {numba.__version__}".encode() + Path(__file__).read_bytes())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
-        if b"dist_lem.compiled import" in (source := path.read_bytes()) or b"@intrinsic" in source:
+        if re.search(rb"@(kernel|inline|intrinsic)\b", source := path.read_bytes()):
             digest.update(source)
     root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("dist-lem"))
     folder = root / f"kernels-{digest.hexdigest()[:16]}"

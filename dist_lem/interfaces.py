@@ -51,7 +51,7 @@ class Problem(Protocol):
 class Proof:
     """What an exact solver or a relaxation found out."""
 
-    status: Literal["optimal", "time limit", "infeasible", "relaxation", "reference"]
+    status: Literal["optimal", "time limit", "infeasible", "relaxation", "reference", "given"]
     bound: float | None = None  # no feasible point has a lower objective
     x: Array | None = None
 
@@ -60,6 +60,12 @@ class Proof:
 class HasExact(Protocol):
     def exact(self, time_limit_s: float) -> Proof:
         """The best point that an exact solver finds in that time, and its bound."""
+
+
+@runtime_checkable
+class HasBound(Protocol):
+    def lower_bound(self, time_limit_s: float) -> Proof:
+        """A bound that is quicker than `exact`, or the only one there is. Trials carry this one."""
 
 
 @runtime_checkable
@@ -90,7 +96,10 @@ class Setting:
 
 
 class Algorithm(Protocol):
-    """A search whose state is plain data, so that it can be pickled between any two generations."""
+    """A search whose state is plain data, so that it can be pickled between any two generations.
+
+    On islands it also has `members()`, giving (x, fitness), and `receive(places, x, fitness)` to replace some.
+    """
 
     def ask(self) -> Array:
         """The next candidates, (candidates, genes). The array may be overwritten by the next call."""

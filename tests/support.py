@@ -14,7 +14,9 @@ import tomli_w
 
 import dist_lem
 from dist_lem.inputs.sources import Sources
+from dist_lem.job.file import load_job
 from dist_lem.job.instance import build_instance
+from dist_lem.job.plan import Plan
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "dist_lem"]
@@ -24,6 +26,11 @@ def problem_of(**table):
     return build_instance(table, Sources(Path.cwd())).problem
 
 
+def recipe_of(job):
+    plan = Plan(load_job(job, {}))
+    return plan.instance(0).problem, plan.config(0).recipe
+
+
 def market_job(trials=2, evaluations=600, **algorithm):
     return {
         "trials": trials,
@@ -31,6 +38,12 @@ def market_job(trials=2, evaluations=600, **algorithm):
         "budget": {"evaluations": evaluations},
         "algorithm": [{"kind": "de", "population": 10, **algorithm}],
     }
+
+
+def island_job(evaluations=3000, **islands):
+    members = [{"kind": "de", "population": 10, "Cr": 0.1}, {"kind": "hyde-df", "population": 10}]
+    algorithm = {"kind": "islands", "count": 4, "every": 10, "members": members, **islands}
+    return market_job(1, evaluations) | {"algorithm": [algorithm]}
 
 
 def write_job(job, name="job.toml"):
@@ -59,7 +72,7 @@ def assert_same_run(first, second):
     pd.testing.assert_frame_equal(
         first.trials.drop(columns="seconds"), second.trials.drop(columns="seconds"), **exactly
     )
-    for name in ("trials", "history", "solutions"):
+    for name in ("trials", "history", "solutions", "migrations"):
         if name != "trials":
             pd.testing.assert_frame_equal(getattr(first, name), getattr(second, name), **exactly)
         for run in (first, second):

@@ -47,28 +47,19 @@ class DifferentialEvolution(Population):
         self.rule = STRATEGIES[options.strategy], REPAIRS[options.bounds], options.F, options.Cr
 
     def vary_call(self) -> Call:
-        return _vary, (
-            self.stream,
-            self.block,
-            self.x,
-            self.fitness,
-            self.candidates,
-            self.lower,
-            self.upper,
-            *self.rule,
-        )
+        return _vary, (*self.common, self.block, *self.rule)
 
 
 @kernel
 def _vary(
     generation: int,
     stream: Array,
-    block: Array,
     x: Array,
     fitness: Array,
     out: Array,
     lower: Array,
     upper: Array,
+    block: Array,
     strategy: int,
     repair: int,
     F: float,

@@ -1,4 +1,4 @@
-"""What the population algorithms share: the first population and one-to-one selection."""
+"""What the population algorithms share: the first population, one-to-one selection and migrants."""
 
 from typing import Any, ClassVar
 
@@ -8,10 +8,11 @@ from dist_lem.algorithms.stream import new_stream, uniform
 from dist_lem.calls import Call
 from dist_lem.compiled import inline, kernel
 from dist_lem.interfaces import Array, Setting
-from dist_lem.lanes import WIDTH, counting_from, load, maximum, minimum, store
+from dist_lem.lanes import WIDTH, counting_from, every_lane, load, maximum, minimum, store, total, where
 from dist_lem.options import Options
 
 MAX_POPULATION = 1_000_000
+RANKED_BY_COUNTING = 128  # in runs this short, comparing all pairs in lanes beats merging
 
 
 class Population:
@@ -19,6 +20,11 @@ class Population:
 
     options_model: ClassVar[type[Options]]
     revision: ClassVar[int] = 1  # raise it when the same seed would give other numbers
+
+    @staticmethod
+    def suggested_population(advised: int | None, genes: int, evaluations: int | None) -> int | None:
+        """The population where the job gives none. None leaves the option's default."""
+        return advised
 
     def __init__(self, setting: Setting, size: int) -> None:
         self.lower, self.upper = setting.lower, setting.upper
@@ -43,6 +49,17 @@ class Population:
         select(self.generation, fitness, *last)
         self.generation += 1
 
+    def members(self) -> tuple[Array, Array]:
+        return self.x, self.fitness
+
+    def receive(self, places: Array, x: Array, fitness: Array) -> None:
+        self.x[places], self.fitness[places] = x, fitness
+
+    @property
+    def common(self) -> tuple[Array, ...]:
+        """The arguments that every varying kernel begins with."""
+        return self.stream, self.x, self.fitness, self.candidates, self.lower, self.upper
+
     def vary_call(self) -> Call:
         """A kernel(generation, ...) that writes the next candidates and returns their number."""
         raise NotImplementedError
@@ -59,6 +76,36 @@ def best_of(fitness: Array) -> Any:
         if fitness[i] < least:
             best, least = i, fitness[i]
     return np.uint64(best)
+
+
+@inline
+def rank(fitness: Array, order: Array) -> None:
+    """Put the members in order[0] from best to worst, ties in their own order. order[1] is room to merge in."""
+    size, side, run = fitness.size, 0, RANKED_BY_COUNTING
+    for start in range(0, size, run):
+        part = fitness[start : start + run]
+        for i in range(part.size):
+            own, ahead = part[i], every_lane(0.0)
+            for j in range(0, part.size, WIDTH):
+                other, place = load(part, j), counting_from(j)
+                ahead += where(((other < own) & (place < part.size)) | ((other == own) & (place < i)), 1.0, 0.0)
+            order[0, start + int(total(ahead))] = start + i
+    while run < size:
+        for start in range(0, size, 2 * run):
+            middle, end = np.uint64(min(start + run, size)), np.uint64(min(start + 2 * run, size))
+            left, right, last = np.uint64(start), middle, end - np.uint64(1)
+            for k in range(np.uint64(start), end):
+                a, b = order[side, min(left, last)], order[side, min(right, last)]
+                from_right = (left == middle) | ((right < end) & (fitness[b] < fitness[a]))
+                order[1 - side, k] = b if from_right else a
+                left, right = left + np.uint64(not from_right), right + np.uint64(from_right)
+        side, run = 1 - side, 2 * run
+    for i in range(size * side):
+        order[0, i] = order[1, i]
+
+
+def new_order(size: int) -> Array:
+    return np.zeros((2, size), np.uint64)
 
 
 @inline

@@ -52,6 +52,12 @@ def uniform(stream: Array) -> float:
 
 
 @inline
+def share(draw: Any) -> Any:
+    """A draw from [0, 1) from a 32-bit draw, or lanes of them."""
+    return draw * 2.0**-32
+
+
+@inline
 def below(draw: Any, count: Any) -> Any:
     """One of 0 … count − 1 from a 32-bit draw. It is unsigned, which spares numba a check as an index."""
     return (np.uint64(draw) * np.uint64(count)) >> np.uint64(32)

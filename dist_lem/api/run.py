@@ -50,6 +50,11 @@ class Run:
         return self._details("solutions")
 
     @cached_property
+    def migrations(self) -> pd.DataFrame:
+        """Each migrant of the island trials: who sent it to whom, and whether it was taken in."""
+        return self._details("migrations")
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """One row a configuration, each problem's best first."""
         return summarise(self.trials)

@@ -115,7 +115,7 @@ class Study:
         with Writer(folder) as writer, Progress(plan.total, done, quiet) as progress:
             if done == plan.total:
                 return
-            scheduler = Scheduler(plan, folder, ~stored.done, _Listener(writer, progress))
+            scheduler = Scheduler(plan, folder, ~stored.done, _Listener(writer, progress), cpus > 1)
             run_all(scheduler, cpus, try_here_first=self.solving)
         count = plan.total - done
         log.info(f"Ran {count:,} trial{'s' * (count > 1)} in {time.perf_counter() - started:.1f} s.")

@@ -1,15 +1,18 @@
 """`dist-lem list`."""
 
 import inspect
+from pkgutil import resolve_name
 from typing import Literal, get_args, get_origin
 
 from dist_lem.algorithms import ALGORITHMS
 from dist_lem.cli.tables import show_table
 from dist_lem.errors import InputError, shown, unknown
-from dist_lem.job.registry import SOLVERS, algorithm_class, problem_kind
+from dist_lem.job.plugin_loading import from_entry_point, installed
+from dist_lem.job.registry import ALGORITHM_GROUP, PROBLEM_GROUP, SOLVERS
 from dist_lem.options import Options
 from dist_lem.problems import PROBLEMS
 from dist_lem.search.bound import ExactOptions
+from dist_lem.search.migration import IslandsOptions
 
 SECTIONS = ("problems", "algorithms", "cases")
 
@@ -20,33 +23,42 @@ def show_kinds(name: str | None) -> None:
             _show_section(section)
         print("For a kind's options: dist-lem list KIND")
     elif name in PROBLEMS:
-        kind = problem_kind(name)
+        kind = resolve_name(PROBLEMS[name])
         _show_options(f"{name}: {kind.summary}", kind.options_model)
         if kind.cases:
             show_table("Cases", ["case", "what it is"], kind.cases.items())
     elif name in ALGORITHMS:
-        _show_options(f"{name}: {_summary(name)}", algorithm_class(name).options_model)
-    elif name == "exact":
-        _show_options(f"{name}: {SOLVERS[name]}", ExactOptions)
+        _show_options(f"{name}: {_summary(name)}", resolve_name(ALGORITHMS[name]).options_model)
+    elif name in ("exact", "islands"):
+        _show_options(f"{name}: {SOLVERS[name]}", ExactOptions if name == "exact" else IslandsOptions)
     elif name in SOLVERS:
         print(f"{name}: {SOLVERS[name]}. It takes that solver's options.")
+    elif name in (points := installed(PROBLEM_GROUP) | installed(ALGORITHM_GROUP)):
+        target = from_entry_point(points[name]).target
+        print(f"{name}{inspect.signature(target) if callable(target) else ''}\n{inspect.getdoc(target) or ''}")
     else:
-        raise InputError(unknown("kind", name, [*PROBLEMS, *ALGORITHMS, *SOLVERS]))
+        raise InputError(unknown("kind", name, [*PROBLEMS, *ALGORITHMS, *SOLVERS, *points]))
 
 
 def _show_section(section: str) -> None:
     if section == "problems":
-        show_table("Problems", ["kind", "what it is"], ((name, problem_kind(name).summary) for name in PROBLEMS))
+        rows = {name: resolve_name(PROBLEMS[name]).summary for name in PROBLEMS}
+        show_table("Problems", ["kind", "what it is"], _plug_ins(PROBLEM_GROUP, rows).items())
     elif section == "algorithms":
         rows = {name: _summary(name) for name in ALGORITHMS} | SOLVERS
-        show_table("Algorithms", ["kind", "what it is"], rows.items())
+        show_table("Algorithms", ["kind", "what it is"], _plug_ins(ALGORITHM_GROUP, rows).items())
     else:
-        cases = ((case, name, text) for name in PROBLEMS for case, text in problem_kind(name).cases.items())
+        cases = ((case, name, text) for name in PROBLEMS for case, text in resolve_name(PROBLEMS[name]).cases.items())
         show_table("Cases", ["case", "problem", "what it is"], cases)
 
 
+def _plug_ins(group: str, rows: dict[str, str]) -> dict[str, str]:
+    """The rows, then the installed plug-ins."""
+    return rows | {name: f"Plug-in: {point.value}" for name, point in installed(group).items() if name not in rows}
+
+
 def _summary(name: str) -> str:
-    return (inspect.getdoc(algorithm_class(name)) or "").partition("\n")[0].rstrip(".")
+    return (inspect.getdoc(resolve_name(ALGORITHMS[name])) or "").partition("\n")[0].rstrip(".")
 
 
 def _show_options(title: str, model: type[Options]) -> None:

@@ -8,6 +8,7 @@ from dist_lem.api.study import Study
 from dist_lem.cli.session import printable, say
 from dist_lem.cli.tables import show_table
 from dist_lem.report.formats import number, option_name, percent
+from dist_lem.report.migrations import migrants_by_island
 from dist_lem.report.summary import varying
 
 BEST_SHOWN = 10
@@ -51,6 +52,7 @@ def show_summary(run: Run) -> None:
     if problems == 1 and pd.notna(bound := summary["bound"].max()):
         print(f"Lower bound: {number(bound, 8)}. ", end="")
     print("Objectives and gaps are over feasible trials.")
+    _show_migrations(run)
     _show_limits(run)
     print(printable(f"{len(run.trials):,} of {run.planned_trials:,} trials are in {run.path}"))
 
@@ -72,12 +74,23 @@ def show_solution(run: Run) -> None:
     }
     metrics = [(name, _cell(value)) for name, value in solution.metrics.items()]
     show_table("result", ["figure", "value"], [*figures.items(), *metrics], {1})
+    _show_migrations(run)
     _show_limits(run)
     print(printable(f"The tables are in {run.path / 'solution'}"))
 
 
 def _cell(value: object) -> str:
     return number(round(value, 9) if isinstance(value, float) else value)
+
+
+def _show_migrations(run: Run) -> None:
+    counts = migrants_by_island(run._folder, run.trials).groupby("algorithm")[["arrived", "accepted"]].sum()
+    for label, (arrived, accepted) in counts.head(BEST_SHOWN).iterrows():
+        print(
+            printable(
+                f"{label}: {accepted:,} of {arrived:,} migrants were taken in ({percent(accepted / arrived, 0)})."
+            )
+        )
 
 
 def _show_limits(run: Run) -> None:

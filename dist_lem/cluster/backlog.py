@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -30,12 +31,12 @@ class Pending:
 
 
 class Backlog:
-    def __init__(self, plan: Plan, wanted: Array) -> None:
-        """`wanted`: (trials,) bool."""
+    def __init__(self, plan: Plan, wanted: Array, first: Array) -> None:
+        """`wanted`: (trials,) bool. Those whose numbers are in `first` go first."""
         self.plan = plan
         self.count = int(wanted.sum())
         self._config = lru_cache(1)(plan.config)
-        self._fresh = self._trials(wanted)
+        self._fresh = self._trials(wanted, first)
         self._front: deque[Pending] = deque()
         self._seconds: dict[tuple[int, int, int], float] = {}  # a recent trial's, for each group
 
@@ -54,6 +55,13 @@ class Backlog:
         self.count -= len(batch)
         return batch
 
+    def take_one(self) -> Pending:
+        self.count -= 1
+        return self._front.popleft() if self._front else next(self._fresh)
+
+    def next_paused(self) -> Paused | None:
+        return self._front[0].paused if self._front else None
+
     def put_back(self, trials: list[Pending]) -> None:
         self._front.extendleft(reversed(trials))
         self.count += len(trials)
@@ -64,9 +72,11 @@ class Backlog:
     def _next(self) -> Pending | None:
         return self._front.popleft() if self._front else next(self._fresh, None)
 
-    def _trials(self, wanted: Array) -> Iterator[Pending]:
-        for start in range(0, len(wanted), _CHUNK):
-            numbers = start + np.flatnonzero(wanted[start : start + _CHUNK])
+    def _trials(self, wanted: Array, first: Array) -> Iterator[Pending]:
+        first = first[wanted[first]]
+        wanted[first] = False
+        rest = (start + np.flatnonzero(wanted[start : start + _CHUNK]) for start in range(0, len(wanted), _CHUNK))
+        for numbers in chain([first], rest):
             configs = np.searchsorted(self.plan.offsets, numbers, side="right") - 1
             replicates = numbers - self.plan.offsets[configs]
             for number, index, replicate in zip(*(a.tolist() for a in (numbers, configs, replicates)), strict=True):

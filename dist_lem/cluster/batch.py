@@ -1,27 +1,51 @@
 """What a worker does with a batch of trials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pickle import PicklingError
+from typing import Self
 
 import cloudpickle
 
 from dist_lem.compiled import clock
 from dist_lem.interfaces import Problem
+from dist_lem.search.archipelago import Archipelago
 from dist_lem.search.bound import Bound
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.trial import Recipe, Trial
 
 HOLD_S = 0.75  # the longest that a finished trial waits for the rest of its batch
+EPOCH_WORTH_ACTORS_S = 0.02  # of all islands together; a round of calls costs about 3 ms
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How a worker is to run trials. None of it changes a result."""
+
+    slice_s: float  # then it pauses the trial and hands it back
+
+    def within(self, trial: Trial) -> Self:
+        return replace(self, slice_s=min(self.slice_s, trial.time_left_s))
 
 
 @dataclass(frozen=True)
 class Paused:
     state: bytes  # the pickled Trial
+    left_s: float  # an estimate, on one core
+    suits_actors: bool
+
+    @classmethod
+    def of(cls, trial: Trial) -> Self:
+        search = trial.search
+        assert search
+        left_s = min(trial.seconds * (1 / max(search.progress, 1e-9) - 1), trial.time_left_s)
+        islands = isinstance(search, Archipelago) and len(search.islands) > 1
+        return cls(cloudpickle.dumps(trial), left_s, islands and trial.seconds >= EPOCH_WORTH_ACTORS_S * search.epochs)  # type: ignore[union-attr]
 
 
 Work = tuple[Recipe, int] | Paused  # a replicate to start, or a trial to go on with
 
 
-def run_batch(problem: Problem, batch: list[Work], bound: Bound, slice_s: float) -> list[Outcome | Paused]:
+def run_batch(problem: Problem, batch: list[Work], bound: Bound, terms: Terms) -> list[Outcome | Paused]:
     """Run trials in order. The batch ends early, at a trial that pauses, if it takes longer than expected."""
     results: list[Outcome | Paused] = []
     due = None
@@ -29,9 +53,11 @@ def run_batch(problem: Problem, batch: list[Work], bound: Bound, slice_s: float)
         if due is not None and clock() > due:
             break
         trial = cloudpickle.loads(work.state) if isinstance(work, Paused) else Trial(*work, bound)
-        outcome = trial.advance(problem, slice_s if due is None else due - clock())
-        if outcome is None:
-            return [*results, Paused(cloudpickle.dumps(trial))]
+        while (outcome := trial.advance(problem, terms.slice_s if due is None else due - clock())) is None:
+            try:
+                return [*results, Paused.of(trial)]
+            except (TypeError, ValueError, PicklingError):  # a user's algorithm may hold a generator or a file
+                due, terms = None, replace(terms, slice_s=float("inf"))
         results.append(outcome)
         due = due or clock() + HOLD_S
     return results

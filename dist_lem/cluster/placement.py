@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 
 from threadpoolctl import threadpool_limits
 
@@ -10,23 +10,26 @@ from dist_lem.cluster.scheduler import Scheduler
 from dist_lem.cluster.workers import ThisProcess, Workers
 
 TRY_HERE_S = 3.0  # about what starting Ray costs
+WORTH_RAY_S = 8.0  # what one trial must have left, for a second core to win that back
 
 
 def run_all(scheduler: Scheduler, cpus: int, *, try_here_first: bool) -> None:
     """Run every trial. A paused trial can go on anywhere, so work may begin here and move to Ray."""
-    if cpus == 1 or try_here_first:
+    if cpus == 1 or (try_here_first and not scheduler.for_actors.count):
         with threadpool_limits(1):  # as in a Ray worker, since a thread count can change a sum's rounding
-            here = ThisProcess()
-            scheduler.find_bounds(here)
-            if cpus == 1:
-                return scheduler.run_trials(here)
             move_at = time.perf_counter() + TRY_HERE_S
-            scheduler.run_trials(here, 1.0, lambda: scheduler.backlog.count > 1 and time.perf_counter() > move_at)
-    if scheduler.backlog.count:
+            scheduler.run(ThisProcess(), lambda: cpus > 1 and _worth_ray(scheduler, time.perf_counter() > move_at))
+    if scheduler.unfinished:
         scheduler.listener.tick("Starting Ray")
         with _ray_workers(cpus) as workers:
-            scheduler.find_bounds(workers)
-            scheduler.run_trials(workers)
+            scheduler.run(workers)
+
+
+def _worth_ray(scheduler: Scheduler, slow: bool) -> bool:
+    paused = scheduler.backlog.next_paused()
+    if paused and paused.left_s > WORTH_RAY_S and paused.suits_actors and scheduler.plan.run.islands == "auto":
+        return True
+    return slow and scheduler.unfinished > 1
 
 
 @contextmanager
@@ -34,7 +37,7 @@ def _ray_workers(cpus: int) -> Iterator[Workers]:
     import ray
 
     from dist_lem.cluster.local import local_ray
-    from dist_lem.cluster.tasks import RayTasks
+    from dist_lem.cluster.tasks import RayWorkers
 
-    with nullcontext() if ray.is_initialized() else local_ray(cpus):
-        yield RayTasks(cpus)
+    with nullcontext() if ray.is_initialized() else local_ray(cpus), closing(RayWorkers(cpus)) as workers:
+        yield workers

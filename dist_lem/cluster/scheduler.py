@@ -1,6 +1,5 @@
-"""The driver's loop: bounds first, then batches of trials, with a bounded number in flight."""
+"""The driver's loop: batches of trials with a bounded number in flight, and trials on actors beside them."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -9,21 +8,22 @@ from typing import Any, Protocol
 import numpy as np
 
 from dist_lem.cluster.backlog import Backlog, Pending
-from dist_lem.cluster.batch import Paused, run_batch
-from dist_lem.cluster.workers import Lost, Workers
-from dist_lem.interfaces import Array, HasExact
+from dist_lem.cluster.batch import Paused, Terms, run_batch
+from dist_lem.cluster.bounds import find_bounds
+from dist_lem.cluster.hosted import HostedTrial
+from dist_lem.cluster.scouts import Scouts
+from dist_lem.cluster.workers import MAX_LOSSES, POLL_S, Lost, Workers
+from dist_lem.interfaces import Array
 from dist_lem.job.plan import Plan
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.schema import Finished
-from dist_lem.search.bound import Bound, ExactOptions, solve_exactly
+from dist_lem.search.bound import Bound, ExactOptions
 from dist_lem.search.outcome import Outcome
-from dist_lem.search.trial import describe_failure
+from dist_lem.search.trial import failure
 
 SLICE_S = 5.0
-POLL_S = 0.25
-MAX_LOSSES = 4
-
-log = logging.getLogger("dist_lem")
+LAST_SLICE_S = 1.0  # with CPUs to spare, a trial comes back sooner in case it can use them
+WORTH_NEW_ACTORS_S = 3.0
 
 
 class Listener(Protocol):
@@ -34,64 +34,92 @@ class Listener(Protocol):
 
 
 class Scheduler:
-    def __init__(self, plan: Plan, folder: RunFolder, wanted: Array, listener: Listener) -> None:
+    def __init__(self, plan: Plan, folder: RunFolder, wanted: Array, listener: Listener, with_ray: bool) -> None:
         self.plan, self.folder, self.listener = plan, folder, listener
-        self.backlog = Backlog(plan, wanted)
+        self.scouts = Scouts(wanted, plan.job.title)
+        on_actors = np.repeat(plan.has_islands & (with_ray and plan.run.islands == "actors"), plan.replicates)
+        self.backlog = Backlog(plan, wanted & ~on_actors, self.scouts.numbers)
+        self.for_actors = Backlog(plan, wanted & on_actors, self.scouts.numbers)
+        self.unfinished = int(wanted.sum())
         configs = np.flatnonzero(np.add.reduceat(np.append(wanted, False), plan.offsets[:-1]) * plan.replicates)
         self._unbounded = np.unique(plan.instance_of(configs)).tolist()
         self._bound = lru_cache(16)(lambda instance_id: folder.bound(instance_id) or Bound())
+        self._batches = 0  # in flight
+        self._hosted: list[HostedTrial] = []
 
-    def find_bounds(self, workers: Workers) -> None:
-        plan, limit_s = self.plan, self.plan.bound_time_limit_s
-        waiting = [(number, 0) for number in reversed(self._unbounded) if limit_s > 0]
-        self._unbounded, running = [], 0
-        while waiting or running:
-            while waiting and running < workers.room:
-                number, _ = ticket = waiting.pop()
-                if self.folder.bound(plan.instance_ids[number]) is None:
-                    instance = plan.instance(number)
-                    if isinstance(instance.problem, HasExact):
-                        workers.submit(ticket, solve_exactly, instance, limit_s)
-                        running += 1
-            self.listener.tick("Finding the bound")
-            for (number, losses), result in workers.collect(POLL_S) if running else []:
-                running -= 1
-                if isinstance(result, Lost) and losses + 1 < MAX_LOSSES:
-                    waiting.append((number, losses + 1))
-                elif isinstance(result, BaseException):
-                    log.warning(f"Problem {number + 1} has no bound, as its solver failed: {result!r}")
-                else:
-                    self.folder.store_bound(plan.instance_ids[number], result)
-
-    def run_trials(self, workers: Workers, slice_s: float = SLICE_S, stop: Callable[[], bool] = bool) -> None:
+    def run(self, workers: Workers, stop: Callable[[], bool] = bool) -> None:
         """Run until no trial is left, or until `stop()` and those in flight have come back."""
-        running = 0
-        while True:
-            while running < workers.room and not stop() and (batch := self.backlog.take(workers.slots)):
-                config = batch[0].config
-                bound = self._bound(config.instance_id)
-                if not any(isinstance(trial.config.recipe.solver, ExactOptions) for trial in batch):
-                    bound = replace(bound, x=None)
-                work = [trial.work for trial in batch]
-                workers.submit(batch, run_batch, self.plan.instance(config.instance), work, bound, slice_s)
-                running += 1
-            if not running:
+        numbers, self._unbounded = self._unbounded, []
+        find_bounds(self.plan, self.folder, numbers, workers, self.listener.tick)
+        while self.unfinished:
+            if not stop():
+                self._send_batches(workers)
+                self._send_islands(workers)
+            elif not self._batches:
                 return
             self.listener.tick("Running trials")
-            for batch, results in workers.collect(POLL_S):
-                running -= 1
-                self._settle(batch, results)
+            for ticket, result in workers.collect(POLL_S):
+                if isinstance(ticket, list):
+                    self._settle_batch(ticket, result)
+                else:
+                    self._settle_islands(workers, ticket[0], ticket[1], result)
 
-    def _settle(self, batch: list[Pending], results: Any) -> None:
+    def _terms(self, workers: Workers) -> Terms:
+        return Terms(LAST_SLICE_S if self.unfinished <= workers.slots else SLICE_S)
+
+    def _send_batches(self, workers: Workers) -> None:
+        while self._batches < workers.room and (batch := self.backlog.take(workers.slots)):
+            if self._worth_actors(batch[0], workers):
+                self.for_actors.put_back(batch)
+                continue
+            config = batch[0].config
+            bound = self._bound(config.instance_id)
+            if not any(isinstance(trial.config.recipe.solver, ExactOptions) for trial in batch):
+                bound = replace(bound, x=None)
+            work = [trial.work for trial in batch]
+            workers.submit(batch, run_batch, self.plan.instance(config.instance), work, bound, self._terms(workers))
+            self._batches += 1
+
+    def _worth_actors(self, trial: Pending, workers: Workers) -> bool:
+        if self.plan.run.islands != "auto" or not trial.paused or 2 * self.unfinished > workers.slots:
+            return False
+        return trial.paused.suits_actors and trial.paused.left_s > WORTH_NEW_ACTORS_S
+
+    def _send_islands(self, workers: Any) -> None:
+        """Actors get the CPUs that batches leave, so neither can starve the other."""
+        if workers.hosts is None:
+            return
+        spare = max(workers.slots - self._batches, 0)
+        while (islands := sum(len(hosted.search.islands) for hosted in self._hosted)) < spare and self.for_actors.count:
+            trial = self.for_actors.take_one()
+            bound = replace(self._bound(trial.config.instance_id), x=None)
+            self._hosted.append(HostedTrial(trial, self.plan.instance(trial.config.instance), bound))
+        for turn, hosted in enumerate(self._hosted):
+            if not hosted.calls:
+                share = spare // len(self._hosted) + (turn < spare % len(self._hosted))
+                workers.hosts.adjust(hosted.hosts, min(share, len(hosted.search.islands)))
+                if hosted.hosts:
+                    hosted.start_round(workers, self._terms(workers))
+        workers.hosts.resize(min(spare, islands), spare)
+
+    def _settle_islands(self, workers: Any, hosted: HostedTrial, host: Any, result: Any) -> None:
+        hosted.take(workers, host, result)
+        if hosted.outcome and not hosted.calls:
+            workers.hosts.adjust(hosted.hosts, 0)
+            self._hosted.remove(hosted)
+            self._finish(hosted.pending, hosted.outcome)
+
+    def _settle_batch(self, batch: list[Pending], results: Any) -> None:
+        self._batches -= 1
         if isinstance(results, Lost):
             # Each runs alone from now on, so that a trial that kills its worker takes no other with it.
             for trial in batch:
                 trial.losses += 1
             if batch[0].losses < MAX_LOSSES:
                 return self.backlog.put_back(batch)
-            results = [Outcome(error=f"Its worker died {MAX_LOSSES} times running ({results}).")]
+            results = [results.outcome()]
         elif isinstance(results, BaseException):
-            results = [Outcome(error=describe_failure(results))]
+            results = [failure(results)]
         left = batch[len(results) :]
         seconds = []
         for trial, result in zip(batch, results, strict=False):
@@ -100,7 +128,12 @@ class Scheduler:
                 left.insert(0, trial)
             else:
                 seconds.append(result.seconds)
-                self.listener.finished(Finished(trial.config, trial.replicate, result))
+                self._finish(trial, result)
         if seconds:
             self.backlog.measured(batch[0].config, sum(seconds) / len(seconds))
         self.backlog.put_back(left)
+
+    def _finish(self, trial: Pending, outcome: Outcome) -> None:
+        self.unfinished -= 1
+        self.listener.finished(Finished(trial.config, trial.replicate, outcome))
+        self.scouts.note(trial.number, outcome)

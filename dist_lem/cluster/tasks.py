@@ -1,12 +1,14 @@
-"""Calls as Ray tasks."""
+"""Calls as Ray tasks, or on actors."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import cloudpickle
 import ray
 from ray import exceptions
 
+from dist_lem.cluster.hosts import Hosts
 from dist_lem.cluster.shipping import Shipper, unpack
 from dist_lem.cluster.workers import Lost
 from dist_lem.interfaces import Array
@@ -28,24 +30,39 @@ def _call(key: str, parcel: Array, call: bytes) -> bytes:
     return cloudpickle.dumps(function(unpack(key, parcel), *arguments))
 
 
-class RayTasks:
+class RayWorkers:
     def __init__(self, slots: int) -> None:
         self.slots = slots
         self.room = 2 * slots  # one to run and one to follow it at once
-        self.shipper = Shipper()
-        self._remote = ray.remote(num_cpus=1, max_retries=0)(_call)  # the scheduler retries, and counts
+        self.shipper, self.hosts = Shipper(), Hosts()
+        self._task = ray.remote(num_cpus=1, max_retries=0)(_call)  # the scheduler retries, and counts
         self._tickets: dict[Any, Any] = {}
 
-    def submit(self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any) -> None:
-        call = cloudpickle.dumps((function, arguments))
-        self._tickets[self._remote.remote(instance.id, self.shipper.parcel(instance), call)] = ticket
+    def submit(
+        self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any, host: Any = None
+    ) -> None:
+        """On a host, `function` also gets the host's islands."""
+        call, runner = cloudpickle.dumps((function, arguments)), self._task if host is None else host.call
+        self._tickets[runner.remote(instance.id, self.shipper.parcel(instance), call)] = ticket
 
     def collect(self, timeout_s: float) -> list[tuple[Any, Any]]:
-        running = list(self._tickets)
+        running = [*self._tickets, *self.hosts.starting]
         if not ray.wait(running, timeout=timeout_s)[0]:
             return []
-        ended, _ = ray.wait(running, num_returns=len(running), timeout=0)
-        return [(self._tickets.pop(reference), _result(reference)) for reference in ended]
+        results = []
+        for reference in ray.wait(running, num_returns=len(running), timeout=0)[0]:
+            if reference in self._tickets:
+                results.append((self._tickets.pop(reference), _result(reference)))
+            else:  # a host that died while starting is found out at its first call
+                self.hosts.idle.append(self.hosts.starting.pop(reference))
+        return results
+
+    def close(self) -> None:
+        """Leave nothing running on a Ray that goes on without us."""
+        with suppress(Exception):
+            for reference in self._tickets:
+                ray.cancel(reference)
+            self.hosts.resize(0, 0)
 
 
 def _result(reference: Any) -> Any:

@@ -5,15 +5,23 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from dist_lem.job.instance import Instance
+from dist_lem.search.outcome import Outcome
+
+POLL_S = 0.25
+MAX_LOSSES = 4
 
 
 class Lost(Exception):
     """The process that ran a call died. The call itself may be innocent."""
 
+    def outcome(self) -> Outcome:
+        return Outcome(error=f"Its worker died {MAX_LOSSES} times running ({self}).")
+
 
 class Workers(Protocol):
     slots: int  # calls that can run at once
     room: int  # calls worth having in flight
+    hosts: Any  # actors for islands, if there can be any
 
     def submit(self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any) -> None:
         """Start `function(instance.problem, *arguments)`."""
@@ -24,6 +32,7 @@ class Workers(Protocol):
 
 class ThisProcess:
     slots = room = 1
+    hosts = None
 
     def __init__(self) -> None:
         self._calls: deque[tuple[Any, Callable[..., Any], tuple[Any, ...]]] = deque()

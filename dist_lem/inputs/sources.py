@@ -58,11 +58,11 @@ class Sources:
             return False
 
     def read(self, name: str, limit_mb: int) -> bytes:
-        if name not in self.contents:
-            self.contents[name] = read_file(self.path(name), name, limit_mb)
-            self.hashes[name] = hashlib.sha256(self.contents[name]).hexdigest()
-        self._note({name})
-        return self.contents[name]
+        return self._kept(name, lambda: read_file(self.path(name), name, limit_mb))
+
+    def derived(self, name: str, make: Callable[[], bytes]) -> bytes:
+        """Something drawn from a source that is too large to keep. The run keeps this instead."""
+        return self._kept(name, make) if self._stored is None else self.read(name, MAX_TOML_MB)
 
     def toml(self, name: str) -> dict[str, Any]:
         return parse_toml(decode(self.read(name, MAX_TOML_MB), name), name)
@@ -84,6 +84,13 @@ class Sources:
             yield self._watchers[-1]
         finally:
             self._watchers.pop()
+
+    def _kept(self, name: str, make: Callable[[], bytes]) -> bytes:
+        if name not in self.contents:
+            self.contents[name] = make()
+            self.hashes[name] = hashlib.sha256(self.contents[name]).hexdigest()
+        self._note({name})
+        return self.contents[name]
 
     def _note(self, names: set[str]) -> None:
         for watcher in self._watchers:

@@ -59,6 +59,9 @@ def load_job(source: JobSource, overrides: Mapping[str, Any]) -> Job:
     if isinstance(source, Mapping):
         title, name, folder = "job", None, Path.cwd()
         table = plain(source, title)
+        for section in ("problem", "algorithm"):  # an object may stand for { kind = object }
+            if section in table:
+                table[section] = _as_tables(table[section])
         text = tomli_w.dumps(storable(table))
     else:
         path = Path(source)
@@ -69,6 +72,12 @@ def load_job(source: JobSource, overrides: Mapping[str, Any]) -> Job:
         with at(f"{title}, --set {key}"):
             table = _overridden(table, key, plain(value, title))
     return Job(title, name, text, table, Sources(folder))
+
+
+def _as_tables(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_as_tables(item) for item in value]
+    return value if isinstance(value, dict | str | int | float | None) else {"kind": value}
 
 
 def storable(value: Any) -> Any:

@@ -6,7 +6,9 @@ from typing import Any
 from dist_lem.inputs.sources import Sources
 from dist_lem.interfaces import Problem
 from dist_lem.job.identity import chosen, digest
-from dist_lem.job.registry import problem_kind
+from dist_lem.job.plugin import Plugin
+from dist_lem.job.plugin_problem import plugin_problem
+from dist_lem.job.registry import find_problem
 from dist_lem.options import validate
 
 
@@ -18,10 +20,14 @@ class Instance:
 
 
 def build_instance(table: dict[str, Any], sources: Sources) -> Instance:
-    name = table.get("kind")
+    given = dict(table)
+    name = given.pop("kind", None)
+    kind = find_problem(name, sources)
+    if isinstance(kind, Plugin):
+        call = kind.bind(given, sources)
+        return Instance(call.identity, plugin_problem(kind, call), {"kind": kind.name, **call.options})
     with sources.watch() as files:
-        kind = problem_kind(name)
-        options = validate(kind.options_model, {key: value for key, value in table.items() if key != "kind"})
+        options = validate(kind.options_model, given)
         problem = kind.build(options, sources)
     contents = sorted(sources.hashes[file] for file in files)
     identity = digest(name, kind.revision, chosen(options), contents)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dist_lem.errors import InputError, at, shown
-from dist_lem.interfaces import Array
+from dist_lem.interfaces import Array, HasBound, HasExact
 from dist_lem.job.file import MAX_TRIALS, Job, storable
 from dist_lem.job.identity import chosen, digest
 from dist_lem.job.instance import Instance, build_instance
@@ -19,6 +19,7 @@ from dist_lem.job.paths import flattened
 from dist_lem.job.solver import resolve_solver
 from dist_lem.job.sweep import Variants
 from dist_lem.options import validate
+from dist_lem.search.archipelago import Islands
 from dist_lem.search.bound import DEFAULT_TIME_LIMIT_S, ExactOptions
 from dist_lem.search.budget import Budget
 from dist_lem.search.trial import Recipe
@@ -58,6 +59,7 @@ class Plan:
 
         self.ids = np.empty(self.count, np.uint64)
         self.replicates = np.empty(self.count, np.int64)  # 0 for a configuration that the job repeats
+        self.has_islands = np.zeros(self.count, bool)
         self.labels: list[str] = []
         self.label_index = np.empty(self.count, np.int32)
         self.column_types: dict[str, set[type]] = defaultdict(set)
@@ -84,13 +86,21 @@ class Plan:
         instance = self.instance(number)
         with at(f"{self.job.title}, budget"):
             budget = validate(Budget, self.budgets[budget_number])
+            if budget.target_gap is not None and (
+                self.run.bound_time_limit_s == 0 or not isinstance(instance.problem, HasBound | HasExact)
+            ):
+                raise InputError("target_gap needs a bound, and this problem has none. Give it one, or remove the key.")
             if not budget.evaluations and not budget.generations:
                 budget = budget.model_copy(update={"evaluations": instance.problem.advice.evaluations})
         with at(f"{self.job.title}, algorithm {entry + 1}"):
             table = dict(self.algorithms[entry][rest - self._starts[entry]])
             label = table.pop("label", None)
-            solver = resolve_solver(table, instance.problem, budget)
-            label = storable(table["kind"]) if label is None else label
+            solver = resolve_solver(table, instance, budget, self.job.sources)
+            label = (
+                (table["kind"] if isinstance(table["kind"], str) else solver.options["kind"])
+                if label is None
+                else label
+            )
             if not isinstance(label, str) or not 0 < len(label) <= 200:
                 raise InputError(f"label: got {shown(label)}. Give text of 1 to 200 characters.")
         if isinstance(solver.runs, ExactOptions):
@@ -165,6 +175,7 @@ class Plan:
             self.instance_ids[config.instance] = config.instance_id
             self.label_index[index] = labels.setdefault(config.label, len(labels))
             self.replicates[index] = self.trials
+            self.has_islands[index] = isinstance(config.recipe.solver, Islands)
             if isinstance(config.recipe.solver, ExactOptions):
                 self.replicates[index] = 1
                 self._exact_limits_s.add(config.recipe.solver.time_limit_s)

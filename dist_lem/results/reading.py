@@ -1,6 +1,9 @@
 """A run's tables as they are now, while it may still be running."""
 
 import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -41,3 +44,18 @@ def _read(folder: RunFolder, name: str, columns: list[str] | None, trial_ids: pa
             found.append(piece)
             seen.append(pc.unique(piece["trial_id"]))
     return pa.concat_tables(found, promote_options="permissive")
+
+
+def read_pieces(folder: RunFolder, name: str, columns: list[str], trial_ids: pa.Array) -> Iterator[pa.Table]:
+    """The same rows a piece at a time, for tables too large to hold."""
+    parts, left = folder.parts(name), trial_ids
+    done: set[Path] = set()
+    while files := [file for file in parts.files() if file not in done]:  # a compaction may add one meanwhile
+        for file in files:
+            done.add(file)
+            seen = [left[:0]]
+            with suppress(FileNotFoundError):
+                for piece in pieces(file, ["trial_id", *columns]):
+                    yield (piece := piece.filter(pc.is_in(piece["trial_id"], left)))
+                    seen.append(pc.unique(piece["trial_id"]))
+            left = left.filter(pc.invert(pc.is_in(left, pa.concat_arrays(seen))))

@@ -31,6 +31,10 @@ TRIALS = {**_KEY, **_NAMES, "replicate": pa.int64(), **_OUTCOME}  # then options
 DETAILS = {
     "history": pa.schema({**_KEY, "evaluations": pa.int64(), "fitness": pa.float64(), "objective": pa.float64()}),
     "solutions": pa.schema({**_KEY, "x": pa.list_(pa.float64())}),
+    "migrations": pa.schema(
+        {**_KEY, **dict.fromkeys(("generation", "source", "target"), pa.int64())}
+        | {"fitness": pa.float64(), "accepted": pa.bool_()}
+    ),
 }
 METRIC = "metric_"
 

@@ -49,7 +49,8 @@ class Writer:
     def add(self, row: Finished) -> None:
         with self._changed:
             self._waiting.append(row)
-            self._waiting_bytes += 4000 + (0 if row.outcome.x is None else row.outcome.x.nbytes)
+            arrays = row.outcome.x, row.outcome.migrations
+            self._waiting_bytes += 4000 + sum(array.nbytes for array in arrays if array is not None)
             if self._waiting_bytes > MAX_WAITING_BYTES:
                 self._changed.notify_all()
                 self._changed.wait_for(lambda: self._error or not self._waiting)

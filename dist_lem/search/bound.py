@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from dist_lem.compiled import clock
-from dist_lem.interfaces import Array, HasExact, Problem
+from dist_lem.interfaces import Array, HasBound, HasExact, Problem
 from dist_lem.options import Options
 from dist_lem.search.outcome import Outcome
 
@@ -23,7 +23,15 @@ class Bound:
     value: float | None = None
     x: Array | None = None  # the exact solver's point, which spares an `exact` trial the same work
     seconds: float = 0.0
-    time_limit_s: float = 0.0
+    time_limit_s: float = 0.0  # the exact solver's; 0 if it did not run
+
+
+def find_bound(problem: Problem, time_limit_s: float) -> Bound:
+    if not isinstance(problem, HasBound):
+        return solve_exactly(problem, time_limit_s)
+    started = clock()
+    proof = problem.lower_bound(time_limit_s)
+    return Bound(proof.status, proof.bound, seconds=clock() - started)
 
 
 def solve_exactly(problem: Problem, time_limit_s: float) -> Bound:

@@ -9,11 +9,11 @@ import numpy as np
 
 from dist_lem.calls import addressed, invoke
 from dist_lem.compiled import clock, kernel
-from dist_lem.interfaces import Algorithm, Problem, Setting
+from dist_lem.interfaces import Algorithm, Array, Problem, Setting
 from dist_lem.search.budget import Budget
 from dist_lem.search.genes import Genes, decode
 from dist_lem.search.outcome import Outcome
-from dist_lem.search.record import EVALUATIONS, GENERATIONS, HISTORY_POINTS, INVALID, Record, score, thin
+from dist_lem.search.record import EVALUATIONS, GENERATIONS, Record, outcome_of, score
 
 GENES_PER_BURST = 10_000_000  # some 20 ms of compiled generations; then the clock and Ctrl-C get a turn
 
@@ -24,19 +24,26 @@ class Member:
 
     make: Callable[[Setting, Any], Algorithm]
     options: Any
+    population: int
+    start: Array | None = None  # (points, genes)
 
 
 class Island:
-    def __init__(self, problem: Problem, member: Member, budget: Budget, seed: np.random.SeedSequence) -> None:
-        self.genes = genes = Genes(problem)
-        setting = Setting(genes.lower, genes.upper, genes.integer, seed, budget.evaluations, budget.generations)
-        self.algorithm: Any = member.make(setting, member.options)
-        self.record = Record(len(genes.lower), problem.penalty)
+    """It starts where it first advances, so that making one runs no algorithm's code."""
+
+    genes: Genes
+    record: Record
+
+    def __init__(self, member: Member, budget: Budget, seed: np.random.SeedSequence, target: float) -> None:
+        self.member, self.budget, self.seed, self.target = member, budget, seed, target
+        self.algorithm: Any = None
         self.ceiling, self.last = budget.evaluations or sys.maxsize, budget.generations or sys.maxsize
         self.stop_reason: str | None = None
 
     def advance(self, problem: Problem, until: int = sys.maxsize, pause_at: float = np.inf) -> None:
         """Run to generation `until`, or until `clock()` passes `pause_at`, or to the end."""
+        if self.algorithm is None:
+            self._start(problem)
         record, until = self.record, min(until, self.last)
         compiled = hasattr(self.algorithm, "vary_call") and hasattr(problem, "evaluate_call")
         while record.generations < until and not self.stop_reason:
@@ -46,6 +53,22 @@ class Island:
                 self.stop_reason = self.stop_reason or "budget"
             if clock() >= pause_at:
                 return
+
+    @property
+    def progress(self) -> float:
+        return max(self.record.evaluations / self.ceiling, self.record.generations / self.last)
+
+    def outcome(self, stop_reason: str) -> Outcome:
+        return outcome_of(self.record, stop_reason)
+
+    def _start(self, problem: Problem) -> None:
+        member, budget = self.member, self.budget
+        self.genes = genes = Genes(problem)
+        self.record = Record(len(genes.lower), problem.penalty, self.target, budget.stagnation or np.inf)
+        setting = Setting(
+            genes.lower, genes.upper, genes.integer, self.seed, budget.evaluations, budget.generations, member.start
+        )
+        self.algorithm = member.make(setting, member.options)
 
     def _generation(self, problem: Problem) -> bool:
         candidates = self.algorithm.ask()
@@ -91,16 +114,3 @@ def _generations(vary: Any, evaluate: Any, select: Any, arrays: Any, record: Any
         if attention or state[EVALUATIONS] == ceiling:
             return attention
     return False
-
-
-def outcome_of(record: Record, stop_reason: str | None) -> Outcome:
-    outcome = Outcome(stop_reason=stop_reason, evaluations=record.evaluations, generations=record.generations)
-    outcome.invalid_evaluations = int(record.state[INVALID])
-    if not len(steps := record.steps):
-        outcome.error = "No candidate had a finite objective and violation."
-        return outcome
-    if steps[-1, 0] < record.evaluations:
-        steps = np.vstack([steps, [record.evaluations, *steps[-1, 1:]]])
-    outcome.x, outcome.history = record.x, thin(steps, HISTORY_POINTS)
-    outcome.fitness, outcome.objective, outcome.violation = record.state[:3].tolist()
-    return outcome

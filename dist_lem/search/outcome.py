@@ -12,6 +12,11 @@ def relative_gap(objective: float, bound: float) -> float:
     return 0.0 if abs(objective - bound) <= ROUNDING * scale else (objective - bound) / scale
 
 
+def objective_at(gap: float, bound: float) -> float:
+    """The highest objective whose gap is at most that."""
+    return (bound / (1 - gap) if bound > 0 else bound * (1 - gap)) + 0.5 * ROUNDING * abs(bound)
+
+
 @dataclass
 class Outcome:
     error: str | None = None  # why the trial failed
@@ -27,6 +32,8 @@ class Outcome:
     invalid_evaluations: int = 0
     seconds: float = 0.0
     history: Array | None = None  # (points, 3): evaluations, least fitness, feasible objective
+    migrations: Array | None = None  # (migrants, 5): generation, sender, receiver, fitness, taken in
+    bad_input: bool = False  # the error is one that every trial would meet
     metrics: Metrics = field(default_factory=dict)
 
     @property

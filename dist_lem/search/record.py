@@ -4,6 +4,7 @@ import numpy as np
 
 from dist_lem.compiled import kernel
 from dist_lem.interfaces import FEASIBLE_VIOLATION, Array
+from dist_lem.search.outcome import Outcome
 
 HISTORY_POINTS = 200
 MAX_STEPS = 4096
@@ -39,6 +40,12 @@ class Record:
     def steps(self) -> Array:
         return self._steps[: int(self.state[STEPS])]
 
+    @property
+    def standing(self) -> tuple[float, float, float]:
+        """The reported point's violation, 0 if feasible, and fitness; then the least fitness of any point."""
+        fitness, _, violation, least = self.state[:4].tolist()
+        return violation if violation > FEASIBLE_VIOLATION else 0.0, fitness, least
+
     def attend(self) -> str | None:
         """Make room for more steps, and give the reason to stop if there is one. `score` says when to call."""
         state = self.state
@@ -49,6 +56,40 @@ class Record:
         if state[VIOLATION] <= FEASIBLE_VIOLATION and state[OBJECTIVE] <= state[TARGET]:
             return "target gap"
         return "stagnation" if state[GENERATIONS] - state[LAST_GAIN] >= state[PATIENCE] else None
+
+
+def outcome_of(record: Record, stop_reason: str | None) -> Outcome:
+    return _outcome(record, record.steps, record.evaluations, record.generations, record.state[INVALID], stop_reason)
+
+
+def merged_outcome(records: list[Record], marks: Array, stop_reason: str) -> Outcome:
+    """The best of several islands, as if they ran side by side. `marks`: their evaluations, (moments, islands)."""
+    totals, parts = marks.sum(axis=1), []
+    for record, own in zip(records, marks.T, strict=True):
+        own, first = np.unique(own, return_index=True)
+        parts.append(np.column_stack([np.interp(record.steps[:, 0], own, totals[first]).round(), record.steps[:, 1:]]))
+    steps = np.concatenate(parts)
+    steps = steps[steps[:, 0].argsort(kind="stable")]
+    steps[:, 1:] = np.fmin.accumulate(steps[:, 1:])
+    steps = steps[np.diff(steps[:, 0], append=np.inf) > 0]
+    best = min(records, key=lambda record: record.standing[:2])
+    generations, invalid = max(r.generations for r in records), sum(r.state[INVALID] for r in records)
+    return _outcome(best, steps, int(totals[-1]), generations, invalid, stop_reason)
+
+
+def _outcome(
+    best: Record, steps: Array, evaluations: int, generations: int, invalid: float, stop_reason: str | None
+) -> Outcome:
+    outcome = Outcome(None, stop_reason, evaluations=evaluations, generations=generations)
+    outcome.invalid_evaluations = int(invalid)
+    if not len(steps):
+        outcome.error = "No candidate had a finite objective and violation."
+        return outcome
+    if steps[-1, 0] < evaluations:
+        steps = np.vstack([steps, [evaluations, *steps[-1, 1:]]])
+    outcome.x, outcome.history = best.x, thin(steps, HISTORY_POINTS)
+    outcome.fitness, outcome.objective, outcome.violation = best.state[:3].tolist()
+    return outcome
 
 
 def thin(steps: Array, points: int) -> Array:

@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from support import market_job, sweep
 
 from dist_lem.search.genes import Genes
-from dist_lem.search.island import outcome_of
 from dist_lem.search.outcome import relative_gap
-from dist_lem.search.record import Record, score
+from dist_lem.search.record import Record, outcome_of, score
 
 scores = st.sampled_from([-2.0, -1.0, 0.0, 3.0, np.nan, np.inf, -np.inf])
 violations = st.sampled_from([0.0, 0.0, 5e-7, 0.001, 2.0, np.nan])

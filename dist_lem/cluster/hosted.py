@@ -1,0 +1,107 @@
+"""A trial whose islands live on actors. The driver routes migrants and keeps each island's last state."""
+
+import time
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from dist_lem.cluster.backlog import Pending
+from dist_lem.cluster.batch import Paused, Terms, run_batch
+from dist_lem.cluster.workers import MAX_LOSSES, Lost
+from dist_lem.compiled import clock
+from dist_lem.interfaces import Problem
+from dist_lem.job.instance import Instance
+from dist_lem.search.archipelago import Archipelago, Order, Report
+from dist_lem.search.bound import Bound
+from dist_lem.search.outcome import Outcome
+from dist_lem.search.trial import Trial, failure
+
+
+class HostedTrial:
+    """It goes in rounds: every host gets its islands' orders, and the next round waits for all of them."""
+
+    def __init__(self, pending: Pending, instance: Instance, bound: Bound) -> None:
+        self.pending, self.instance = pending, instance
+        paused = pending.paused
+        self.trial = (
+            cloudpickle.loads(paused.state) if paused else Trial(pending.config.recipe, pending.replicate, bound)
+        )
+        assert isinstance(self.trial.search, Archipelago)
+        self.search = self.trial.search
+        self.hosts: list[Any] = []
+        self.calls = 0  # of this round, still out
+        self.outcome: Outcome | None = None
+        self._home: dict[int, Any] = {}  # the host that has each island's latest state
+        self._lost: Lost | None = None
+        self._began = 0.0
+
+    def start_round(self, workers: Any, terms: Terms) -> None:
+        search, self._began = self.search, time.perf_counter()
+        self._home = {place: host for place, host in self._home.items() if host in self.hosts}
+        calls: list[tuple[Any, ...]]
+        if self.trial.stop_reason:  # the metrics are the problem's code, which the driver does not run
+            calls = [(self.hosts[0], _finish, self.paused(), self.trial.bound, terms)]
+        else:
+            calls, terms = [], terms.within(self.trial)
+            for host, places in zip(
+                self.hosts, np.array_split(range(len(search.islands)), len(self.hosts)), strict=True
+            ):
+                orders = {place: search.orders[place] for place in places.tolist() if place in search.orders}
+                moved = {place: search.islands[place] for place in orders if self._home.get(place) is not host}
+                if orders:
+                    calls.append((host, _advance, self.pending.number, moved, orders, terms))
+        for host, function, *arguments in calls:
+            workers.submit((self, host), function, self.instance, *arguments, host=host)
+        self.calls = len(calls)
+
+    def take(self, workers: Any, host: Any, result: Any) -> None:
+        self.calls -= 1
+        if isinstance(result, Lost):
+            workers.hosts.drop(self.hosts, host)
+            self._lost = result
+        elif isinstance(result, BaseException | Outcome):
+            self.outcome = self.outcome or (result if isinstance(result, Outcome) else failure(result))
+        else:
+            for place, report, state in result:
+                self.search.islands[place], self._home[place] = state, host
+                self.search.take(place, report)
+        if not self.calls:
+            self._end_round()
+
+    def paused(self) -> Paused:
+        return Paused.of(self.trial)
+
+    def _end_round(self) -> None:
+        self.trial.seconds += time.perf_counter() - self._began
+        self.pending.losses = self.pending.losses + 1 if self._lost else 0
+        if self._lost and self.pending.losses >= MAX_LOSSES:
+            self.outcome = self._lost.outcome()
+        self._lost = None
+        if self.outcome and self.outcome.error:
+            self.outcome.seconds = self.trial.seconds
+            self.outcome.bound, self.outcome.bound_status = self.trial.bound.value, self.trial.bound.status
+
+
+def _advance(
+    problem: Problem, living: dict[Any, Any], trial: int, moved: dict[int, Any], orders: dict[int, Order], terms: Terms
+) -> list[tuple[int, Report, bytes]] | Outcome:
+    for key in [key for key in living if key[0] != trial]:
+        del living[key]
+    for place, island in moved.items():
+        living[trial, place] = cloudpickle.loads(island) if isinstance(island, bytes) else island
+    pause_at, reports = clock() + terms.slice_s, []
+    try:
+        for place, order in orders.items():
+            island = living[trial, place]
+            reports.append((place, island.carry_out(problem, order, pause_at), cloudpickle.dumps(island)))
+            if clock() >= pause_at:
+                break
+    except Exception as error:
+        return failure(error)
+    return reports
+
+
+def _finish(problem: Problem, living: dict[Any, Any], trial: Paused, bound: Bound, terms: Terms) -> Any:
+    living.clear()
+    return run_batch(problem, [trial], bound, terms)[0]

@@ -1,0 +1,69 @@
+"""Islands on real actors."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, assert_same_run, island_job, sweep
+
+pytestmark = pytest.mark.usefixtures("_ray")
+
+
+class Witness:
+    """Notes which processes score it."""
+
+    lower, upper = (-5, -5), (5, 5)
+
+    def __init__(self, folder, seconds=0.0, fail=False):
+        self.folder, self.seconds, self.fail = folder, seconds, fail
+
+    def evaluate(self, x):
+        import ray
+
+        actor = ray.get_runtime_context().get_actor_id() if ray.is_initialized() else None
+        Path(self.folder, f"{'actor' if actor else 'task'}-{os.getpid()}").touch()
+        time.sleep(self.seconds)
+        return np.abs(x).sum(axis=1 + self.fail)
+
+
+def witnessed(job, placement, **options):
+    Path("seen").mkdir(exist_ok=True)
+    job = job | {"problem": {"kind": Witness, "folder": str(Path("seen").absolute()), **options}}
+    run = sweep(job, cpus=2, overrides={"run.islands": placement})
+    return run, sorted(path.name.partition("-")[0] for path in Path("seen").iterdir())
+
+
+def test_actors_inline_and_one_cpu_give_identical_runs():
+    job = island_job(count=5, sweep={"mode": "one-at-a-time", "topology": ["random", "none"], "migrants": [2, "all"]})
+    job["algorithm"] += [{"kind": "de"}, {"kind": "exact"}]
+    job |= {"trials": 2, "budget": {"evaluations": 3000, "sweep": {"target_gap": [0.0, 0.4]}}}
+    sweep(job, "here")
+    for placement in ("actors", "inline"):
+        assert_same_run("here", sweep(job, placement, cpus=2, overrides={"run.islands": placement}).path)
+
+
+def test_plug_ins_reach_actors():
+    settings = {"trials": 1, "budget.evaluations": 2000, "run.islands": "actors"}
+    for cpus in (1, 2):
+        sweep(ROOT / "jobs/own-problem.toml", f"run{cpus}", cpus=cpus, overrides=settings)
+    assert_same_run("run1", "run2")
+
+
+def test_two_actors_serve_every_trial_however_many_islands():
+    run, seen = witnessed(island_job(count=6) | {"trials": 8}, "actors", seconds=0.001)
+    assert seen == ["actor", "actor"] and (run.trials["status"] == "ok").all()
+
+
+def test_auto_moves_a_lone_slow_trial_to_actors():
+    assert witnessed(island_job(8000), "auto", seconds=0.01)[1] == ["actor", "actor", "task"]
+
+
+def test_auto_leaves_a_sweep_to_tasks():
+    assert set(witnessed(island_job() | {"trials": 8}, "auto")[1]) == {"task"}
+
+
+def test_an_exception_on_an_actor_fails_the_trial_with_its_traceback():
+    run, _ = witnessed(island_job() | {"trials": 2}, "actors", fail=True)
+    assert all("AxisError" in error and "in evaluate" in error for error in run.trials["error"])
