@@ -12,7 +12,8 @@ from contextlib import suppress
 
 import psutil
 
-LOOK_EVERY_S = 0.5
+LOOKS_S = [0.25] * 40  # often while Ray starts; a look costs 10 ms
+LOOK_EVERY_S = 5.0
 
 
 def guard(driver_id: int, folder: str) -> None:
@@ -29,7 +30,7 @@ def guard(driver_id: int, folder: str) -> None:
                     if child != psutil.Process() and any(folder in word for word in child.cmdline()):
                         found.update([child, *child.children(recursive=True)])
         found = {process for process in found if process.is_running()}
-        reader.join(LOOK_EVERY_S)
+        reader.join(LOOKS_S.pop() if LOOKS_S else LOOK_EVERY_S)
     for process in found:
         with suppress(psutil.Error):
             process.kill()  # psutil first checks that the id has not passed to another process

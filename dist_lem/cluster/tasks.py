@@ -36,6 +36,7 @@ class RayWorkers:
         self.room = 2 * slots  # one to run and one to follow it at once
         self.shipper, self.hosts = Shipper(), Hosts()
         self._task = ray.remote(num_cpus=1, max_retries=0)(_call)  # the scheduler retries, and counts
+        self._holds: dict[Any, str] = {}
         self._tickets: dict[Any, Any] = {}
 
     def submit(
@@ -43,7 +44,10 @@ class RayWorkers:
     ) -> None:
         """On a host, `function` also gets the host's islands."""
         call, runner = cloudpickle.dumps((function, arguments)), self._task if host is None else host.call
-        self._tickets[runner.remote(instance.id, self.shipper.parcel(instance), call)] = ticket
+        # An argument from the object store costs a trip to the raylet, which a host need not make twice.
+        parcel = None if host is not None and self._holds.get(host) == instance.id else self.shipper.parcel(instance)
+        self._holds[host] = instance.id
+        self._tickets[runner.remote(instance.id, parcel, call)] = ticket
 
     def collect(self, timeout_s: float) -> list[tuple[Any, Any]]:
         running = [*self._tickets, *self.hosts.starting]
