@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ from dist_lem import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_compiling_s = 0.0
+_compiling_s, _depth = 0.0, 0
 
 
 def kernel(function: Function) -> Function:
@@ -49,18 +50,23 @@ def clock() -> float:
     return time.perf_counter() - _compiling_s
 
 
+def is_compiling() -> bool:
+    return _depth > 0
+
+
 @contextmanager
 def _turn_to_compile(dispatcher: Any) -> Iterator[None]:
     """Let one process of a machine compile at a time; the others then find the kernel in the cache."""
-    global _compiling_s
-    started = clock()
+    global _compiling_s, _depth
+    started, _depth = clock(), _depth + 1
     try:
         with global_compiler_lock:
             if (lock := _cache_lock()) is None:
                 yield
                 return
             if dispatcher.stats.cache_path is None:
-                usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(Path(lock.lock_file).parent)
+                folder = Path(lock.lock_file).with_name(_digest(dispatcher.py_func.__module__))
+                usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
                 try:
                     dispatcher.enable_caching()
                 finally:
@@ -68,19 +74,24 @@ def _turn_to_compile(dispatcher: Any) -> Iterator[None]:
             with lock:
                 yield
     finally:
-        _compiling_s += clock() - started
+        _compiling_s, _depth = _compiling_s + clock() - started, _depth - 1
+
+
+@cache
+def _digest(module: str) -> str:
+    """Of a module and the package's modules that it imports. numba notices changes to a kernel's own file only."""
+    source = Path(sys.modules[module].__file__ or "").read_bytes()
+    if module != __name__ and not re.search(rb"@(kernel|inline|intrinsic)\b", source):
+        return ""
+    imported = (name.decode() for name in re.findall(rb"^from (dist_lem\.[\w.]+) import", source, re.MULTILINE))
+    parts = [__version__, numba.__version__, *map(_digest, imported)]
+    return hashlib.sha256(source + "".join(parts).encode()).hexdigest()[:16]
 
 
 @cache
 def _cache_lock() -> FileLock | None:
     """The lock of the cache folder, or None if the folder cannot be written."""
-    # numba notices changes to a kernel's own file only, so the folder is named after all files with kernels.
-    digest = hashlib.sha256(f"{__version__} {numba.__version__}".encode() + Path(__file__).read_bytes())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        if re.search(rb"@(kernel|inline|intrinsic)\b", source := path.read_bytes()):
-            digest.update(source)
-    root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("dist-lem"))
-    folder = root / f"kernels-{digest.hexdigest()[:16]}"
+    folder = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("dist-lem"), "kernels")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -68,6 +68,11 @@ class HasBound(Protocol):
         """A bound that is quicker than `exact`, or the only one there is. Trials carry this one."""
 
 
+def has_bound(problem: Problem) -> bool:
+    """A problem whose options may leave it without one says so in an attribute of this name."""
+    return isinstance(problem, HasBound | HasExact) and getattr(problem, "has_bound", True)
+
+
 @runtime_checkable
 class HasIdle(Protocol):
     def idle(self) -> Array:

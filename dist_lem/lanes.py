@@ -5,10 +5,12 @@ Here a kernel walks a row in steps of WIDTH and writes ordinary arithmetic on `L
 The width is the same on every processor, and so are the results.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -204,3 +206,56 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, index, value), generate
+
+
+def _row_pointer(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
+    array = context.make_array(kinds[0])(context, builder, arguments[0])
+    places = zip(cgutils.unpack_tuple(builder, arguments[1]), kinds[1], strict=True)
+    index = [*(context.cast(builder, value, kind, types.intp) for value, kind in places), _INDEX(0)]
+    pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, index, wraparound=False)
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
+
+
+@intrinsic
+def row(_: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, of a float array whose last axis is exactly WIDTH long. It needs no mask."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature.args, arguments), align=8)
+
+    return Lanes(array, index), generate
+
+
+@intrinsic
+def set_row(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _row_pointer(context, builder, signature.args, arguments), align=8)
+        return context.get_dummy_value()
+
+    return (types.void(array, index, value), generate) if value == Lanes else None
+
+
+@intrinsic
+def transpose(_: Any, tile: Any) -> Any:
+    """Transpose the first WIDTH rows of an array for `row`, in place."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.bitcast(context.make_array(tile)(context, builder, arguments[0]).data, _FLOATS.as_pointer())
+        pointers = [builder.gep(first, [_INDEX(k)]) for k in range(WIDTH)]
+        rows, half = [builder.load(pointer, align=8) for pointer in pointers], WIDTH // 2
+        zips = [[start + k // 2 + k % 2 * WIDTH for k in range(WIDTH)] for start in (0, half)]
+        for _ in range(WIDTH.bit_length() - 1):  # perfect shuffles
+            picks = [ir.VectorType(_INT32, WIDTH)(order) for order in zips]
+            rows = [builder.shuffle_vector(rows[k], rows[k + half], pick) for k in range(half) for pick in picks]
+        for value, pointer in zip(rows, pointers, strict=True):
+            builder.store(value, pointer, align=8)
+        return context.get_dummy_value()
+
+    return types.void(tile), generate
+
+
+def new_rows(*shape: int) -> Any:
+    """Zeros for `row`, of that shape and a last axis of WIDTH, with no row across two cache lines."""
+    spare = np.zeros((math.prod(shape) + 1) * WIDTH)
+    start = -spare.ctypes.data // 8 % WIDTH
+    return spare[start : start + len(spare) - WIDTH].reshape(*shape, WIDTH)

@@ -61,7 +61,7 @@ def show_solution(run: Run) -> None:
     solution = run.solution
     for name, table in solution.tables.items():
         if len(table):
-            head = table.head(ROWS_SHOWN)
+            head = table if len(table) <= ROWS_SHOWN else table.head(BEST_SHOWN)
             title = name if len(head) == len(table) else f"{name} (first {len(head)} of {len(table):,} rows)"
             rows = (map(_cell, row) for row in head.itertuples(index=False))
             numeric = [i for i, kind in enumerate(head.dtypes) if pd.api.types.is_numeric_dtype(kind)]

@@ -15,6 +15,13 @@ from dist_lem.search.trial import Recipe, Trial
 
 HOLD_S = 0.75  # the longest that a finished trial waits for the rest of its batch
 EPOCH_WORTH_ACTORS_S = 0.02  # of all islands together; a round of calls costs about 3 ms
+WORTH_FAN_OUT_S = 0.015  # to evaluate one population; a call from a worker costs 5 to 10 ms
+
+
+@dataclass(frozen=True)
+class FanOut:
+    width: int  # processes that share a population, the caller among them
+    forced: bool  # else only while it pays
 
 
 @dataclass(frozen=True)
@@ -32,14 +39,16 @@ class Paused:
     state: bytes  # the pickled Trial
     left_s: float  # an estimate, on one core
     suits_actors: bool
+    suits_fan_out: bool
 
     @classmethod
     def of(cls, trial: Trial) -> Self:
         search = trial.search
         assert search
         left_s = min(trial.seconds * (1 / max(search.progress, 1e-9) - 1), trial.time_left_s)
-        islands = isinstance(search, Archipelago) and len(search.islands) > 1
-        return cls(cloudpickle.dumps(trial), left_s, islands and trial.seconds >= EPOCH_WORTH_ACTORS_S * search.epochs)  # type: ignore[union-attr]
+        several = isinstance(search, Archipelago) and len(search.islands) > 1
+        long_epochs = several and trial.seconds >= EPOCH_WORTH_ACTORS_S * search.epochs  # type: ignore[union-attr]
+        return cls(cloudpickle.dumps(trial), left_s, long_epochs, trial.seconds >= WORTH_FAN_OUT_S * search.generations)
 
 
 Work = tuple[Recipe, int] | Paused  # a replicate to start, or a trial to go on with

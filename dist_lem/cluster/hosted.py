@@ -7,7 +7,7 @@ import cloudpickle
 import numpy as np
 
 from dist_lem.cluster.backlog import Pending
-from dist_lem.cluster.batch import Paused, Terms, run_batch
+from dist_lem.cluster.batch import FanOut, Paused, Terms, run_batch
 from dist_lem.cluster.workers import MAX_LOSSES, Lost
 from dist_lem.compiled import clock
 from dist_lem.interfaces import Problem
@@ -36,7 +36,7 @@ class HostedTrial:
         self._lost: Lost | None = None
         self._began = 0.0
 
-    def start_round(self, workers: Any, terms: Terms) -> None:
+    def start_round(self, workers: Any, terms: Terms, fan_out: FanOut | None) -> None:
         search, self._began = self.search, time.perf_counter()
         self._home = {place: host for place, host in self._home.items() if host in self.hosts}
         calls: list[tuple[Any, ...]]
@@ -52,7 +52,7 @@ class HostedTrial:
                 if orders:
                     calls.append((host, _advance, self.pending.number, moved, orders, terms))
         for host, function, *arguments in calls:
-            workers.submit((self, host), function, self.instance, *arguments, host=host)
+            workers.submit((self, host), function, self.instance, *arguments, fan_out=fan_out, host=host)
         self.calls = len(calls)
 
     def take(self, workers: Any, host: Any, result: Any) -> None:

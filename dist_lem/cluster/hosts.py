@@ -5,6 +5,8 @@ from typing import Any
 import cloudpickle
 import ray
 
+from dist_lem.cluster.batch import FanOut
+from dist_lem.cluster.fanout import FannedOut
 from dist_lem.cluster.shipping import unpack
 from dist_lem.interfaces import Array
 
@@ -16,9 +18,10 @@ class IslandHost:
     def ready(self) -> None:
         pass
 
-    def call(self, key: str, parcel: Array, call: bytes) -> bytes:
+    def call(self, key: str, parcel: Array, fan_out: FanOut | None, call: bytes) -> bytes:
         function, arguments = cloudpickle.loads(call)
-        return cloudpickle.dumps(function(unpack(key, parcel), self.islands, *arguments))
+        problem = FannedOut(key, parcel, fan_out, on_actor=True) if fan_out else unpack(key, parcel)
+        return cloudpickle.dumps(function(problem, self.islands, *arguments))
 
 
 class Hosts:

@@ -15,7 +15,7 @@ WORTH_RAY_S = 8.0  # what one trial must have left, for a second core to win tha
 
 def run_all(scheduler: Scheduler, cpus: int, *, try_here_first: bool) -> None:
     """Run every trial. A paused trial can go on anywhere, so work may begin here and move to Ray."""
-    if cpus == 1 or (try_here_first and not scheduler.for_actors.count):
+    if cpus == 1 or (try_here_first and not scheduler.for_actors.count and scheduler.plan.run.evaluation != "tasks"):
         with threadpool_limits(1):  # as in a Ray worker, since a thread count can change a sum's rounding
             move_at = time.perf_counter() + TRY_HERE_S
             scheduler.run(ThisProcess(), lambda: cpus > 1 and _worth_ray(scheduler, time.perf_counter() > move_at))
@@ -26,8 +26,11 @@ def run_all(scheduler: Scheduler, cpus: int, *, try_here_first: bool) -> None:
 
 
 def _worth_ray(scheduler: Scheduler, slow: bool) -> bool:
-    paused = scheduler.backlog.next_paused()
-    if paused and paused.left_s > WORTH_RAY_S and paused.suits_actors and scheduler.plan.run.islands == "auto":
+    paused, run = scheduler.backlog.next_paused(), scheduler.plan.run
+    divisible = paused and (
+        (paused.suits_actors and run.islands == "auto") or (paused.suits_fan_out and run.evaluation == "auto")
+    )
+    if paused and divisible and paused.left_s > WORTH_RAY_S:
         return True
     return slow and scheduler.unfinished > 1
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dist_lem.cluster.backlog import Backlog, Pending
-from dist_lem.cluster.batch import Paused, Terms, run_batch
+from dist_lem.cluster.batch import FanOut, Paused, Terms, run_batch
 from dist_lem.cluster.bounds import find_bounds
 from dist_lem.cluster.hosted import HostedTrial
 from dist_lem.cluster.scouts import Scouts
@@ -67,8 +67,15 @@ class Scheduler:
     def _terms(self, workers: Workers) -> Terms:
         return Terms(LAST_SLICE_S if self.unfinished <= workers.slots else SLICE_S)
 
+    def _fan_out(self, cpus: int) -> FanOut | None:
+        """For a process that has that many CPUs to itself."""
+        if self.plan.run.evaluation == "tasks":
+            return FanOut(max(cpus, 2), forced=True)
+        return FanOut(cpus, forced=False) if self.plan.run.evaluation == "auto" and cpus > 1 else None
+
     def _send_batches(self, workers: Workers) -> None:
-        while self._batches < workers.room and (batch := self.backlog.take(workers.slots)):
+        room = max(workers.slots // 2, 1) if self.plan.run.evaluation == "tasks" else workers.room  # helpers need CPUs
+        while self._batches < room and (batch := self.backlog.take(workers.slots)):
             if self._worth_actors(batch[0], workers):
                 self.for_actors.put_back(batch)
                 continue
@@ -77,7 +84,8 @@ class Scheduler:
             if not any(isinstance(trial.config.recipe.solver, ExactOptions) for trial in batch):
                 bound = replace(bound, x=None)
             work = [trial.work for trial in batch]
-            workers.submit(batch, run_batch, self.plan.instance(config.instance), work, bound, self._terms(workers))
+            instance, fan_out = self.plan.instance(config.instance), self._fan_out(workers.slots // self.unfinished)
+            workers.submit(batch, run_batch, instance, work, bound, self._terms(workers), fan_out=fan_out)
             self._batches += 1
 
     def _worth_actors(self, trial: Pending, workers: Workers) -> bool:
@@ -89,7 +97,7 @@ class Scheduler:
         """Actors get the CPUs that batches leave, so neither can starve the other."""
         if workers.hosts is None:
             return
-        spare = max(workers.slots - self._batches, 0)
+        spare = 0 if self.backlog.count else max(workers.slots - self._batches, 0)
         while (islands := sum(len(hosted.search.islands) for hosted in self._hosted)) < spare and self.for_actors.count:
             trial = self.for_actors.take_one()
             bound = replace(self._bound(trial.config.instance_id), x=None)
@@ -99,7 +107,7 @@ class Scheduler:
                 share = spare // len(self._hosted) + (turn < spare % len(self._hosted))
                 workers.hosts.adjust(hosted.hosts, min(share, len(hosted.search.islands)))
                 if hosted.hosts:
-                    hosted.start_round(workers, self._terms(workers))
+                    hosted.start_round(workers, self._terms(workers), self._fan_out(share // len(hosted.hosts)))
         workers.hosts.resize(min(spare, islands), spare)
 
     def _settle_islands(self, workers: Any, hosted: HostedTrial, host: Any, result: Any) -> None:

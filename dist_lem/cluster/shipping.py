@@ -7,7 +7,7 @@ import cloudpickle
 import numpy as np
 import ray
 
-from dist_lem.interfaces import Array, Problem
+from dist_lem.interfaces import Problem
 from dist_lem.job.instance import Instance
 
 PROBLEMS_KEPT = 8
@@ -23,17 +23,21 @@ class Shipper:
         """The pickled problem as an array, which a call reads from shared memory without a copy."""
         if instance.id not in self._parcels:
             self._parcels[instance.id] = ray.put(np.frombuffer(cloudpickle.dumps(instance.problem), np.uint8))
-        return _used(self._parcels, instance.id)
+        return recently_used(self._parcels, instance.id)
 
 
-def unpack(key: str, parcel: Array) -> Problem:
+def is_unpacked(key: str) -> bool:
+    return key in _unpacked
+
+
+def unpack(key: str, parcel: Any) -> Problem:
     # Unpickling gives writable arrays. Ray's own are read-only, and numba would compile again for those.
     if key not in _unpacked:
         _unpacked[key] = cloudpickle.loads(parcel.data)
-    return _used(_unpacked, key)
+    return recently_used(_unpacked, key)
 
 
-def _used(recent: OrderedDict[str, Any], key: str) -> Any:
+def recently_used(recent: OrderedDict[str, Any], key: str) -> Any:
     recent.move_to_end(key)
     if len(recent) > PROBLEMS_KEPT:
         recent.popitem(last=False)

@@ -8,6 +8,8 @@ import cloudpickle
 import ray
 from ray import exceptions
 
+from dist_lem.cluster.batch import FanOut
+from dist_lem.cluster.fanout import FannedOut
 from dist_lem.cluster.hosts import Hosts
 from dist_lem.cluster.shipping import Shipper, unpack
 from dist_lem.cluster.workers import Lost
@@ -25,9 +27,10 @@ LOSSES = (
 )
 
 
-def _call(key: str, parcel: Array, call: bytes) -> bytes:
+def _call(key: str, parcel: Array, fan_out: FanOut | None, call: bytes) -> bytes:
     function, arguments = cloudpickle.loads(call)
-    return cloudpickle.dumps(function(unpack(key, parcel), *arguments))
+    problem = FannedOut(key, parcel, fan_out, on_actor=False) if fan_out else unpack(key, parcel)
+    return cloudpickle.dumps(function(problem, *arguments))
 
 
 class RayWorkers:
@@ -40,14 +43,24 @@ class RayWorkers:
         self._tickets: dict[Any, Any] = {}
 
     def submit(
-        self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any, host: Any = None
+        self,
+        ticket: Any,
+        function: Callable[..., Any],
+        instance: Instance,
+        *arguments: Any,
+        fan_out: FanOut | None = None,
+        host: Any = None,
     ) -> None:
         """On a host, `function` also gets the host's islands."""
         call, runner = cloudpickle.dumps((function, arguments)), self._task if host is None else host.call
         # An argument from the object store costs a trip to the raylet, which a host need not make twice.
-        parcel = None if host is not None and self._holds.get(host) == instance.id else self.shipper.parcel(instance)
+        parcel = (
+            None
+            if host is not None and not fan_out and self._holds.get(host) == instance.id
+            else self.shipper.parcel(instance)
+        )
         self._holds[host] = instance.id
-        self._tickets[runner.remote(instance.id, parcel, call)] = ticket
+        self._tickets[runner.remote(instance.id, parcel, fan_out, call)] = ticket
 
     def collect(self, timeout_s: float) -> list[tuple[Any, Any]]:
         running = [*self._tickets, *self.hosts.starting]

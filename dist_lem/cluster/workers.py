@@ -23,7 +23,9 @@ class Workers(Protocol):
     room: int  # calls worth having in flight
     hosts: Any  # actors for islands, if there can be any
 
-    def submit(self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any) -> None:
+    def submit(
+        self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any, fan_out: Any = None
+    ) -> None:
         """Start `function(instance.problem, *arguments)`."""
 
     def collect(self, timeout_s: float) -> list[tuple[Any, Any]]:
@@ -37,7 +39,9 @@ class ThisProcess:
     def __init__(self) -> None:
         self._calls: deque[tuple[Any, Callable[..., Any], tuple[Any, ...]]] = deque()
 
-    def submit(self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any) -> None:
+    def submit(
+        self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any, fan_out: Any = None
+    ) -> None:
         self._calls.append((ticket, function, (instance.problem, *arguments)))
 
     def collect(self, timeout_s: float) -> list[tuple[Any, Any]]:

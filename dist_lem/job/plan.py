@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dist_lem.errors import InputError, at, shown
-from dist_lem.interfaces import Array, HasBound, HasExact
+from dist_lem.interfaces import Array, has_bound
 from dist_lem.job.file import MAX_TRIALS, Job, storable
 from dist_lem.job.identity import chosen, digest
 from dist_lem.job.instance import Instance, build_instance
@@ -86,9 +86,7 @@ class Plan:
         instance = self.instance(number)
         with at(f"{self.job.title}, budget"):
             budget = validate(Budget, self.budgets[budget_number])
-            if budget.target_gap is not None and (
-                self.run.bound_time_limit_s == 0 or not isinstance(instance.problem, HasBound | HasExact)
-            ):
+            if budget.target_gap is not None and (self.run.bound_time_limit_s == 0 or not has_bound(instance.problem)):
                 raise InputError("target_gap needs a bound, and this problem has none. Give it one, or remove the key.")
             if not budget.evaluations and not budget.generations:
                 budget = budget.model_copy(update={"evaluations": instance.problem.advice.evaluations})

@@ -3,4 +3,5 @@
 # Kind → its ProblemKind, imported when a job names it.
 PROBLEMS = {
     "contract-market": "dist_lem.problems.contract_market:KIND",
+    "network-market": "dist_lem.problems.network_market:KIND",
 }

@@ -105,6 +105,11 @@ class Archipelago:
             self._end_epoch()
 
     @property
+    def generations(self) -> int:
+        """Of all islands together, roughly."""
+        return self.epochs * self.rule.every * len(self.islands)
+
+    @property
     def progress(self) -> float:
         if self.budget.evaluations:
             return sum(report.evaluations for report in self._reports.values()) / self.budget.evaluations

@@ -45,14 +45,18 @@ class Island:
         if self.algorithm is None:
             self._start(problem)
         record, until = self.record, min(until, self.last)
-        compiled = hasattr(self.algorithm, "vary_call") and hasattr(problem, "evaluate_call")
         while record.generations < until and not self.stop_reason:
+            compiled = hasattr(self.algorithm, "vary_call") and hasattr(problem, "evaluate_call")
             if self._burst(problem, until) if compiled else self._generation(problem):
                 self.stop_reason = record.attend()
             if record.evaluations == self.ceiling or record.generations == self.last:
                 self.stop_reason = self.stop_reason or "budget"
             if clock() >= pause_at:
                 return
+
+    @property
+    def generations(self) -> int:
+        return self.record.generations
 
     @property
     def progress(self) -> float:

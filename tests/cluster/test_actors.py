@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, assert_same_run, island_job, sweep
+from support import ROOT, assert_same_run, island_job, market_job, sweep
 
 pytestmark = pytest.mark.usefixtures("_ray")
 
@@ -57,7 +57,11 @@ def test_two_actors_serve_every_trial_however_many_islands():
 
 
 def test_auto_moves_a_lone_slow_trial_to_actors():
-    assert witnessed(island_job(8000), "auto", seconds=0.01)[1] == ["actor", "actor", "task"]
+    assert witnessed(island_job(8000) | {"run": {"evaluation": "local"}}, "auto", seconds=0.01)[1] == [
+        "actor",
+        "actor",
+        "task",
+    ]
 
 
 def test_auto_leaves_a_sweep_to_tasks():
@@ -67,3 +71,29 @@ def test_auto_leaves_a_sweep_to_tasks():
 def test_an_exception_on_an_actor_fails_the_trial_with_its_traceback():
     run, _ = witnessed(island_job() | {"trials": 2}, "actors", fail=True)
     assert all("AxisError" in error and "in evaluate" in error for error in run.trials["error"])
+
+
+@pytest.mark.parametrize("job", [market_job(1, 100), island_job(200, count=2, every=3)], ids=["single", "islands"])
+def test_fan_out_changes_no_result_even_when_every_cpu_holds_an_island(job):
+    job = job | {"problem": {"kind": "network-market"}}
+    spread = sweep(job, "tasks", cpus=2, overrides={"run.evaluation": "tasks", "run.islands": "actors"})
+    assert_same_run(sweep(job).path, spread.path)
+
+
+def test_fan_out_from_actors_reaches_tasks():
+    seen = witnessed(island_job(400, count=2) | {"run": {"evaluation": "tasks"}}, "actors")[1]
+    assert set(seen) == {"actor", "task"}
+
+
+@pytest.mark.parametrize(("seconds", "processes"), [(0.1, 2), (0, 1)])
+def test_auto_fans_out_only_what_is_slow(seconds, processes):
+    class Rows(Witness):
+        def evaluate(self, x):
+            Path(self.folder, f"{len(x)}-rows").touch()
+            time.sleep(self.seconds * len(x) / 10)
+            return x.sum(axis=1)
+
+    Path("seen").mkdir()
+    problem = {"kind": Rows, "folder": str(Path("seen").absolute()), "seconds": seconds}
+    sweep(market_job(1, 800) | {"problem": problem}, cpus=2)
+    assert Path("seen/5-rows").exists() == (processes == 2)

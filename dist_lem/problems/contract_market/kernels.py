@@ -32,7 +32,7 @@ def service_of(x: Array, k: int, offers: Array) -> Any:
 
 
 @inline
-def _choice(x: Array, k: int, c: int, thermal: int, first: Array) -> Any:
+def choice_of(x: Array, k: int, c: int, thermal: int, first: Array) -> Any:
     return np.uint64(first[c]) + _index(x[k, np.uint64(x.shape[1] - thermal + c)], first[c + 1] - first[c])
 
 
@@ -40,7 +40,7 @@ def _choice(x: Array, k: int, c: int, thermal: int, first: Array) -> Any:
 def blocks_cost(x: Array, k: int, service: Any, thermal: int, first: Array, choices: Array) -> float:
     cost = 0.0
     for c in range(thermal):
-        cost += choices[_choice(x, k, c, thermal, first), np.uint64(COST) + service]
+        cost += choices[choice_of(x, k, c, thermal, first), np.uint64(COST) + service]
     return cost
 
 
@@ -49,7 +49,7 @@ def blocks_kw(x: Array, k: int, t: int, thermal: int, first: Array, choices: Arr
     """What candidate k's blocks deliver in the periods from t on."""
     power_kw = every_lane(0.0)
     for c in range(thermal):
-        choice = _choice(x, k, c, thermal, first)
+        choice = choice_of(x, k, c, thermal, first)
         power_kw += choices[choice, COUNT] * load(block_kw, (int(choices[choice, BLOCK]), t))
     return power_kw
 

@@ -29,7 +29,10 @@ def aggregator_kw(market: Market, clearing: Clearing) -> Array:
     return np.vstack([clearing.taken_kw[:-1], thermal_kw])
 
 
-def market_tables(market: Market, clearing: Clearing | None, activation_share: float | None) -> dict[str, pd.DataFrame]:
+def market_tables(
+    market: Market, clearing: Clearing | None, activation_share: float | None, out_of_merit: bool = False
+) -> dict[str, pd.DataFrame]:
+    """With `out_of_merit`, a conventional aggregator may be used above the price, and gets a side payment too."""
     cleared = clearing is not None
     if clearing is None:
         clearing = Clearing(0, np.zeros(len(market.blocks), int), np.zeros_like(market.offer_kw[0]))
@@ -60,13 +63,21 @@ def market_tables(market: Market, clearing: Clearing | None, activation_share: f
             "delivered_kw": power_kw.sum(axis=0),
             "rebound_kw": clearing.taken_kw[-1],
         },
-        "payments": {"aggregator": names, **_payments(market, clearing, prices, power_kw, activation_share)},
+        "payments": {
+            "aggregator": names,
+            **_payments(market, clearing, prices, power_kw, activation_share, out_of_merit),
+        },
     }
     return {name: pd.DataFrame(table) for name, table in columns.items()}
 
 
 def _payments(
-    market: Market, clearing: Clearing, prices: Array, power_kw: Array, activation_share: float | None
+    market: Market,
+    clearing: Clearing,
+    prices: Array,
+    power_kw: Array,
+    activation_share: float | None,
+    out_of_merit: bool,
 ) -> dict[str, Array]:
     service, probability = clearing.service, market.probability[clearing.service]
     thermal_cost = np.zeros((len(market.thermal), 2))
@@ -76,6 +87,6 @@ def _payments(
     cost = reserve + probability * dispatch
     payment = np.where(power_kw != 0, power_kw * prices, 0).sum(axis=1)
     side_payment = np.maximum(cost - payment, 0)
-    side_payment[: len(market.conventional)] = 0
+    side_payment[: len(market.conventional)] *= out_of_merit
     change = 0 if activation_share is None else (activation_share - probability) * dispatch
     return {"payment": payment + change, "side_payment": side_payment, "cost": cost + change}

@@ -1,0 +1,127 @@
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dist_lem import InputError
+from dist_lem.inputs.cells import TableFile
+from dist_lem.inputs.headings import Column
+from dist_lem.inputs.sources import Sources
+from dist_lem.inputs.table import read_table
+
+COLUMNS = [
+    Column("name", "text"),
+    Column("slot", "whole"),
+    Column("load_kw", unit="kW"),
+    Column("min_slots", default=1),
+]
+CLEAN = "name,slot,load_kw\n007,1,1250.5\nÉvora,2,-3\n"
+EXPECTED = {"name": ["007", "Évora"], "slot": [1, 2], "load_kw": [1250.5, -3], "min_slots": [1, 1]}
+
+
+def read(content=None, encoding="utf-8", file="t.csv", columns=COLUMNS, **options):
+    if content is not None:
+        Path(file).write_bytes(content.encode(encoding))
+    table = read_table(TableFile(file=file, **options), Sources(Path()), columns)
+    table.raise_faults()
+    return {name: values.tolist() for name, values in table.columns.items()}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN.replace("\n", "\r\n"),
+        "name;slot;load_kw\n007;1;1.250,5\nÉvora;2;-3\n",
+        "sep=|\nname|slot|load_kw\n007|1.0|1'250.5\nÉvora|2|-3",
+        "Export, March; 2026\n\n NAME \tSlot\tLoad (kW)\tnote\n\n007\t1\t1 250,5 kW\tx\n\t\t\t\nÉvora\t2\t-3,0\n",
+        'note,Load [MW],Name,Slot,Min Slots\n"a,\nb",1.2505,007,1,\n,-3e-3, Évora ,2,n/a\n',
+        '# a remark\n"name","slot","load kW"\n"007","1","1,250.5"\n"name","slot","load kW"\nÉvora,2,-3,\n',
+        "name  slot load_kw\n007   1    1250.5\nÉvora 2    -3\n",
+    ],
+    ids=range(8),
+)
+def test_however_it_was_saved(text, encoding):
+    assert read(text, encoding) == EXPECTED
+
+
+def test_workbooks_and_parquet():
+    frame = pd.DataFrame(EXPECTED)
+    frame.to_parquet("t.parquet")
+    with pd.ExcelWriter("t.xlsx") as book:
+        pd.DataFrame({"read me": [1]}).to_excel(book, sheet_name="notes")
+        frame.to_excel(book, sheet_name="data", startrow=3, startcol=2, index=False)
+    assert read(file="t.parquet") == read(file="t.xlsx") == EXPECTED
+    book = openpyxl.load_workbook("t.xlsx")
+    book.copy_worksheet(book["data"])["E6"] = "many"
+    book.save("t.xlsx")
+    with pytest.raises(InputError, match="all fit. Choose one"):
+        read(file="t.xlsx")
+    with pytest.raises(InputError, match='sheet "data Copy", row 6, column "load_kw": "many" is not a number'):
+        read(file="t.xlsx", sheet="data copy")
+
+
+def test_another_code_page_is_named():
+    Path("t.csv").write_bytes(CLEAN.replace("Évora", "Łódź").encode("cp1250"))
+    table = read_table(TableFile(file="t.csv", encoding="cp1250"), Sources(Path()), COLUMNS)
+    assert table["name"][1] == "Łódź"
+
+
+@pytest.mark.parametrize(
+    ("text", "decimal", "value"), [("1,250", ",", 1.25), ("1,250", ".", 1250), ("1.250", ",", 1250)]
+)
+def test_an_ambiguous_number_is_refused_until_the_option_settles_it(text, decimal, value):
+    content = f"name;slot;load_kw\na;1;{text}\n"
+    with pytest.raises(InputError, match=r"row 2.*could be .*decimal = "):
+        read(content)
+    assert read(content, decimal=decimal)["load_kw"] == [value]
+    assert read(content + f"b;2;0{decimal}5\n")["load_kw"] == [value, 0.5]
+
+
+@given(
+    st.lists(st.integers(-(10**10), 10**10), min_size=1, max_size=4),
+    st.sampled_from([".", ",", ".,", ",.", ", "]),
+    st.integers(0, 4),
+)
+def test_a_number_is_read_rightly_or_refused(numbers, marks, decimals):
+    values = [number / 10**decimals for number in numbers]
+    spelt = [f"{v:,.{decimals}f}".translate({ord("."): marks[0], ord(","): marks[1:]}) for v in values]
+    try:
+        assert read("name;slot;load_kw\n" + "".join(f"a;1;{text}\n" for text in spelt))["load_kw"] == values
+    except InputError as error:
+        assert "could be" in str(error) and decimals in (0, 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "It is empty"),
+        ("name,slot,load_kw\n", "no rows"),
+        ("name;slot;power\na;1;2", 'no column is headed "load_kw". Its headings are .*"power"'),
+        ("name,slot,load\na,1,2", 'no column is headed "load_kw"'),
+        ("name,slot,load (kWh)\na,1,2", 'no column is headed "load_kw"'),
+        ("name,slot,load_kw,Load MW\na,1,2,3", "both mean"),
+        ("name,slot,load_kw\na,1,12,5", "row 2 has more cells"),
+        ('name,slot,load_kw\n\na,1,"12,5 kWh"', 'row 3, column "load_kw": "12,5 kWh" is not a number in kW'),
+        ("name;slot;load_kw\na;1;1.5\nb;1;1,5", "mixes decimal points and commas"),
+        ("name,slot,load_kw\n,1.5,inf\nb,2", r"(?s)is empty.*not a whole.*not a number.*row 3.*no value"),
+        ('name,slot,load_kw\n"a,1,2\n' + "b,1,2\n" * 30, "row 2: .*unclosed quote"),
+        ("name,slot,load_kw\n" + "a,1,x\n" * 100, "and 75 more"),
+        ("\n" * 5_000_001, "the limit is 5,000,000"),
+    ],
+    ids=range(13),
+)
+def test_faults_are_named(text, words):
+    with pytest.raises(InputError, match=f"t.csv(.|\n)*{words.removeprefix('(?s)').replace('.*', '(?s:.*)')}"):
+        read(text)
+
+
+def test_an_optional_column_is_not_passed_over_for_a_slip(caplog):
+    read("name,slot,load_kw,min_slot\na,1,2,3")
+    assert 'Did you mean "min_slots"' in caplog.text
+    with pytest.raises(InputError, match="unit of .*is unclear"):
+        read("name,load\na,2", columns=[COLUMNS[0], Column("load_kw", unit="kW", default=0)])
