@@ -114,7 +114,8 @@ def compare(net: Any) -> None:
         us = {name: 1e6 * seconds / CASES for name, seconds in race({"ours": ours, **peers}, 9).items()}
         best = min(us["iterative_current"], us["newton_raphson"])
         print(
-            f"{len(net.bus):4} buses, {title}: {us['ours']:.2f} µs, power-grid-model {best:.1f} µs, {best / us['ours']:.0f} times"
+            f"{len(net.bus):4} buses, {title}: {us['ours']:.2f} µs, "
+            f"power-grid-model {best:.1f} µs, {best / us['ours']:.0f} times"
         )
         if "lightsim2grid" in us:
             runpp = race({"": lambda: pp.runpp(net, lightsim2grid=False)})[""]
@@ -127,7 +128,8 @@ def growth(buses: int) -> None:
     tracemalloc.start()
     flow.solve(p, q)
     print(
-        f"{buses:4} buses: {1e9 * seconds / p.size:.0f} ns and {tracemalloc.get_traced_memory()[1] / p.size:.0f} bytes a bus and case"
+        f"{buses:4} buses: {1e9 * seconds / p.size:.0f} ns "
+        f"and {tracemalloc.get_traced_memory()[1] / p.size:.0f} bytes a bus and case"
     )
     tracemalloc.stop()
 

@@ -9,5 +9,6 @@ with tempfile.TemporaryDirectory() as out:
     run = watch("sweep", JOBS / "sensitivity.toml", "--out", out, "--quiet", "--no-report")
     trials = dist_lem.open_run(out).trials
 print(
-    f"{len(trials)} trials in {run.seconds:.0f} s; a search takes {trials.query('generations > 0')['seconds'].median():.2f} s"
+    f"{len(trials)} trials in {run.seconds:.0f} s; "
+    f"a search takes {trials.query('generations > 0')['seconds'].median():.2f} s"
 )

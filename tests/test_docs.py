@@ -1,9 +1,11 @@
 """The manual's snippets run."""
 
 import re
+import subprocess
 import tomllib
 
 import pytest
+import yaml
 from support import ROOT, sweep
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -31,6 +33,12 @@ def test_jobs(cli, code, monkeypatch):
     monkeypatch.chdir("jobs")
     trials = sweep(tomllib.loads(code)).trials
     assert len(trials) and (trials["status"] == "ok").all()
+
+
+def test_shell_scripts_and_manifests_are_well_formed():
+    for (code,), *_ in snippets("sh"):
+        subprocess.run(["bash", "-n"], input=code, text=True, check=True)
+    assert [yaml.safe_load(code)["kind"] for (code,), *_ in snippets("yaml")] == ["RayJob"]
 
 
 def test_links_lead_somewhere():

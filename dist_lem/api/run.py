@@ -12,6 +12,7 @@ from dist_lem.report.solution import Solution, best_solution
 from dist_lem.report.summary import option_columns, summarise
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.reading import read_table
+from dist_lem.results.scores import Scores, read_scores
 
 
 class Run:
@@ -57,7 +58,7 @@ class Run:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """One row a configuration, each problem's best first."""
-        return summarise(self.trials)
+        return summarise(self._scores).reset_index(drop=True)
 
     @cached_property
     def solution(self) -> Solution:
@@ -65,6 +66,10 @@ class Run:
         if self._plan.problems.count > 1:
             raise InputError(f"{self.path} holds several problems, so no one solution is best. See `summary`.")
         return best_solution(self._folder, self.trials, self._plan.instance(0).problem)
+
+    @cached_property
+    def _scores(self) -> Scores:
+        return read_scores(self._folder)
 
     @cached_property
     def _plan(self) -> Plan:

@@ -10,8 +10,7 @@ from typing import Any
 
 from dist_lem.api.progress import Progress
 from dist_lem.api.run import Run
-from dist_lem.cluster.cpus import available_cpus
-from dist_lem.cluster.placement import run_all
+from dist_lem.cluster.placement import cluster_address, run_all, uses_ray
 from dist_lem.cluster.scheduler import Scheduler
 from dist_lem.errors import InputError, RunError
 from dist_lem.job.file import JobSource, load_job
@@ -92,7 +91,7 @@ class Study:
             try:
                 if fresh and (aside := folder.move_aside()):
                     log.info(f"Moved the old run to {folder.path.parent / aside.name}.")
-                self._run_missing(cpus or available_cpus(), quiet)
+                self._run_missing(cpus, cluster_address(address, cpus), quiet)
                 run = Run(folder.path, self.plan)
                 if self.solving:
                     write_solution(run.solution, folder.path / "solution")
@@ -103,7 +102,7 @@ class Study:
                 ) from error
         return run
 
-    def _run_missing(self, cpus: int, quiet: bool) -> None:
+    def _run_missing(self, cpus: int | None, address: str | None, quiet: bool) -> None:
         plan, folder = self.plan, self.folder
         stored = Stored(folder, plan)
         folder.describe(plan)
@@ -115,8 +114,8 @@ class Study:
         with Writer(folder) as writer, Progress(plan.total, done, quiet) as progress:
             if done == plan.total:
                 return
-            scheduler = Scheduler(plan, folder, ~stored.done, _Listener(writer, progress), cpus > 1)
-            run_all(scheduler, cpus, try_here_first=self.solving)
+            scheduler = Scheduler(plan, folder, ~stored.done, _Listener(writer, progress), uses_ray(cpus, address))
+            run_all(scheduler, cpus, address, try_here_first=self.solving)
         count = plan.total - done
         log.info(f"Ran {count:,} trial{'s' * (count > 1)} in {time.perf_counter() - started:.1f} s.")
 

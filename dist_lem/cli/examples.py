@@ -11,7 +11,7 @@ def write_examples(folder: Path) -> None:
     # A wheel carries the examples inside the package; in a checkout they lie beside it.
     root = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
     files = [path for path in sorted(root.glob("jobs/**/*")) if path.is_file() and path.suffix != ".pyc"]
-    for source in files:
+    for source in [*files, root / "cluster.yaml"]:
         target = folder / source.relative_to(root)
         try:
             target.parent.mkdir(parents=True, exist_ok=True)

@@ -54,7 +54,7 @@ def show_summary(run: Run) -> None:
     print("Objectives and gaps are over feasible trials.")
     _show_migrations(run)
     _show_limits(run)
-    print(printable(f"{len(run.trials):,} of {run.planned_trials:,} trials are in {run.path}"))
+    print(printable(f"{len(run._scores.trials):,} of {run.planned_trials:,} trials are in {run.path}"))
 
 
 def show_solution(run: Run) -> None:
@@ -84,7 +84,7 @@ def _cell(value: object) -> str:
 
 
 def _show_migrations(run: Run) -> None:
-    counts = migrants_by_island(run._folder, run.trials).groupby("algorithm")[["arrived", "accepted"]].sum()
+    counts = migrants_by_island(run._folder, run._scores).groupby("algorithm")[["arrived", "accepted"]].sum()
     for label, (arrived, accepted) in counts.head(BEST_SHOWN).iterrows():
         print(
             printable(
@@ -94,17 +94,16 @@ def _show_migrations(run: Run) -> None:
 
 
 def _show_limits(run: Run) -> None:
-    trials = run.trials
-    if cut := (trials["stop_reason"] == "time limit").sum():
+    if cut := run._scores.cut_short:
         print(f"A time limit ended {cut:,} of the trials, so their results depend on the machine.")
-    if (trials["bound_status"] == "time limit").any():
+    if run._scores.bound_cut_short:
         print("A time limit cut a bound short, so the true gap may be smaller.")
 
 
 def show_failures(run: Run) -> int:
-    errors = run.trials["error"].dropna()
-    if len(errors):
-        say(f"{len(errors):,} of {len(run.trials):,} trials failed. The `error` column of trials/ has the details.")
-        for headline, count in errors.str.partition("\n")[0].value_counts().head(FAILURES_SHOWN).items():
+    trials = run._scores.trials
+    if failed := int(trials["failed"].sum()):
+        say(f"{failed:,} of {len(trials):,} trials failed. The `error` column of trials/ has the details.")
+        for headline, count in run._scores.errors.most_common(FAILURES_SHOWN):
             say(f"  {count:,} × {headline}")
-    return len(errors)
+    return failed

@@ -11,6 +11,7 @@ import numpy as np
 from dist_lem.cluster.batch import Paused, Work
 from dist_lem.interfaces import Array
 from dist_lem.job.plan import Config, Plan
+from dist_lem.results.schema import trial_id
 
 BATCH_S = 0.4  # long beside a round trip of 1 to 3 ms, and short beside the wait for Parquet
 MAX_BATCH = 2000
@@ -24,6 +25,11 @@ class Pending:
     replicate: int
     paused: Paused | None = None
     losses: int = 0  # workers that died under it since it last made progress
+    saved_s: float = 0.0  # its age at its last checkpoint
+
+    @property
+    def id(self) -> str:
+        return trial_id(self.config.id, self.replicate)
 
     @property
     def work(self) -> Work:

@@ -1,11 +1,13 @@
 """What a worker does with a batch of trials."""
 
+import math
 from dataclasses import dataclass, replace
 from pickle import PicklingError
 from typing import Self
 
 import cloudpickle
 
+from dist_lem.cluster.deadline import Overrun, deadline, overran
 from dist_lem.compiled import clock
 from dist_lem.interfaces import Problem
 from dist_lem.search.archipelago import Archipelago
@@ -29,17 +31,22 @@ class Terms:
     """How a worker is to run trials. None of it changes a result."""
 
     slice_s: float  # then it pauses the trial and hands it back
+    timeout_s: float = math.inf
+    expendable: bool = False  # the worker's process may be ended to stop a trial
 
     def within(self, trial: Trial) -> Self:
-        return replace(self, slice_s=min(self.slice_s, trial.time_left_s))
+        """For what is left of that trial."""
+        timeout_s = self.timeout_s - trial.seconds
+        return replace(self, slice_s=min(self.slice_s, trial.time_left_s, timeout_s), timeout_s=timeout_s)
 
 
 @dataclass(frozen=True)
 class Paused:
     state: bytes  # the pickled Trial
-    left_s: float  # an estimate, on one core
-    suits_actors: bool
-    suits_fan_out: bool
+    seconds: float = 0.0  # so far
+    left_s: float = 0.0  # an estimate, on one core
+    suits_actors: bool = False
+    suits_fan_out: bool = False
 
     @classmethod
     def of(cls, trial: Trial) -> Self:
@@ -48,7 +55,13 @@ class Paused:
         left_s = min(trial.seconds * (1 / max(search.progress, 1e-9) - 1), trial.time_left_s)
         several = isinstance(search, Archipelago) and len(search.islands) > 1
         long_epochs = several and trial.seconds >= EPOCH_WORTH_ACTORS_S * search.epochs  # type: ignore[union-attr]
-        return cls(cloudpickle.dumps(trial), left_s, long_epochs, trial.seconds >= WORTH_FAN_OUT_S * search.generations)
+        return cls(
+            cloudpickle.dumps(trial),
+            trial.seconds,
+            left_s,
+            long_epochs,
+            trial.seconds >= WORTH_FAN_OUT_S * search.generations,
+        )
 
 
 Work = tuple[Recipe, int] | Paused  # a replicate to start, or a trial to go on with
@@ -62,11 +75,24 @@ def run_batch(problem: Problem, batch: list[Work], bound: Bound, terms: Terms) -
         if due is not None and clock() > due:
             break
         trial = cloudpickle.loads(work.state) if isinstance(work, Paused) else Trial(*work, bound)
-        while (outcome := trial.advance(problem, terms.slice_s if due is None else due - clock())) is None:
-            try:
-                return [*results, Paused.of(trial)]
-            except (TypeError, ValueError, PicklingError):  # a user's algorithm may hold a generator or a file
-                due, terms = None, replace(terms, slice_s=float("inf"))
-        results.append(outcome)
+        result = _advance(problem, trial, terms if due is None else replace(terms, slice_s=due - clock()))
+        results.append(result)
+        if isinstance(result, Paused):
+            break
         due = due or clock() + HOLD_S
     return results
+
+
+def _advance(problem: Problem, trial: Trial, terms: Terms) -> Outcome | Paused:
+    left = terms if math.isinf(terms.timeout_s) else terms.within(trial)
+    try:
+        with deadline(left.timeout_s, terms.expendable):
+            outcome = trial.advance(problem, left.slice_s)
+    except Overrun:
+        return overran(terms.timeout_s)
+    if trial.seconds > terms.timeout_s:
+        return overran(terms.timeout_s)
+    try:
+        return outcome or Paused.of(trial)
+    except (TypeError, ValueError, PicklingError):  # a user's algorithm may hold a generator or a file
+        return _advance(problem, trial, replace(terms, slice_s=math.inf))

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 
 from dist_lem.cluster.workers import MAX_LOSSES, POLL_S, Lost, Workers
+from dist_lem.errors import InputError
 from dist_lem.interfaces import has_bound
 from dist_lem.job.plan import Plan
 from dist_lem.results.folder import RunFolder
@@ -31,6 +32,8 @@ def find_bounds(
             running -= 1
             if isinstance(result, Lost) and losses + 1 < MAX_LOSSES:
                 waiting.append((number, losses + 1))
+            elif isinstance(result, InputError):
+                raise result
             elif isinstance(result, BaseException):
                 log.warning(f"Problem {number + 1} has no bound, as its solver failed: {result!r}")
             else:

@@ -1,5 +1,6 @@
 """A population's evaluation, split over Ray tasks that keep the problem loaded."""
 
+import platform
 from collections import OrderedDict
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,9 +8,12 @@ from typing import Any
 import numpy as np
 import ray
 
+from dist_lem import __version__
+from dist_lem.build import build_id
 from dist_lem.cluster.batch import WORTH_FAN_OUT_S, FanOut
 from dist_lem.cluster.shipping import is_unpacked, recently_used, unpack
 from dist_lem.compiled import clock
+from dist_lem.errors import InputError
 from dist_lem.interfaces import Array
 
 RETRY_EVERY = 200  # generations, after which a fan-out that did not pay is tried again
@@ -36,6 +40,16 @@ class _Experience:
 
 
 _experience: OrderedDict[str, _Experience] = OrderedDict()
+
+
+def problem_for(key: str, parcel: Array, plan: FanOut | None, build: str, on_actor: bool) -> Any:
+    """The problem as a call on this worker is to see it."""
+    if build != build_id():
+        raise InputError(
+            f"the node {platform.node()} has another build of dist-lem ({__version__}, {build_id()}) than the "
+            f"driver ({build}). Install the same one on every node."
+        )
+    return FannedOut(key, parcel, plan, on_actor) if plan else unpack(key, parcel)
 
 
 class FannedOut:

@@ -8,7 +8,8 @@ import numpy as np
 
 from dist_lem.cluster.backlog import Pending
 from dist_lem.cluster.batch import FanOut, Paused, Terms, run_batch
-from dist_lem.cluster.workers import MAX_LOSSES, Lost
+from dist_lem.cluster.deadline import Overrun, deadline, overran
+from dist_lem.cluster.workers import Lost
 from dist_lem.compiled import clock
 from dist_lem.interfaces import Problem
 from dist_lem.job.instance import Instance
@@ -34,10 +35,11 @@ class HostedTrial:
         self.outcome: Outcome | None = None
         self._home: dict[int, Any] = {}  # the host that has each island's latest state
         self._lost: Lost | None = None
-        self._began = 0.0
+        self._began, self._timeout_s = 0.0, np.inf
 
     def start_round(self, workers: Any, terms: Terms, fan_out: FanOut | None) -> None:
         search, self._began = self.search, time.perf_counter()
+        self._timeout_s = terms.timeout_s
         self._home = {place: host for place, host in self._home.items() if host in self.hosts}
         calls: list[tuple[Any, ...]]
         if self.trial.stop_reason:  # the metrics are the problem's code, which the driver does not run
@@ -73,14 +75,14 @@ class HostedTrial:
         return Paused.of(self.trial)
 
     def _end_round(self) -> None:
-        self.trial.seconds += time.perf_counter() - self._began
         self.pending.losses = self.pending.losses + 1 if self._lost else 0
-        if self._lost and self.pending.losses >= MAX_LOSSES:
-            self.outcome = self._lost.outcome()
+        if self._lost:  # the time of a round that must be done again does not count
+            self.outcome = self.outcome or self._lost.verdict(self.pending.losses, self.trial.seconds, self._timeout_s)
+        else:
+            self.trial.seconds += time.perf_counter() - self._began
+        if self.trial.seconds > self._timeout_s:
+            self.outcome = overran(self._timeout_s)
         self._lost = None
-        if self.outcome and self.outcome.error:
-            self.outcome.seconds = self.trial.seconds
-            self.outcome.bound, self.outcome.bound_status = self.trial.bound.value, self.trial.bound.status
 
 
 def _advance(
@@ -92,11 +94,14 @@ def _advance(
         living[trial, place] = cloudpickle.loads(island) if isinstance(island, bytes) else island
     pause_at, reports = clock() + terms.slice_s, []
     try:
-        for place, order in orders.items():
-            island = living[trial, place]
-            reports.append((place, island.carry_out(problem, order, pause_at), cloudpickle.dumps(island)))
-            if clock() >= pause_at:
-                break
+        with deadline(terms.timeout_s, terms.expendable):
+            for place, order in orders.items():
+                island = living[trial, place]
+                reports.append((place, island.carry_out(problem, order, pause_at), cloudpickle.dumps(island)))
+                if clock() >= pause_at:
+                    break
+    except Overrun:
+        return []  # the driver sees by its own clock that time is up
     except Exception as error:
         return failure(error)
     return reports

@@ -6,8 +6,7 @@ import cloudpickle
 import ray
 
 from dist_lem.cluster.batch import FanOut
-from dist_lem.cluster.fanout import FannedOut
-from dist_lem.cluster.shipping import unpack
+from dist_lem.cluster.fanout import problem_for
 from dist_lem.interfaces import Array
 
 
@@ -18,9 +17,9 @@ class IslandHost:
     def ready(self) -> None:
         pass
 
-    def call(self, key: str, parcel: Array, fan_out: FanOut | None, call: bytes) -> bytes:
+    def call(self, key: str, parcel: Array, fan_out: FanOut | None, build: str, call: bytes) -> bytes:
+        problem = problem_for(key, parcel, fan_out, build, on_actor=True)
         function, arguments = cloudpickle.loads(call)
-        problem = FannedOut(key, parcel, fan_out, on_actor=True) if fan_out else unpack(key, parcel)
         return cloudpickle.dumps(function(problem, self.islands, *arguments))
 
 

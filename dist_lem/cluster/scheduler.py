@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,7 +12,7 @@ from dist_lem.cluster.batch import FanOut, Paused, Terms, run_batch
 from dist_lem.cluster.bounds import find_bounds
 from dist_lem.cluster.hosted import HostedTrial
 from dist_lem.cluster.scouts import Scouts
-from dist_lem.cluster.workers import MAX_LOSSES, POLL_S, Lost, Workers
+from dist_lem.cluster.workers import POLL_S, Lost, Workers
 from dist_lem.interfaces import Array
 from dist_lem.job.plan import Plan
 from dist_lem.results.folder import RunFolder
@@ -23,6 +23,7 @@ from dist_lem.search.trial import failure
 
 SLICE_S = 5.0
 LAST_SLICE_S = 1.0  # with CPUs to spare, a trial comes back sooner in case it can use them
+CHECKPOINT_S = 3.0
 WORTH_NEW_ACTORS_S = 3.0
 
 
@@ -44,6 +45,7 @@ class Scheduler:
         configs = np.flatnonzero(np.add.reduceat(np.append(wanted, False), plan.offsets[:-1]) * plan.replicates)
         self._unbounded = np.unique(plan.instance_of(configs)).tolist()
         self._bound = lru_cache(16)(lambda instance_id: folder.bound(instance_id) or Bound())
+        self._timeout_s = plan.run.trial_timeout_s or np.inf
         self._batches = 0  # in flight
         self._hosted: list[HostedTrial] = []
 
@@ -65,7 +67,18 @@ class Scheduler:
                     self._settle_islands(workers, ticket[0], ticket[1], result)
 
     def _terms(self, workers: Workers) -> Terms:
-        return Terms(LAST_SLICE_S if self.unfinished <= workers.slots else SLICE_S)
+        slice_s = LAST_SLICE_S if self.unfinished <= workers.slots else SLICE_S
+        return Terms(slice_s, self._timeout_s, expendable=workers.hosts is not None)
+
+    def _restore(self, trials: list[Pending]) -> None:
+        for trial in trials if self.folder.checkpoints.trial_ids else []:
+            if not trial.paused and (state := self.folder.checkpoints.load(trial.id)):
+                trial.paused = Paused(state)
+
+    def _checkpoint(self, trial: Pending, seconds: float, paused: Callable[[], Any]) -> None:
+        if seconds - trial.saved_s >= CHECKPOINT_S:
+            self.folder.checkpoints.save(trial.id, paused().state)
+            trial.saved_s = seconds
 
     def _fan_out(self, cpus: int) -> FanOut | None:
         """For a process that has that many CPUs to itself."""
@@ -79,6 +92,7 @@ class Scheduler:
             if self._worth_actors(batch[0], workers):
                 self.for_actors.put_back(batch)
                 continue
+            self._restore(batch)
             config = batch[0].config
             bound = self._bound(config.instance_id)
             if not any(isinstance(trial.config.recipe.solver, ExactOptions) for trial in batch):
@@ -99,7 +113,7 @@ class Scheduler:
             return
         spare = 0 if self.backlog.count else max(workers.slots - self._batches, 0)
         while (islands := sum(len(hosted.search.islands) for hosted in self._hosted)) < spare and self.for_actors.count:
-            trial = self.for_actors.take_one()
+            self._restore([trial := self.for_actors.take_one()])
             bound = replace(self._bound(trial.config.instance_id), x=None)
             self._hosted.append(HostedTrial(trial, self.plan.instance(trial.config.instance), bound))
         for turn, hosted in enumerate(self._hosted):
@@ -108,7 +122,9 @@ class Scheduler:
                 workers.hosts.adjust(hosted.hosts, min(share, len(hosted.search.islands)))
                 if hosted.hosts:
                     hosted.start_round(workers, self._terms(workers), self._fan_out(share // len(hosted.hosts)))
-        workers.hosts.resize(min(spare, islands), spare)
+        # An actor that waits for a CPU is what tells an autoscaler to add one.
+        most = spare + (workers.elastic and not self._batches and islands + self.for_actors.count > spare)
+        workers.hosts.resize(min(most, islands + self.for_actors.count), most)
 
     def _settle_islands(self, workers: Any, hosted: HostedTrial, host: Any, result: Any) -> None:
         hosted.take(workers, host, result)
@@ -116,6 +132,8 @@ class Scheduler:
             workers.hosts.adjust(hosted.hosts, 0)
             self._hosted.remove(hosted)
             self._finish(hosted.pending, hosted.outcome)
+        elif not hosted.calls:
+            self._checkpoint(hosted.pending, hosted.trial.seconds, hosted.paused)
 
     def _settle_batch(self, batch: list[Pending], results: Any) -> None:
         self._batches -= 1
@@ -123,9 +141,10 @@ class Scheduler:
             # Each runs alone from now on, so that a trial that kills its worker takes no other with it.
             for trial in batch:
                 trial.losses += 1
-            if batch[0].losses < MAX_LOSSES:
+            used_s = batch[0].paused.seconds if batch[0].paused else 0
+            if not (verdict := results.verdict(batch[0].losses, used_s, self._timeout_s)):
                 return self.backlog.put_back(batch)
-            results = [results.outcome()]
+            results = [verdict]
         elif isinstance(results, BaseException):
             results = [failure(results)]
         left = batch[len(results) :]
@@ -134,6 +153,7 @@ class Scheduler:
             if isinstance(result, Paused):
                 trial.paused, trial.losses = result, 0
                 left.insert(0, trial)
+                self._checkpoint(trial, result.seconds, partial(getattr, trial, "paused"))
             else:
                 seconds.append(result.seconds)
                 self._finish(trial, result)
@@ -143,5 +163,8 @@ class Scheduler:
 
     def _finish(self, trial: Pending, outcome: Outcome) -> None:
         self.unfinished -= 1
+        if outcome.error:
+            bound = self._bound(trial.config.instance_id)
+            outcome.bound, outcome.bound_status = bound.value, bound.status
         self.listener.finished(Finished(trial.config, trial.replicate, outcome))
         self.scouts.note(trial.number, outcome)

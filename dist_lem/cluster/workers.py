@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Protocol
 
+from dist_lem.cluster.deadline import GRACE_S, overran
 from dist_lem.job.instance import Instance
 from dist_lem.search.outcome import Outcome
 
@@ -14,14 +15,22 @@ MAX_LOSSES = 4
 class Lost(Exception):
     """The process that ran a call died. The call itself may be innocent."""
 
-    def outcome(self) -> Outcome:
-        return Outcome(error=f"Its worker died {MAX_LOSSES} times running ({self}).")
+    def __init__(self, cause: str, seconds: float) -> None:
+        super().__init__(cause)
+        self.seconds = seconds  # since the call was sent
+
+    def verdict(self, losses: int, used_s: float, timeout_s: float) -> Outcome | None:
+        """The failure of a trial that ran alone, unless it deserves another try."""
+        if losses > 1 and used_s + self.seconds > timeout_s + GRACE_S:  # once, it may have waited its turn
+            return overran(timeout_s)
+        return Outcome(error=f"Its worker died {losses} times running ({self}).") if losses >= MAX_LOSSES else None
 
 
 class Workers(Protocol):
     slots: int  # calls that can run at once
     room: int  # calls worth having in flight
     hosts: Any  # actors for islands, if there can be any
+    elastic: bool  # more CPUs may come if work is seen to wait
 
     def submit(
         self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any, fan_out: Any = None
@@ -34,7 +43,7 @@ class Workers(Protocol):
 
 class ThisProcess:
     slots = room = 1
-    hosts = None
+    hosts, elastic = None, False
 
     def __init__(self) -> None:
         self._calls: deque[tuple[Any, Callable[..., Any], tuple[Any, ...]]] = deque()

@@ -25,6 +25,7 @@ JobSource = str | PathLike[str] | Mapping[str, Any]
 class RunOptions(Options):
     islands: Literal["auto", "actors", "inline"] = "auto"
     evaluation: Literal["auto", "tasks", "local"] = "auto"
+    trial_timeout_s: float | None = Field(None, gt=0, le=1e9)
     bound_time_limit_s: float | None = Field(None, ge=0)
 
 

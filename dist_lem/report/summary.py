@@ -2,37 +2,32 @@
 
 import pandas as pd
 
-OPTION_PREFIXES = ("problem_", "algorithm_", "budget_")
+from dist_lem.results.schema import OPTION_PREFIXES
+from dist_lem.results.scores import Scores
 
 
 def option_columns(table: pd.DataFrame) -> list[str]:
     return [name for prefix in OPTION_PREFIXES for name in table.columns if name.startswith(prefix)]
 
 
-def summarise(trials: pd.DataFrame) -> pd.DataFrame:
-    """Objectives and gaps are over feasible trials only, so the feasible share ranks first."""
-    options = option_columns(trials)
-    scored = trials.assign(reached=trials["objective"].where(trials["feasible"]), failed=trials["status"] != "ok")
-    figures = scored.groupby("config_id", sort=False).agg(
-        trials=("failed", "size"),
-        failed=("failed", "sum"),
-        feasible_share=("feasible", "mean"),
-        mean=("reached", "mean"),
-        std=("reached", "std"),
-        median=("reached", "median"),
-        best=("reached", "min"),
-        bound=("bound", "max"),
-        gap=("gap", "mean"),
-        violation=("violation", "mean"),
-        evaluations=("evaluations", "mean"),
-        seconds=("seconds", "mean"),
+def summarise(scores: Scores) -> pd.DataFrame:
+    """Objectives and gaps are over feasible trials only, so the feasible share ranks first. The index is `config`."""
+    trials = scores.trials
+    groups, reached = trials.groupby("config"), trials["objective"].where(trials["feasible"]).groupby(trials["config"])
+    summary = scores.configs.assign(
+        trials=groups.size(),
+        failed=groups["failed"].sum(),
+        feasible_share=groups["feasible"].mean(),
+        mean=reached.mean(),
+        std=reached.std(),
+        median=reached.median(),
+        best=reached.min(),
+        **{name: groups[name].mean() for name in ("gap", "violation", "evaluations", "seconds")},
     )
-    names = trials.drop_duplicates("config_id")[["config_id", "instance_id", "algorithm", *options]]
-    summary = names.join(figures, on="config_id")
     # Sums of the same numbers in another order differ in the last digit, which must not decide a rank.
     keys = summary.assign(instance=summary["instance_id"].factorize()[0], mean=summary["mean"].round(9))
     ranked = keys.sort_values(["instance", "feasible_share", "mean", "violation"], ascending=[True, False, True, True])
-    summary = summary.loc[ranked.index].reset_index(drop=True)
+    summary = summary.loc[ranked.index]
     summary.insert(0, "rank", summary.groupby("instance_id").cumcount() + 1)
     return summary
 

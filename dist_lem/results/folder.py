@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import cached_property
 from importlib import metadata
 from itertools import count
 from pathlib import Path
@@ -22,6 +23,7 @@ from dist_lem.inputs.sources import Sources
 from dist_lem.job.file import Job, storable
 from dist_lem.job.plan import Plan
 from dist_lem.results.atomic import write_file
+from dist_lem.results.checkpoints import Checkpoints
 from dist_lem.results.parts import Parts
 from dist_lem.results.schema import DETAILS
 from dist_lem.search.bound import Bound
@@ -29,7 +31,7 @@ from dist_lem.search.bound import Bound
 FORMAT_VERSION = 1
 
 # All that a run puts in its folder. Moved in this order, what stays behind is always a valid run.
-_ENTRIES = ("trials", *DETAILS, "bounds", "solution", "inputs", "job.toml", "run.json")
+_ENTRIES = ("trials", *DETAILS, "bounds", "checkpoints", "solution", "inputs", "job.toml", "run.json")
 _PACKAGES = ("numpy", "numba", "scipy", "highspy", "ray", "pyarrow", "pandas")
 
 
@@ -39,6 +41,10 @@ class RunFolder:
 
     def parts(self, name: str) -> Parts:
         return Parts(self.path / name)
+
+    @cached_property
+    def checkpoints(self) -> Checkpoints:
+        return Checkpoints(self.path / "checkpoints")
 
     def exists(self) -> bool:
         return (self.path / "run.json").exists()

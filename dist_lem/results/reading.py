@@ -1,9 +1,10 @@
 """A run's tables as they are now, while it may still be running."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,19 +15,23 @@ from dist_lem.results.schema import DETAILS, TRIALS
 
 ATTEMPTS = 5
 
+Result = TypeVar("Result")
+
 
 def read_table(
     folder: RunFolder, name: str, columns: list[str] | None = None, trial_ids: pa.Array | None = None
 ) -> pa.Table:
     """The table without twins, and only the rows of `trial_ids` if given."""
-    for attempt in range(ATTEMPTS):
+    return retried(lambda: _read(folder, name, columns, trial_ids))
+
+
+def retried(read: Callable[[], Result]) -> Result:
+    for _ in range(ATTEMPTS - 1):
         try:
-            return _read(folder, name, columns, trial_ids)
+            return read()
         except FileNotFoundError:  # a compaction took a part away
-            if attempt == ATTEMPTS - 1:
-                raise
             time.sleep(0.1)
-    raise AssertionError
+    return read()
 
 
 def _read(folder: RunFolder, name: str, columns: list[str] | None, trial_ids: pa.Array | None) -> pa.Table:

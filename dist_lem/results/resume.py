@@ -50,6 +50,11 @@ class Stored:
             self._prune(trials, ["trial_id", "status"])
         for name in DETAILS:
             self._prune(self.folder.parts(name), ["trial_id"])
+        if saved := sorted(self.folder.checkpoints.trial_ids):
+            numbers, _ = self._numbers(pa.chunked_array([saved]))
+            self.folder.checkpoints.discard(
+                {name for name, n in zip(saved, numbers, strict=True) if n >= 0 and self.done[n]}
+            )
         old = trials.schema()
         schema = trials_schema(option_types(self.plan.column_types), metric_types(old))
         if old is not None and (old != schema or self._relabelled):

@@ -37,6 +37,7 @@ DETAILS = {
     ),
 }
 METRIC = "metric_"
+OPTION_PREFIXES = ("problem_", "algorithm_", "budget_")
 
 _ARROW = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 

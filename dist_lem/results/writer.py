@@ -13,6 +13,7 @@ from dist_lem.results.schema import (
     Finished,
     detail_tables,
     metric_types,
+    trial_id,
     trials_table,
 )
 
@@ -79,6 +80,8 @@ class Writer:
         for name, table in detail_tables(rows).items():
             self.folder.parts(name).append(table)
         self._trials.append(trials_table(rows, self._schema_for(rows)))
+        if self.folder.checkpoints.trial_ids:
+            self.folder.checkpoints.discard({trial_id(row.config.id, row.replicate) for row in rows})
         self._parts_written += 1
         if self._parts_written % PARTS_BEFORE_COMPACTION == 0:
             self._compact(fully=False)

@@ -59,7 +59,7 @@ def test_workbooks_and_parquet():
     book = openpyxl.load_workbook("t.xlsx")
     book.copy_worksheet(book["data"])["E6"] = "many"
     book.save("t.xlsx")
-    with pytest.raises(InputError, match="all fit. Choose one"):
+    with pytest.raises(InputError, match=r"all fit. Choose one"):
         read(file="t.xlsx")
     with pytest.raises(InputError, match='sheet "data Copy", row 6, column "load_kw": "many" is not a number'):
         read(file="t.xlsx", sheet="data copy")
@@ -123,5 +123,5 @@ def test_faults_are_named(text, words):
 def test_an_optional_column_is_not_passed_over_for_a_slip(caplog):
     read("name,slot,load_kw,min_slot\na,1,2,3")
     assert 'Did you mean "min_slots"' in caplog.text
-    with pytest.raises(InputError, match="unit of .*is unclear"):
+    with pytest.raises(InputError, match=r"unit of .*is unclear"):
         read("name,load\na,2", columns=[COLUMNS[0], Column("load_kw", unit="kW", default=0)])

@@ -1,0 +1,38 @@
+"""The state of long trials, so that a restarted run goes on from there."""
+
+import hashlib
+import platform
+from pathlib import Path
+
+import numpy as np
+
+from dist_lem.build import build_id
+from dist_lem.results.atomic import write_file
+
+
+class Checkpoints:
+    """One that is damaged, or from another build, is passed over. Its trial starts again, to the same result."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.trial_ids = {file.stem for file in path.glob("[!.]*.pickle")}
+
+    def save(self, trial_id: str, state: bytes) -> None:
+        self.path.mkdir(exist_ok=True)
+        write_file(self.path / f"{trial_id}.pickle", _seal(state) + state)
+        self.trial_ids.add(trial_id)
+
+    def load(self, trial_id: str) -> bytes | None:
+        if trial_id not in self.trial_ids:
+            return None
+        content = (self.path / f"{trial_id}.pickle").read_bytes()
+        return content[32:] if content[:32] == _seal(content[32:]) else None
+
+    def discard(self, trial_ids: set[str]) -> None:
+        for trial_id in self.trial_ids & trial_ids:
+            (self.path / f"{trial_id}.pickle").unlink(missing_ok=True)
+            self.trial_ids.discard(trial_id)
+
+
+def _seal(state: bytes) -> bytes:
+    return hashlib.sha256(f"{build_id()} {platform.python_version()} {np.__version__}".encode() + state).digest()
