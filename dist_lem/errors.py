@@ -40,3 +40,8 @@ def unknown(what: str, name: Any, known: Iterable[str]) -> str:
         return f"{message} There are none to choose from: remove it."
     listed = ", ".join(list(names.values())[:24]) + (" ..." if len(names) > 24 else "")
     return f"{message} Choose from: {listed}."
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that would steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

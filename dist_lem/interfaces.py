@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 Array: TypeAlias = NDArray[Any]
 Metrics: TypeAlias = dict[str, float | int | str | bool | None]
+Tables: TypeAlias = dict[str, "pd.DataFrame"]
 
 FEASIBLE_VIOLATION = 1e-6
 
@@ -29,6 +30,7 @@ class Problem(Protocol):
 
     If `evaluate` is one kernel(x, objective, violation, ...), the problem may offer it as `evaluate_call`,
     with `evaluation_cost`, about how many numbers one evaluation reads. Searches then run without Python.
+    A built-in problem also has `objective_name` with its unit, `charts(tables)` and `audit(metrics, tables)`.
     """
 
     lower: Array  # (genes,)
@@ -43,7 +45,7 @@ class Problem(Protocol):
     def metrics(self, x: Array) -> Metrics:
         """The problem's own figures for one point. Every trial calls this, so it is quick."""
 
-    def tables(self, x: Array) -> dict[str, "pd.DataFrame"]:
+    def tables(self, x: Array) -> Tables:
         """One point in the user's terms."""
 
 

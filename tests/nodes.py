@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from types import SimpleNamespace
 
 import psutil
 
@@ -81,9 +82,11 @@ class Cluster:
 if __name__ == "__main__":
     import ray
     from ray._private.node import Node
-    from ray.scripts.scripts import main
+    from ray.scripts import scripts
 
     for helper in ("start_api_server", "start_monitor", "start_log_monitor"):  # the first probes cloud addresses
         setattr(Node, helper, lambda *_, **__: None)
     ray.__version__ = os.environ.get("PRETEND_RAY_VERSION", ray.__version__)
-    main()
+    # Ray's switch for loopback also makes this command refuse a second node, so only the command sees it as off.
+    scripts.ray_constants = SimpleNamespace(**vars(scripts.ray_constants) | {"ENABLE_RAY_CLUSTER": True})
+    scripts.main()

@@ -53,7 +53,7 @@ class Progress:
         if self._first and self.done > self._first[1]:
             left_s = (self.total - self.done) * (elapsed_s - self._first[0]) / (self.done - self._first[1])
             state += f", {datetime.timedelta(seconds=round(left_s))} remaining"
-        self._bar.update(self._task, description=activity, completed=self.done, state=state)
+        self._bar.update(self._task, description=activity, total=self.total, completed=self.done, state=state)
         if self._bar.disable and not self._quiet and elapsed_s >= self._next_line_s:
             print(f"{activity}: {state}", file=sys.stderr, flush=True)
             self._next_line_s = elapsed_s + min(max(FIRST_LINE_S, elapsed_s / 4), MOST_BETWEEN_LINES_S)

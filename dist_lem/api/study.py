@@ -13,9 +13,12 @@ from dist_lem.api.run import Run
 from dist_lem.cluster.placement import cluster_address, run_all, uses_ray
 from dist_lem.cluster.scheduler import Scheduler
 from dist_lem.errors import InputError, RunError
+from dist_lem.interfaces import Array
 from dist_lem.job.file import JobSource, load_job
 from dist_lem.job.identity import digest
 from dist_lem.job.plan import Plan
+from dist_lem.job.racing import Race
+from dist_lem.report.formats import counted
 from dist_lem.report.solution import write_solution
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.resume import Stored
@@ -100,6 +103,8 @@ class Study:
                     f"The run in {folder.path} had to stop: {error}. What it stored is intact; "
                     "mend that and run the same command to resume."
                 ) from error
+            if report:
+                run.report()
         return run
 
     def _run_missing(self, cpus: int | None, address: str | None, quiet: bool) -> None:
@@ -108,26 +113,39 @@ class Study:
         folder.describe(plan)
         stored.tidy()
         done = int(stored.done.sum())
-        if done:
-            log.info(f"{folder.path} already holds {done:,} of the {plan.total:,} trials.")
         started = time.perf_counter()
         with Writer(folder) as writer, Progress(plan.total, done, quiet) as progress:
-            if done == plan.total:
+            listener = _Listener(writer, progress, done, stored.race() if plan.racing else None)
+            wanted = listener.next_round() if plan.racing else ~stored.done
+            if done:
+                log.info(f"{folder.path} already holds {done:,} of the {progress.total:,} trials.")
+            if wanted is None or not wanted.any():
                 return
-            scheduler = Scheduler(plan, folder, ~stored.done, _Listener(writer, progress), uses_ray(cpus, address))
+            scheduler = Scheduler(plan, folder, wanted, listener, uses_ray(cpus, address))
             run_all(scheduler, cpus, address, try_here_first=self.solving)
-        count = plan.total - done
-        log.info(f"Ran {count:,} trial{'s' * (count > 1)} in {time.perf_counter() - started:.1f} s.")
+        log.info(f"Ran {counted(progress.done - done, 'trial')} in {time.perf_counter() - started:.1f} s.")
 
 
 @dataclass
 class _Listener:
     writer: Writer
     progress: Progress
+    stored: int
+    race: Race | None
 
-    def finished(self, row: Finished) -> None:
+    def finished(self, number: int, row: Finished) -> None:
         self.writer.add(row)
         self.progress.count(row.outcome.error is not None)
+        if self.race:
+            self.race.note(number, row.outcome)
+
+    def next_round(self) -> Array | None:
+        if not self.race:
+            return None
+        wanted = self.race.next_round()
+        self.progress.total = self.race.planned
+        self.writer.folder.describe_race(self.progress.total, self.race.dropped)
+        return wanted
 
     def tick(self, activity: str) -> None:
         self.writer.check()

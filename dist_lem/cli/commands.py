@@ -11,6 +11,7 @@ from dist_lem.cli.session import FAILED, results_only, session
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file (TOML).")]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, such as outputs/tuning.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. Default: outputs/<job name>.")]
 Cpus = Annotated[int | None, typer.Option(metavar="N", help="Default: all. 1 runs in this process, without Ray.")]
 Address = Annotated[str | None, typer.Option(metavar="ADDR", help="Join the Ray cluster at this address.")]
@@ -104,8 +105,38 @@ def _run(
             printing.show_solution(run)
         else:
             printing.show_summary(run)
+        if not (as_json or no_report):
+            printing.show_report(run, answered=not solving)
         failed = printing.show_failures(run)
     if failed or (solving and not run.solution.feasible):
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def report(folder: RunFolder) -> None:
+    """Summarise a run, finished or not, and write its report."""
+    with session():
+        from dist_lem.api import open_run
+        from dist_lem.cli import printing
+
+        with results_only():
+            (run := open_run(folder)).report()
+        printing.show_summary(run)
+        printing.show_report(run)
+        printing.show_failures(run)
+
+
+@app.command()
+def verify(folder: RunFolder, quiet: Quiet = False) -> None:
+    """Audit a run's stored solutions against its problem's rules."""
+    with session(quiet):
+        from dist_lem.api import open_run
+        from dist_lem.cli import printing
+
+        with results_only():
+            mismatches = (run := open_run(folder)).verify(quiet=quiet)
+        printing.show_mismatches(run, mismatches)
+    if len(mismatches):
         raise typer.Exit(FAILED)
 
 

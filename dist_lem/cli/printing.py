@@ -5,9 +5,10 @@ import pandas as pd
 
 from dist_lem.api.run import Run
 from dist_lem.api.study import Study
-from dist_lem.cli.session import printable, say
+from dist_lem.cli.session import say
 from dist_lem.cli.tables import show_table
-from dist_lem.report.formats import number, option_name, percent
+from dist_lem.errors import printable
+from dist_lem.report.formats import cell, number, option_name, percent
 from dist_lem.report.migrations import migrants_by_island
 from dist_lem.report.summary import varying
 
@@ -63,24 +64,13 @@ def show_solution(run: Run) -> None:
         if len(table):
             head = table if len(table) <= ROWS_SHOWN else table.head(BEST_SHOWN)
             title = name if len(head) == len(table) else f"{name} (first {len(head)} of {len(table):,} rows)"
-            rows = (map(_cell, row) for row in head.itertuples(index=False))
+            rows = (map(cell, row) for row in head.itertuples(index=False))
             numeric = [i for i, kind in enumerate(head.dtypes) if pd.api.types.is_numeric_dtype(kind)]
             show_table(title, list(map(str, head.columns)), map(list, rows), numeric)
-    figures = {
-        "objective": number(solution.objective, 8),
-        "feasible": "yes" if solution.feasible else f"no, violation {number(solution.violation)}",
-        "bound": number(solution.bound, 8),
-        "gap": percent(solution.gap),
-    }
-    metrics = [(name, _cell(value)) for name, value in solution.metrics.items()]
-    show_table("result", ["figure", "value"], [*figures.items(), *metrics], {1})
+    show_table("result", ["figure", "value"], solution.figures(), {1})
     _show_migrations(run)
     _show_limits(run)
     print(printable(f"The tables are in {run.path / 'solution'}"))
-
-
-def _cell(value: object) -> str:
-    return number(round(value, 9) if isinstance(value, float) else value)
 
 
 def _show_migrations(run: Run) -> None:
@@ -94,10 +84,21 @@ def _show_migrations(run: Run) -> None:
 
 
 def _show_limits(run: Run) -> None:
-    if cut := run._scores.cut_short:
-        print(f"A time limit ended {cut:,} of the trials, so their results depend on the machine.")
-    if run._scores.bound_cut_short:
-        print("A time limit cut a bound short, so the true gap may be smaller.")
+    for notice in run._scores.time_limits:
+        print(notice)
+
+
+def show_report(run: Run, answered: bool = True) -> None:
+    if answered:
+        print(printable("\n" + "\n".join(run._report.answer)))
+    print(printable(f"The report is {run.path / 'report.html'}"))
+
+
+def show_mismatches(run: Run, mismatches: pd.DataFrame) -> None:
+    for trial_id, mismatch in mismatches.head(ROWS_SHOWN).itertuples(index=False):
+        print(printable(f"trial {trial_id}: {mismatch}"))
+    audited = int(run._scores.trials["objective"].count())
+    print(f"{audited - len(mismatches):,} of {audited:,} stored solutions pass the audit.")
 
 
 def show_failures(run: Run) -> int:

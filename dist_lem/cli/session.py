@@ -9,14 +9,9 @@ from typing import Any
 
 import typer
 
-from dist_lem.errors import InputError, RunError
+from dist_lem.errors import InputError, RunError, printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-
-
-def printable(text: str) -> str:
-    """Users' text without the control characters that would steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def say(text: str) -> None:

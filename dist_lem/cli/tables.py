@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from dist_lem.cli.session import printable
+from dist_lem.errors import printable
 
 PIPED_WIDTH = 200
 

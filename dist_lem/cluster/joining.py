@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 import ray
 from ray._private import services
+from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 from ray._raylet import GcsClient
 
 from dist_lem.cluster.local import initialised
@@ -70,6 +71,7 @@ def _resolved(address: str) -> str:
 
 def _obstacle(head: str) -> str | None:
     try:
+        ensure_token_if_auth_enabled(create_token_if_missing=False)  # without one, the client aborts the process
         client = GcsClient(address=head)
         metadata = json.loads(client.internal_kv_get(b"CLUSTER_METADATA", b"cluster", timeout=5))
         nodes = {node.hex() for node in client.get_all_node_info(timeout=5)}

@@ -28,7 +28,12 @@ WORTH_NEW_ACTORS_S = 3.0
 
 
 class Listener(Protocol):
-    def finished(self, row: Finished) -> None: ...
+    stored: int  # trials from before this run
+
+    def finished(self, number: int, row: Finished) -> None: ...
+
+    def next_round(self) -> Array | None:
+        """More trials to run, now that all so far have finished."""
 
     def tick(self, activity: str) -> None:
         """Called often. It may raise to stop the run."""
@@ -36,24 +41,29 @@ class Listener(Protocol):
 
 class Scheduler:
     def __init__(self, plan: Plan, folder: RunFolder, wanted: Array, listener: Listener, with_ray: bool) -> None:
-        self.plan, self.folder, self.listener = plan, folder, listener
-        self.scouts = Scouts(wanted, plan.job.title)
-        on_actors = np.repeat(plan.has_islands & (with_ray and plan.run.islands == "actors"), plan.replicates)
+        self.plan, self.folder, self.listener, self._with_ray = plan, folder, listener, with_ray
+        self._bound = lru_cache(16)(lambda instance_id: folder.bound(instance_id) or Bound())
+        self._timeout_s = plan.run.trial_timeout_s or np.inf
+        self._batches = 0  # in flight
+        self._hosted: list[HostedTrial] = []
+        self._take_on(wanted, fresh=not listener.stored)
+
+    def _take_on(self, wanted: Array, fresh: bool = False) -> None:
+        plan = self.plan
+        self.scouts = Scouts(wanted, plan.job.title, fresh)
+        on_actors = np.repeat(plan.has_islands & (self._with_ray and plan.run.islands == "actors"), plan.replicates)
         self.backlog = Backlog(plan, wanted & ~on_actors, self.scouts.numbers)
         self.for_actors = Backlog(plan, wanted & on_actors, self.scouts.numbers)
         self.unfinished = int(wanted.sum())
         configs = np.flatnonzero(np.add.reduceat(np.append(wanted, False), plan.offsets[:-1]) * plan.replicates)
         self._unbounded = np.unique(plan.instance_of(configs)).tolist()
-        self._bound = lru_cache(16)(lambda instance_id: folder.bound(instance_id) or Bound())
-        self._timeout_s = plan.run.trial_timeout_s or np.inf
-        self._batches = 0  # in flight
-        self._hosted: list[HostedTrial] = []
 
     def run(self, workers: Workers, stop: Callable[[], bool] = bool) -> None:
         """Run until no trial is left, or until `stop()` and those in flight have come back."""
-        numbers, self._unbounded = self._unbounded, []
-        find_bounds(self.plan, self.folder, numbers, workers, self.listener.tick)
         while self.unfinished:
+            numbers, self._unbounded = self._unbounded, []
+            if numbers:
+                find_bounds(self.plan, self.folder, numbers, workers, self.listener.tick)
             if not stop():
                 self._send_batches(workers)
                 self._send_islands(workers)
@@ -65,6 +75,8 @@ class Scheduler:
                     self._settle_batch(ticket, result)
                 else:
                     self._settle_islands(workers, ticket[0], ticket[1], result)
+            if not self.unfinished and (wanted := self.listener.next_round()) is not None:
+                self._take_on(wanted)
 
     def _terms(self, workers: Workers) -> Terms:
         slice_s = LAST_SLICE_S if self.unfinished <= workers.slots else SLICE_S
@@ -166,5 +178,5 @@ class Scheduler:
         if outcome.error:
             bound = self._bound(trial.config.instance_id)
             outcome.bound, outcome.bound_status = bound.value, bound.status
-        self.listener.finished(Finished(trial.config, trial.replicate, outcome))
+        self.listener.finished(trial.number, Finished(trial.config, trial.replicate, outcome))
         self.scouts.note(trial.number, outcome)

@@ -14,10 +14,12 @@ SCOUTS = 12
 class Scouts:
     """Trials from all over the job that run first. One bad configuration at its start then stops nothing."""
 
-    def __init__(self, wanted: Array, title: str) -> None:
+    def __init__(self, wanted: Array, title: str, fresh: bool) -> None:
         self.title = title
-        worth_it = len(wanted) > SCOUTS and wanted.all()  # a stored trial shows that the job can work
-        self.numbers = np.linspace(0, len(wanted) - 1, SCOUTS if worth_it else 0).round().astype(np.int64)
+        worth_it = fresh and (count := int(wanted.sum())) > SCOUTS  # a stored trial shows that the job can work
+        self.numbers = np.empty(0, np.int64)
+        if worth_it:
+            self.numbers = np.flatnonzero(wanted)[np.linspace(0, count - 1, SCOUTS).round().astype(np.int64)]
         self._out = set(self.numbers.tolist())
         self._fault: str | None = None
 

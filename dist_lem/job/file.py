@@ -29,6 +29,12 @@ class RunOptions(Options):
     bound_time_limit_s: float | None = Field(None, ge=0)
 
 
+class RacingOptions(Options):
+    first: int = Field(3, ge=2, description="Trials that every configuration gets")
+    every: int = Field(1, ge=1, description="Trials between decisions")
+    alpha: float = Field(0.05, gt=0, lt=1, description="The tests' level; higher drops sooner")
+
+
 class JobTables(Options):
     seed: int = Field(1, ge=0)
     trials: int = Field(1, ge=1, le=MAX_TRIALS)
@@ -36,6 +42,13 @@ class JobTables(Options):
     budget: dict[str, Any] = Field(default_factory=dict)
     algorithm: list[dict[str, Any]] = Field(default_factory=list)
     run: RunOptions = Field(default_factory=RunOptions)
+
+    racing: RacingOptions | None = None
+
+    @field_validator("racing", mode="before")
+    @classmethod
+    def _on_or_off(cls, racing: Any) -> Any:
+        return ({} if racing else None) if isinstance(racing, bool) else racing
 
     @field_validator("algorithm", mode="before")
     @classmethod

@@ -46,12 +46,14 @@ class Plan:
     def __init__(self, job: Job) -> None:
         self.job, tables = job, job.validated()
         self.seed, self.trials, self.run = tables.seed, tables.trials, tables.run
+        self.racing = tables.racing
         self.problems = self._variants("problem", tables.problem)
         self.budgets = self._variants("budget", tables.budget)
         entries = tables.algorithm or [{"kind": "recommended"}]
         self.algorithms = [self._variants(f"algorithm {n}", entry) for n, entry in enumerate(entries, 1)]
         self._starts = [0, *accumulate(variants.count for variants in self.algorithms)]
-        self._per_instance = self.budgets.count * self._starts[-1]
+        self.per_budget = self._starts[-1]
+        self._per_instance = self.budgets.count * self.per_budget
         self.count = self.problems.count * self._per_instance
         self._refuse_if_too_large()
         self.swept = self._swept_columns()
@@ -59,7 +61,7 @@ class Plan:
 
         self.ids = np.empty(self.count, np.uint64)
         self.replicates = np.empty(self.count, np.int64)  # 0 for a configuration that the job repeats
-        self.has_islands = np.zeros(self.count, bool)
+        self.has_islands, self.is_exact = np.zeros((2, self.count), bool)
         self.labels: list[str] = []
         self.label_index = np.empty(self.count, np.int32)
         self.column_types: dict[str, set[type]] = defaultdict(set)
@@ -81,7 +83,7 @@ class Plan:
 
     def config(self, index: int) -> Config:
         number, rest = divmod(index, self._per_instance)
-        budget_number, rest = divmod(rest, self._starts[-1])
+        budget_number, rest = divmod(rest, self.per_budget)
         entry = bisect_right(self._starts, rest) - 1
         instance = self.instance(number)
         with at(f"{self.job.title}, budget"):
@@ -167,19 +169,22 @@ class Plan:
     def _survey(self) -> None:
         """Check every configuration, and note what the run needs to know of them all."""
         labels: dict[str, int] = {}
+        objectives = set()
         for index in range(self.count):
             config = self.config(index)
             self.ids[index] = int(config.id, 16)
             self.instance_ids[config.instance] = config.instance_id
+            objectives.add(getattr(self.instance(config.instance).problem, "objective_name", "Objective"))
             self.label_index[index] = labels.setdefault(config.label, len(labels))
             self.replicates[index] = self.trials
             self.has_islands[index] = isinstance(config.recipe.solver, Islands)
             if isinstance(config.recipe.solver, ExactOptions):
-                self.replicates[index] = 1
+                self.replicates[index], self.is_exact[index] = 1, True
                 self._exact_limits_s.add(config.recipe.solver.time_limit_s)
             for name, value in config.columns.items():
                 self.column_types[name].add(type(value))
         self.labels = list(labels)
+        self.objective_name = objectives.pop() if len(objectives) == 1 else "Objective"
 
         # A repeat under the same label is dropped. Under another it is kept, and its label joins its hash.
         self._named_apart = set(self._repeats().tolist())

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_UNITS = {"kw": "kW", "kwh": "kWh", "mw": "MW", "mwh": "MWh", "s": "s", "pu": "pu", "percent": "%", "km": "km"}
+
 
 def number(value: Any, digits: int = 6) -> str:
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
@@ -16,12 +18,27 @@ def number(value: Any, digits: int = 6) -> str:
     return f"{value:.0f}" if 10**digits <= abs(float(value)) < 1e15 else f"{value + 0.0:.{digits}g}"
 
 
+def cell(value: Any) -> str:
+    """Without the dust that sums leave."""
+    return number(round(value, 9) if isinstance(value, float) else value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * int(count != 1)}"
+
+
 def percent(share: float | None, decimals: int = 3) -> str:
     return "-" if share is None or pd.isna(share) else f"{round(100 * share, decimals) + 0.0:.{decimals}f} %"
 
 
 def option_name(column: str) -> str:
     return column.partition("_")[2]
+
+
+def axis_name(column: str) -> str:
+    """`problem_request_kw` is "request (kW)"."""
+    *words, last = option_name(column).removeprefix("case_").split("_")
+    return " ".join([*words, f"({_UNITS[last]})" if words and last in _UNITS else last])
 
 
 def csv_text(table: pd.DataFrame) -> str:

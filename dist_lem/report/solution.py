@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from dist_lem.errors import InputError
 from dist_lem.interfaces import HasIdle, Metrics, Problem
-from dist_lem.report.formats import csv_text
+from dist_lem.report.formats import cell, csv_text, number, percent
 from dist_lem.results.atomic import write_file
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.reading import read_table
+from dist_lem.results.scores import Scores
 from dist_lem.search.bound import outcome_at
 from dist_lem.search.outcome import Outcome
 
@@ -33,6 +35,16 @@ class Solution:
     tables: dict[str, pd.DataFrame]
     trial_id: str | None = None
 
+    def figures(self) -> list[tuple[str, str]]:
+        """The result and the metrics, as text."""
+        result = {
+            "objective": number(self.objective, 8),
+            "feasible": "yes" if self.feasible else f"no, violation {number(self.violation)}",
+            "bound": number(self.bound, 8),
+            "gap": percent(self.gap),
+        }
+        return [*result.items(), *((name, cell(value)) for name, value in self.metrics.items())]
+
     def to_json(self) -> str:
         tables = {name: table.to_dict("records") for name, table in self.tables.items()}
         figures = {name: getattr(self, name) for name in ("objective", "feasible", "bound", "gap", "metrics")}
@@ -48,16 +60,19 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def best_solution(folder: RunFolder, trials: pd.DataFrame, problem: Problem) -> Solution:
+def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: Problem) -> Solution:
     """The best of one problem's trials, unless doing nothing is better still."""
-    bound = None if trials["bound"].isna().all() else float(trials["bound"].max())
-    scored = trials.dropna(subset="fitness")
+    configs = scores.configs[scores.configs["instance_id"] == instance_id]
+    bound = None if configs["bound"].isna().all() else float(configs["bound"].max())
+    scored = scores.trials[scores.trials["config"].isin(configs.index) & scores.trials["objective"].notna()]
     best, trial_id = Outcome(), None
     if len(scored):
-        excess = scored["violation"].mask(scored["feasible"], 0)
-        row = scored.assign(excess=excess).sort_values(["excess", "fitness", "trial_id"]).iloc[0]
-        trial_id = row["trial_id"]
-        x = np.array(read_table(folder, "solutions", trial_ids=pa.array([trial_id]))["x"][0].as_py())
+        first = np.lexsort((scored["objective"], scored["violation"].mask(scored["feasible"], 0)))[:1]
+        row, trial_id = scored.iloc[first[0]], scores.trial_ids(scored.iloc[first]).iloc[0]
+        points = read_table(folder, "solutions", trial_ids=pa.array([trial_id]))["x"]
+        if not len(points):
+            raise InputError(f"{folder.path / 'solutions'} lacks trial {trial_id}. Restore it, or use --fresh.")
+        x = np.array(points[0].values, float)
         best = Outcome(x=x, objective=float(row["objective"]), violation=float(row["violation"]))
         if isinstance(problem, HasIdle):
             idle = outcome_at(problem, problem.idle())

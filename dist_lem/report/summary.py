@@ -26,7 +26,9 @@ def summarise(scores: Scores) -> pd.DataFrame:
     )
     # Sums of the same numbers in another order differ in the last digit, which must not decide a rank.
     keys = summary.assign(instance=summary["instance_id"].factorize()[0], mean=summary["mean"].round(9))
-    ranked = keys.sort_values(["instance", "feasible_share", "mean", "violation"], ascending=[True, False, True, True])
+    keys["lasted"] = summary["dropped_after"].fillna(float("inf")) if "dropped_after" in summary else 0
+    order = {"instance": True, "lasted": False, "feasible_share": False, "mean": True, "violation": True}
+    ranked = keys.sort_values(list(order), ascending=list(order.values()))
     summary = summary.loc[ranked.index]
     summary.insert(0, "rank", summary.groupby("instance_id").cumcount() + 1)
     return summary

@@ -8,17 +8,20 @@ from typing import BinaryIO
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
     """Write under a name that Parquet readers and `*.parquet` both skip, then rename."""
     draft = path.with_name(f".{path.name}.draft")
     try:
         with draft.open("wb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+    if not durable:
+        return
     with suppress(OSError):  # Windows cannot open a folder, and needs no such step
         folder = os.open(path.parent, os.O_RDONLY)
         try:
@@ -27,6 +30,6 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             os.close(folder)
 
 
-def write_file(path: Path, content: str | bytes) -> None:
-    with replacing(path) as file:
+def write_file(path: Path, content: str | bytes, durable: bool = True) -> None:
+    with replacing(path, durable) as file:
         file.write(content.encode() if isinstance(content, str) else content)

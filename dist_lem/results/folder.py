@@ -31,7 +31,8 @@ from dist_lem.search.bound import Bound
 FORMAT_VERSION = 1
 
 # All that a run puts in its folder. Moved in this order, what stays behind is always a valid run.
-_ENTRIES = ("trials", *DETAILS, "bounds", "checkpoints", "solution", "inputs", "job.toml", "run.json")
+_DERIVED = ("report.html", "figures", "tables", "solution")
+_ENTRIES = (*_DERIVED, "trials", *DETAILS, "bounds", "checkpoints", "inputs", "job.toml", "run.json")
 _PACKAGES = ("numpy", "numba", "scipy", "highspy", "ray", "pyarrow", "pandas")
 
 
@@ -115,6 +116,8 @@ class RunFolder:
             "job": {"seed": plan.seed, "trials": plan.trials} | storable(job.table),
             "planned_trials": plan.total,
             "swept": plan.swept,
+            "problems": plan.instance_ids,
+            "objective": plan.objective_name,
             "inputs": job.sources.hashes,
             "versions": {"dist-lem": __version__, "python": platform.python_version()} | _versions(),
             "hardware": {
@@ -123,12 +126,15 @@ class RunFolder:
                 "cpus": os.cpu_count(),
             },
         }
-        write_file(self.path / "run.json", json.dumps(manifest, indent=2, default=str, ensure_ascii=False))
+        self._store(manifest)
         write_file(self.path / "job.toml", job.text)
         for name, content in job.sources.contents.items():
             if not (copy := self._copy_of(name, job.sources.hashes[name])).exists():
                 copy.parent.mkdir(exist_ok=True)
                 write_file(copy, content)
+
+    def describe_race(self, planned_trials: int, dropped: dict[str, int]) -> None:
+        self._store(self.manifest() | {"planned_trials": planned_trials, "dropped": dropped})
 
     def stored_job(self) -> Job:
         """The job as it was run, reading the run's own copies of its files."""
@@ -148,6 +154,9 @@ class RunFolder:
         (self.path / "bounds").mkdir(exist_ok=True)
         stored = asdict(bound) | {"x": None if bound.x is None else bound.x.tolist()}
         write_file(self.path / "bounds" / f"{instance_id}.json", json.dumps(stored))
+
+    def _store(self, manifest: dict[str, Any]) -> None:
+        write_file(self.path / "run.json", json.dumps(manifest, indent=2, default=str, ensure_ascii=False))
 
     def _copy_of(self, name: str, digest: str) -> Path:
         return self.path / "inputs" / Path(f"{digest[:16]}{Path(name).suffix}").name

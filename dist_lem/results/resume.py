@@ -11,6 +11,7 @@ from dist_lem.interfaces import Array
 from dist_lem.job.file import storable
 from dist_lem.job.paths import flattened
 from dist_lem.job.plan import Plan
+from dist_lem.job.racing import Race
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.parts import Parts, pieces
 from dist_lem.results.schema import DETAILS, config_columns, metric_types, option_types, trials_schema
@@ -62,6 +63,17 @@ class Stored:
         for name, empty in {"trials": schema, **DETAILS}.items():
             if not self.folder.parts(name).files():  # DuckDB cannot read a folder without a file
                 self.folder.parts(name).append(empty.empty_table())
+
+    def race(self) -> Race:
+        """The race as far as the stored trials take it."""
+        race = Race(self.plan, self.done)
+        for file in self.folder.parts("trials").files():
+            for piece in pieces(file, ["trial_id", "feasible", "violation", "objective"]):
+                numbers, rows = self._numbers(piece["trial_id"])[0], piece.to_pandas()
+                rows, numbers = rows[numbers >= 0], numbers[numbers >= 0]
+                race.excess[numbers] = rows["violation"].mask(rows["feasible"], 0)
+                race.objective[numbers] = rows["objective"]
+        return race
 
     def _numbers(self, trial_ids: pa.ChunkedArray) -> tuple[Array, Array]:
         """Each trial's number, −1 if the plan lacks it, and its configuration's."""

@@ -26,12 +26,23 @@ class Scores:
     cut_short: int  # trials that a time limit ended
     bound_cut_short: bool
 
+    @property
+    def time_limits(self) -> list[str]:
+        """What readers must be told of them."""
+        trials = f"A time limit ended {self.cut_short:,} of the trials, so their results depend on the machine."
+        bound = "A time limit cut a bound short, so the true gap may be smaller."
+        return [trials] * bool(self.cut_short) + [bound] * self.bound_cut_short
+
     def trial_ids(self, trials: pd.DataFrame) -> pd.Series:
         return self.configs["config_id"].to_numpy(object)[trials["config"]] + "-" + trials["replicate"].astype(str)
 
 
-def read_scores(folder: RunFolder) -> Scores:
-    return retried(lambda: _read(folder))
+def read_scores(folder: RunFolder, dropped: dict[str, int]) -> Scores:
+    """`dropped` is what racing left out, by config_id."""
+    scores = retried(lambda: _read(folder))
+    if dropped:
+        scores.configs["dropped_after"] = scores.configs["config_id"].map(dropped)
+    return scores
 
 
 def _read(folder: RunFolder) -> Scores:

@@ -1,18 +1,15 @@
 """The market as a problem: genes to clearings and back."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from dist_lem.calls import Call, unrolled
+from dist_lem.charts import Chart
 from dist_lem.errors import InputError
-from dist_lem.interfaces import Advice, Array, Metrics, Proof
+from dist_lem.interfaces import Advice, Array, Metrics, Proof, Tables
 from dist_lem.lanes import WIDTH
+from dist_lem.problems.audit import Audit
 from dist_lem.problems.contract_market import kernels
 from dist_lem.problems.contract_market.market import MAX_OFFERS, Clearing, Market
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class ContractMarket:
@@ -26,6 +23,7 @@ class ContractMarket:
     def __init__(self, market: Market, direct: bool, penalty: float, activation_share: float | None) -> None:
         self.market, self.direct = market, direct
         self.penalty, self.activation_share = penalty, activation_share
+        self.objective_name = f"Expected net cost ({market.currency})"
         self.first, self.choices = _choice_table(market)
         power_kw = market.offer_kw[:, :-1].max(axis=0).ravel() if direct else np.empty(0)
         self.powers = slice(1, 1 + power_kw.size)
@@ -90,10 +88,20 @@ class ContractMarket:
     def metrics(self, x: Array) -> Metrics:
         return market_metrics(self.market, self.clearing(x))
 
-    def tables(self, x: Array) -> dict[str, "pd.DataFrame"]:
+    def tables(self, x: Array) -> Tables:
         from dist_lem.problems.contract_market.settlement import market_tables
 
         return market_tables(self.market, self.clearing(x), self.activation_share)
+
+    def charts(self, tables: Tables) -> list[Chart]:
+        from dist_lem.problems.contract_market.figures import market_charts
+
+        return market_charts(self.market.currency, tables)
+
+    def audit(self, metrics: Metrics, tables: Tables) -> Audit:
+        from dist_lem.problems.contract_market.audit import audit_market
+
+        return audit_market(self.market, metrics, tables)
 
 
 def market_metrics(market: Market, clearing: Clearing | None) -> Metrics:

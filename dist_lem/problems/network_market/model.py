@@ -1,21 +1,21 @@
 """The market on a grid as a problem."""
 
 import logging
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from dist_lem.calls import Call
+from dist_lem.charts import Chart
 from dist_lem.errors import InputError
 from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.kernels import LOSS, PEAK
-from dist_lem.interfaces import FEASIBLE_VIOLATION, Advice, Array, Metrics, Proof
+from dist_lem.interfaces import FEASIBLE_VIOLATION, Advice, Array, Metrics, Proof, Tables
+from dist_lem.problems.audit import Audit
 from dist_lem.problems.contract_market.model import ContractMarket
 from dist_lem.problems.network_market import kernels
 from dist_lem.problems.network_market.linear import lasting_violations
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 AT_A_TIME = 16  # candidates
 
@@ -41,6 +41,7 @@ class NetworkMarket:
     ) -> None:
         self.plain, self.market, self.assessor, self.periods = plain, plain.market, assessor, periods
         self.topped_up, self.penalty, self.has_bound = topped_up, plain.penalty, not any(benefits)
+        self.benefits, self.against_highest, self.objective_name = benefits, against_highest, plain.objective_name
         market, aggregators = plain.market, assessor.spread.shape[0]
         self.kept = np.ones(len(plain.lower), bool)  # of the direct genes
         if topped_up:
@@ -125,7 +126,7 @@ class NetworkMarket:
             "mean_loss_after_mw": float(after[LOSS].mean()),
         }
 
-    def tables(self, x: Array) -> dict[str, "pd.DataFrame"]:
+    def tables(self, x: Array) -> Tables:
         import pandas as pd
 
         from dist_lem.grid.tables import element_tables, period_figures, violations_table
@@ -141,3 +142,14 @@ class NetworkMarket:
             **element_tables(limits, results),
             "violations": violations_table(limits, results["_after"], self.periods + 1),
         }
+
+    def charts(self, tables: Tables) -> list[Chart]:
+        from dist_lem.problems.figures import grid_chart
+
+        return [*self.plain.charts(tables), grid_chart(tables, {"_before": "before", "_after": "after"})]
+
+    @cached_property
+    def audit(self) -> Callable[[Metrics, Tables], Audit]:
+        from dist_lem.problems.network_market.audit import NetworkAudit
+
+        return NetworkAudit(self)

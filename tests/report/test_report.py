@@ -1,0 +1,145 @@
+import html
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+from support import island_job, market_job, sweep, write_job
+
+import dist_lem
+
+LABELS = ["<script>alert(1)</script>", "=SUM(A1)", "50% $x_&", r"[_\frac{$} #~^|"]
+
+
+class Stairs:
+    lower, upper = (0, 0), (1, 1)
+
+    def evaluate(self, x):
+        return 100 * x[:, 0], 1.0 * (x[:, 1] > 0.5)
+
+
+class Scripted:
+    """Ends at `level` plus a little for each replicate. Some replicates are infeasible, and some fail."""
+
+    def __init__(self, setting, level=0.1, infeasible=0, failing=0):
+        replicate = setting.seed.spawn_key[0]
+        assert replicate < 10 - failing
+        self.x = [[level * (1 + replicate / 100), float(replicate < infeasible)]]
+
+    def ask(self):
+        return self.x
+
+    def tell(self, fitness):
+        pass
+
+
+def scripted(trials, **entrants):
+    algorithms = [{"kind": Scripted, "label": label, **options} for label, options in entrants.items()]
+    return {"trials": trials, "problem": Stairs(), "budget": {"evaluations": 1}, "algorithm": algorithms}
+
+
+def test_the_answer_and_the_tests_count_infeasible_and_failed_trials():
+    run = sweep(
+        scripted(10, a={}, b={"level": 0.2}, c={"level": 0.01, "infeasible": 2}, d={"level": 0.3, "failing": 3})
+    )
+    summary, tests = run.tables["summary"].set_index("configuration"), run.tables["comparisons"].set_index("rival")
+    assert list(summary.index) == ["a", "b", "c", "d"]
+    assert summary.loc["c", ["feasible_share", "mean"]].tolist() == pytest.approx([0.8, 1.055])
+    assert tests[["pairs", "wins", "losses"]].to_numpy().tolist() == [[10, 10, 0], [10, 2, 8], [7, 7, 0]]
+    assert tests.loc["b", ["difference", "effect", "p_holm"]].tolist() == pytest.approx([10.45, 1, 3 * 2 / 1024])
+    for words in ("is a, with a mean objective of 10.45", "That is significant", "3 trials failed", "2 trials ended"):
+        assert words in run.answer
+
+
+def test_too_few_trials_are_not_tested():
+    run = sweep(scripted(5, a={}, b={"level": 0.2}))
+    assert "too few trials" in run.answer and "comparisons" not in run.tables
+
+
+def size_job():
+    return market_job(3, 300, sweep={"F": [0.3, 0.6]}) | {
+        "problem": {"kind": "contract-market", "sweep": {"case.thermal": [1, 2, 4, 8, 16]}}
+    }
+
+
+@pytest.mark.parametrize(
+    ("job", "expected"),
+    [
+        (market_job(3, 2000, sweep={"F": [0.3, 0.6], "Cr": [0.1, 0.9]}), "heat-map convergence success spread"),
+        (
+            market_job(1, 2000, sweep={"mode": "one-at-a-time", "F": [0.3, 0.5], "Cr": [0.1, 0.9]}),
+            "curve curve-2 convergence success",
+        ),
+        (size_job(), "curve size convergence success spread"),
+        (island_job(), "convergence success migration"),
+        (
+            {"problem": {"kind": "contract-market", "sweep": {"request_kw": [50, 75]}}},
+            "sensitivity schedule-2 settlement-2",
+        ),
+        ({"problem": {"kind": "network-market"}}, "grid"),
+    ],
+)
+def test_the_figures_suit_the_job(job, expected):
+    run = sweep(job, report=True)
+    assert set(run.figures) == {*expected.split(), "schedule", "settlement"}
+    assert {path.name for path in Path("run/figures").iterdir()} == {
+        f"{n}.{k}" for n in run.figures for k in ("pdf", "png")
+    }
+    assert all(axes.get_xlabel() or axes.get_ylabel() for figure in run.figures.values() for axes in figure.axes)
+    assert not re.search(r'(src|href)="(?!data:|#)', Path("run/report.html").read_text("utf-8"))
+
+
+def test_the_heat_map_and_the_ranks_show_the_stored_numbers():
+    run = sweep(market_job(3, 3000, sweep={"F": [0.3, 0.6, 0.9], "Cr": [0.1, 0.9]}))
+    cells = run.trials.pivot_table("gap", "algorithm_Cr", "algorithm_F")
+    np.testing.assert_allclose(run.figures["heat-map"].axes[0].collections[0].get_array(), 100 * cells)
+    run = sweep(size_job(), "sizes")
+    ranks = run.trials.pivot_table("objective", "algorithm_F", "instance_id").round(6).rank().mean(axis=1)
+    assert run.tables["ranks"]["mean_rank"].tolist() == sorted(ranks) and "Friedman's test, p" in run.answer
+
+
+def test_labels_stay_text_everywhere():
+    job = market_job(6, 1500)
+    job["algorithm"] = [job["algorithm"][0] | {"label": label, "Cr": 0.1 * n} for n, label in enumerate(LABELS)]
+    run = sweep(job, report=True)
+    page = Path("run/report.html").read_text("utf-8")
+    assert "<script" not in page and all(label in html.unescape(page) for label in LABELS)
+    assert set(pd.read_csv("run/tables/summary.csv")["configuration"]) == {"'" * (n[0] == "=") + n for n in LABELS}
+    texts = [text for text in run.figures["spread"].findobj(Text) if text.get_text() in LABELS]
+    assert {text.get_text() for text in texts} == set(LABELS) and not any(text.get_parse_math() for text in texts)
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        pytest.skip("the rest needs pdflatex and pdftotext")
+    tables = "\n\n".join(rf"\input{{{path.as_posix()}}}" for path in Path("run/tables").glob("*.tex"))
+    Path("all.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{tables}\end{{document}}"
+    )
+    subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], check=True, capture_output=True)
+    text = subprocess.run(["pdftotext", "all.pdf", "-"], capture_output=True, text=True).stdout
+    assert all(part in text for part in (LABELS[0], LABELS[1], "50% $x", r"\frac{$}"))
+
+
+def test_an_unfinished_run_says_so_and_old_figures_go(cli):
+    sweep(market_job(2, sweep={"F": [0.3, 0.6]}), report=True)
+    Path("run/figures/mine.png").touch()
+    for part in Path("run/trials").iterdir():
+        pd.read_parquet(part).head(1).to_parquet(part)
+    assert cli("report", "run").exit_code == 0
+    assert "unfinished: it holds 1 of 4" in Path("run/report.html").read_text("utf-8")
+    assert Path("run/figures/mine.png").exists() and not Path("run/figures/curve.png").exists()
+    shutil.rmtree("run/trials")
+    assert "No trial has finished" in cli("report", "run").stdout
+    assert cli("report", "nowhere").exit_code == 2
+
+
+def test_a_report_runs_no_stored_code(cli):
+    code = "open('ran', 'w').close()\nclass P:\n    lower, upper = [0], [1]\n    evaluate = lambda self, x: x[:, 0]"
+    Path("mine.py").write_text(code)
+    sweep(write_job(market_job() | {"problem": {"kind": "mine.py:P"}}))
+    Path("ran").unlink()
+    assert "runs no plug-in" in dist_lem.open_run("run").answer and cli("report", "run").exit_code == 0
+    assert not Path("ran").exists()
+    assert cli("verify", "run").exit_code == 0 and Path("ran").exists()

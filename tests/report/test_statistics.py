@@ -1,0 +1,62 @@
+"""Against worked examples from textbooks."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from dist_lem.job.racing import ranks_of, survivors
+from dist_lem.report.statistics import family_size, friedman, holm, mean_intervals, signed_rank
+
+# Conover, Practical Nonparametric Statistics, section 5.8: twelve homeowners rank four grasses.
+GRASSES = np.array(
+    [
+        [4, 4, 3, 3, 4, 2, 1, 2, 3.5, 4, 4, 3.5],
+        [3, 2, 1.5, 1, 2, 2, 3, 4, 1, 1, 2, 1],
+        [2, 3, 1.5, 2, 1, 2, 2, 1, 2, 3, 3, 2],
+        [1, 1, 4, 4, 3, 4, 4, 3, 3.5, 2, 1, 3.5],
+    ]
+)
+
+
+def test_wilcoxon_on_darwins_maize():
+    test = signed_rank(np.array([49, -67, 8, 16, 6, 23, 28, 41, 14, 29, 56, 24, 75, 60, -48.0]))
+    assert test == pytest.approx((24, 0.04126, (96 - 24) / 120), abs=1e-5)
+
+
+def test_wilcoxon_on_hollander_and_wolfes_depression_scores():
+    first = np.array([1.83, 0.50, 1.62, 2.48, 1.68, 1.88, 1.55, 3.06, 1.30])
+    second = np.array([0.878, 0.647, 0.598, 2.05, 1.06, 1.29, 1.06, 3.14, 1.29])
+    assert signed_rank(first - second)[:2] == pytest.approx((5, 2 * 0.01953), abs=1e-5)
+
+
+def test_wilcoxon_with_ties_zeros_and_an_infinite_lead():
+    differences = np.array([1, 1, -1, 0, 2, 3, 3, -4, 50.0])
+    expected = stats.wilcoxon(differences, method=stats.PermutationMethod(n_resamples=np.inf)).pvalue
+    assert signed_rank(np.where(differences == 50, np.inf, differences)).p == pytest.approx(expected)
+    assert signed_rank(np.zeros(8)) == (0, 1, 0)
+
+
+def test_holm():
+    assert holm(np.array([0.01, 0.04, 0.03, 0.005])) == pytest.approx([0.03, 0.06, 0.06, 0.02])
+
+
+def test_a_family_is_no_larger_than_a_clean_sweep_could_win():
+    assert [family_size(pairs) for pairs in (0, 5, 6, 7, 8, 9, 1000)] == [0, 0, 1, 3, 6, 10, 10]
+
+
+def test_friedman_and_the_race_on_conovers_grasses():
+    assert friedman(GRASSES) == pytest.approx((8.097, 0.044), abs=1e-3)
+    assert survivors(GRASSES, 0.05).tolist() == [False, True, True, True]  # the book's margin is 11.49
+    assert survivors(GRASSES, 0.01).all()
+
+
+def test_infeasible_trials_rank_by_violation_and_failed_ones_last():
+    excess, objective = np.array([[0, 5, 2, np.nan, 0, 0]]).T, np.array([[9, -1, -2, np.nan, 3, 3 + 1e-14]]).T
+    assert ranks_of(excess, objective).ravel().tolist() == [3, 5, 4, 6, 1.5, 1.5]
+
+
+def test_the_bootstrap_on_efrons_mice():
+    values = np.array([94, 197, 16, 38, 99, 141, 23, 1, 2.0])
+    intervals = mean_intervals(values, np.array([0] * 7 + [2] * 2), 3)
+    assert intervals[0] == pytest.approx([86.86 - 1.96 * 23.36, 86.86 + 1.96 * 23.36], abs=4)
+    assert np.isnan(intervals[1:]).all()
