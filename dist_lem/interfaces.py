@@ -75,6 +75,15 @@ def has_bound(problem: Problem) -> bool:
     return isinstance(problem, HasBound | HasExact) and getattr(problem, "has_bound", True)
 
 
+class Heuristic(Protocol):
+    """What a problem's `heuristic(rng)` gives: a method that knows its structure. Its state is plain data."""
+
+    rounds: int  # by default
+
+    def step(self, problem: Any) -> Array | None:
+        """One more point, or None if it has nothing more to try."""
+
+
 @runtime_checkable
 class HasIdle(Protocol):
     def idle(self) -> Array:
@@ -96,6 +105,7 @@ class Setting:
     evaluations: int | None  # the budget is one of these two; the first population counts in both
     generations: int | None
     start: Array | None = field(default=None)  # (points, genes) to put in the first population
+    use_rate: float | None = None  # the share of what is offered that the problem needs, if it has one
 
     def generations_for(self, population: int) -> int:
         """How many generations of that size the run has."""
@@ -106,6 +116,8 @@ class Algorithm(Protocol):
     """A search whose state is plain data, so that it can be pickled between any two generations.
 
     On islands it also has `members()`, giving (x, fitness), and `receive(places, x, fitness)` to replace some.
+    One that works on the problem itself has `propose(problem, evaluations left)` in place of `ask`, giving the
+    candidates and the evaluations that it spent on them. To give no candidate ends the search.
     """
 
     def ask(self) -> Array:

@@ -8,5 +8,6 @@ ALGORITHMS = {
     "vortex": "dist_lem.algorithms.vortex:Vortex",
     "pso": "dist_lem.algorithms.pso:ParticleSwarm",
     "ga": "dist_lem.algorithms.ga:GeneticAlgorithm",
+    "mga": "dist_lem.algorithms.mga:ModifiedGa",
     "l-shade": "dist_lem.algorithms.l_shade:LShade",
 }

@@ -12,9 +12,15 @@ from dist_lem.job.registry import ALGORITHM_GROUP, PROBLEM_GROUP, SOLVERS
 from dist_lem.options import Options
 from dist_lem.problems import PROBLEMS
 from dist_lem.search.bound import ExactOptions
+from dist_lem.search.heuristic import HeuristicOptions
 from dist_lem.search.migration import IslandsOptions
 
 SECTIONS = ("problems", "algorithms", "cases")
+_SOLVER_OPTIONS: dict[str, type[Options]] = {
+    "exact": ExactOptions,
+    "islands": IslandsOptions,
+    "heuristic": HeuristicOptions,
+}
 
 
 def show_kinds(name: str | None) -> None:
@@ -29,8 +35,8 @@ def show_kinds(name: str | None) -> None:
             show_table("Cases", ["case", "what it is"], kind.cases.items())
     elif name in ALGORITHMS:
         _show_options(f"{name}: {_summary(name)}", resolve_name(ALGORITHMS[name]).options_model)
-    elif name in ("exact", "islands"):
-        _show_options(f"{name}: {SOLVERS[name]}", ExactOptions if name == "exact" else IslandsOptions)
+    elif name in _SOLVER_OPTIONS:
+        _show_options(f"{name}: {SOLVERS[name]}", _SOLVER_OPTIONS[name])
     elif name in SOLVERS:
         print(f"{name}: {SOLVERS[name]}. It takes that solver's options.")
     elif name in (points := installed(PROBLEM_GROUP) | installed(ALGORITHM_GROUP)):

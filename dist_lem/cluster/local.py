@@ -66,6 +66,7 @@ def initialised(**options: object) -> Iterator[None]:
         stack.callback(ray.shutdown)
         with (
             patch.object(ray._private.utils, "set_sigterm_handler", lambda _: None),
+            patch.object(ray._private.worker, "listen_error_messages", lambda *_: None),  # a page for each lost worker
             patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),  # it would upload the folder
         ):
             ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)

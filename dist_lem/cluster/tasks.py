@@ -118,4 +118,7 @@ def _result(reference: Any, seconds: float) -> Any:
     except (exceptions.RayTaskError, *LOSSES) as error:
         if "No module named 'dist_lem" in str(error):
             raise InputError("A node of the cluster lacks dist-lem. Install this same build on every node.") from None
-        return error.cause if isinstance(error, exceptions.RayTaskError) else Lost(type(error).__name__, seconds)
+        if isinstance(error, exceptions.RayTaskError):
+            return error.cause
+        log.warning(f"A worker was lost ({type(error).__name__}). Its work is tried again.")
+        return Lost(type(error).__name__, seconds)

@@ -30,7 +30,7 @@ class RunOptions(Options):
 
 
 class RacingOptions(Options):
-    first: int = Field(3, ge=2, description="Trials that every configuration gets")
+    first: int = Field(2, ge=2, description="Trials that every configuration gets")
     every: int = Field(1, ge=1, description="Trials between decisions")
     alpha: float = Field(0.05, gt=0, lt=1, description="The tests' level; higher drops sooner")
 

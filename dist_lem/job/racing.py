@@ -6,6 +6,7 @@ from dist_lem.interfaces import Array
 from dist_lem.job.plan import Plan
 from dist_lem.search.outcome import Outcome
 
+ONE_SPARED_IN = 20  # configurations, for its mean
 DIGITS = 10  # objectives that agree to this many are tied
 
 
@@ -84,5 +85,9 @@ class Race:
             if len(field) > 1:
                 trials = plan.offsets[field, None] + np.arange(self._reached)
                 kept = survivors(ranks_of(self.excess[trials], self.objective[trials]), self.rule.alpha)
+                # Ranks overlook how badly a trial can go, and the report's measure is the mean.
+                means = np.where(self.excess[trials] == 0, self.objective[trials], np.inf).mean(axis=1)
+                spared = means.argsort(kind="stable")[: 1 + plan.per_budget // ONE_SPARED_IN]
+                kept[spared] |= np.isfinite(means[spared])
                 self.allowed[field[~kept]] = self._reached
         self._alive = alive[self.allowed[alive] == plan.trials]

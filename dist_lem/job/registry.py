@@ -15,6 +15,7 @@ PROBLEM_GROUP, ALGORITHM_GROUP = "dist_lem.problems", "dist_lem.algorithms"  # o
 SOLVERS = {
     "islands": "Several algorithms side by side, trading their best",
     "exact": "The problem's exact solver; runs once per problem",
+    "heuristic": "The problem's own method, which starts from its relaxation",
     "recommended": "The solver that the problem recommends",
 }
 

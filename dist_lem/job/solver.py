@@ -16,6 +16,7 @@ from dist_lem.options import validate
 from dist_lem.search.archipelago import Islands
 from dist_lem.search.bound import ExactOptions
 from dist_lem.search.budget import Budget
+from dist_lem.search.heuristic import HeuristicOptions, HeuristicSearch
 from dist_lem.search.island import Member
 from dist_lem.search.migration import IslandsOptions
 
@@ -41,6 +42,11 @@ def resolve_solver(table: dict[str, Any], instance: Instance, budget: Budget, so
             raise InputError('this problem has no exact solver. Use kind = "recommended".')
         exact = validate(ExactOptions, options)
         return Solver(exact, [kind, chosen(exact)], {"kind": kind, **exact.model_dump()})
+    if kind == "heuristic":
+        if not hasattr(problem, "heuristic"):
+            raise InputError('this problem has no method of its own. Use kind = "recommended".')
+        own = validate(HeuristicOptions, options)
+        return Solver(Member(HeuristicSearch, own, 1), [kind, chosen(own)], {"kind": kind, **own.model_dump()})
     if kind == "islands":
         solver = _islands(options, instance, budget, sources)
     else:

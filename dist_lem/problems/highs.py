@@ -41,10 +41,7 @@ class Program:
         solver.setOptionValue("time_limit", float(time_limit_s))
         if start is not None:
             solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        if solver.run() == highspy.HighsStatus.kError:
-            # HiGHS refuses to run if the caller's program set up its shared threads with another count.
-            highspy.Highs.resetGlobalScheduler(True)
-            solver.run()
+        _run(solver)
         status, info, solution = solver.getModelStatus(), solver.getInfo(), solver.getSolution()
         known = highspy.HighsModelStatus
         if status in (known.kInfeasible, known.kUnboundedOrInfeasible):  # no program here is unbounded
@@ -81,3 +78,60 @@ class Program:
             whole,
         )
         return solver
+
+
+class Resolver:
+    """A linear program that is solved again and again, each time from the last basis."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.solver, self.barred = program, program._loaded(False), np.empty(0, np.int64)
+
+    def solve_without(self, barred: Array) -> Answer:
+        """With those columns held at 0."""
+        changed = np.setxor1d(barred, self.barred).astype(np.int32)
+        upper = np.where(np.isin(changed, barred), 0, self.program.upper[changed])
+        self.solver.changeColsBounds(len(changed), changed, self.program.lower[changed], upper)
+        self.barred = barred
+        _run(self.solver)
+        if self.solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return Answer("infeasible", np.inf)
+        solution = self.solver.getSolution()
+        return Answer(
+            "optimal", self.solver.getObjectiveValue(), np.array(solution.col_value), np.array(solution.row_dual)
+        )
+
+
+class Master:
+    """The master of a Dantzig-Wolfe decomposition: shared rows, and a mix of each group's columns so far."""
+
+    def __init__(self, row_lower: Array, row_upper: Array, groups: int) -> None:
+        self.rows, self.groups = len(row_lower), groups
+        self.scale = max(np.abs(row_lower).max() / groups, 1e-9)
+        limits = (np.append(side / self.scale, np.ones(groups)) for side in (row_lower, row_upper))
+        none = np.empty(0)
+        self.solver = Program(none, none, none, sparse.csc_array((self.rows + groups, 0)), *limits)._loaded(False)
+        self.solver.setOptionValue("simplex_strategy", 4)  # primal, since new columns leave the basis feasible
+
+    def add(self, cost: Array, columns: Array) -> None:
+        """One more column for each group: (groups,) and (groups, rows)."""
+        matrix, count = sparse.csr_array(np.hstack([columns / self.scale, np.eye(self.groups)])), self.groups
+        limits = np.zeros(count), np.full(count, np.inf)
+        self.solver.addCols(
+            count, cost / self.scale, *limits, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
+
+    def solve(self) -> tuple[float, Array]:
+        """The least cost, and the shared rows' duals."""
+        _run(self.solver)
+        if self.solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:  # a warm start may end in rounding
+            self.solver.clearSolver()
+            _run(self.solver)
+        duals = np.array(self.solver.getSolution().row_dual[: self.rows])
+        return self.solver.getInfo().objective_function_value * self.scale, duals
+
+
+def _run(solver: highspy.Highs) -> None:
+    if solver.run() == highspy.HighsStatus.kError:
+        # HiGHS refuses to run if the caller's program set up its shared threads with another count.
+        highspy.Highs.resetGlobalScheduler(True)
+        solver.run()

@@ -9,12 +9,13 @@ import numpy as np
 
 from dist_lem.calls import addressed, invoke
 from dist_lem.compiled import clock, kernel
-from dist_lem.interfaces import Algorithm, Array, Problem, Setting
+from dist_lem.interfaces import Array, Problem, Setting
 from dist_lem.search.budget import Budget
 from dist_lem.search.genes import Genes, decode
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.record import EVALUATIONS, GENERATIONS, Record, outcome_of, score
 
+CONVERGED = "converged"
 GENES_PER_BURST = 10_000_000  # some 20 ms of compiled generations; then the clock and Ctrl-C get a turn
 
 
@@ -22,7 +23,7 @@ GENES_PER_BURST = 10_000_000  # some 20 ms of compiled generations; then the clo
 class Member:
     """An algorithm with its options, yet to be started."""
 
-    make: Callable[[Setting, Any], Algorithm]
+    make: Callable[[Setting, Any], Any]
     options: Any
     population: int
     start: Array | None = None  # (points, genes)
@@ -48,7 +49,7 @@ class Island:
         while record.generations < until and not self.stop_reason:
             compiled = hasattr(self.algorithm, "vary_call") and hasattr(problem, "evaluate_call")
             if self._burst(problem, until) if compiled else self._generation(problem):
-                self.stop_reason = record.attend()
+                self.stop_reason = self.stop_reason or record.attend()
             if record.evaluations == self.ceiling or record.generations == self.last:
                 self.stop_reason = self.stop_reason or "budget"
             if clock() >= pause_at:
@@ -69,13 +70,19 @@ class Island:
         member, budget = self.member, self.budget
         self.genes = genes = Genes(problem)
         self.record = Record(len(genes.lower), problem.penalty, self.target, budget.stagnation or np.inf)
-        setting = Setting(
-            genes.lower, genes.upper, genes.integer, self.seed, budget.evaluations, budget.generations, member.start
-        )
+        box, use_rate = (genes.lower, genes.upper, genes.integer), getattr(problem, "use_rate", None)
+        setting = Setting(*box, self.seed, budget.evaluations, budget.generations, member.start, use_rate)
         self.algorithm = member.make(setting, member.options)
 
     def _generation(self, problem: Problem) -> bool:
-        candidates = self.algorithm.ask()
+        if hasattr(self.algorithm, "propose"):
+            candidates, spent = self.algorithm.propose(problem, self.ceiling - self.record.evaluations)
+            self.record.state[EVALUATIONS] += spent
+        else:
+            candidates = self.algorithm.ask()
+        if not len(candidates):
+            self.stop_reason = CONVERGED
+            return False
         x = self.genes.decode(candidates[: self.ceiling - self.record.evaluations])
         fitness = np.empty(len(x))
         attention = score(x, *problem.evaluate(x), fitness, *self.record.arrays)
@@ -99,15 +106,20 @@ class Island:
             self.ceiling,
         )
         algorithm.generation = record.generations
-        return attention
+        if attention < 0:
+            self.stop_reason = CONVERGED
+        return attention > 0
 
 
 @kernel
-def _generations(vary: Any, evaluate: Any, select: Any, arrays: Any, record: Any, until: int, ceiling: int) -> bool:
+def _generations(vary: Any, evaluate: Any, select: Any, arrays: Any, record: Any, until: int, ceiling: int) -> int:
+    """1 asks for `Record.attend`, and −1 says that the algorithm has ended."""
     candidates, points, scores, rule = arrays
     state = record[0]
     for generation in range(int(state[GENERATIONS]), until):
         asked = invoke(vary[0], (generation, *vary[1])) if generation else len(candidates)
+        if not asked:
+            return -1
         count = min(asked, ceiling - int(state[EVALUATIONS]))
         x, objective, violation, fitness = points[:count], scores[0][:count], scores[1][:count], scores[2][:count]
         decode(candidates, x, rule)
@@ -116,5 +128,5 @@ def _generations(vary: Any, evaluate: Any, select: Any, arrays: Any, record: Any
         if count == asked:
             invoke(select[0], (generation, fitness, *select[1]))
         if attention or state[EVALUATIONS] == ceiling:
-            return attention
-    return False
+            return int(attention)
+    return 0

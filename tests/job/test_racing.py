@@ -9,7 +9,7 @@ JOB["algorithm"].append({"kind": "exact"})
 
 def test_a_race_runs_part_of_the_grid_and_keeps_its_best():
     full, raced = sweep(JOB, "full"), sweep(JOB | {"racing": True})
-    assert 9 * 3 < len(raced.trials) == raced.planned_trials < 0.7 * len(full.trials)
+    assert 9 * 2 < len(raced.trials) == raced.planned_trials < 0.7 * len(full.trials)
     assert raced.summary["config_id"][1] == full.summary["config_id"][1]
     same = full.trials.merge(raced.trials, on="trial_id")
     assert len(same) == len(raced.trials) and same["objective_x"].equals(same["objective_y"])
