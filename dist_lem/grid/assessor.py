@@ -40,12 +40,20 @@ class Assessor:
         voltage = np.column_stack(np.broadcast_arrays(factored.node_of, limits.min_vm_pu, limits.max_vm_pu, KVA_PER_PU))
         loading = np.tile([np.inf, 0.0], (len(layout.live) + 1, 1))
         loading[layout.listed] = np.column_stack([limits.max_loading_percent / 100, limits.rating_kva])
+        usual, most = (
+            np.exp(1j * np.radians(limits.usual_degree)),
+            KVA_PER_PU * np.exp(1j * np.radians(limits.max_angle_degree)),
+        )
+        angle = np.column_stack(
+            np.broadcast_arrays(factored.node_of[: len(usual)], usual.real, -usual.imag, most.real, most.imag)
+        )
         check = (
             demand.view(float).reshape(*demand.shape, 2),
             np.column_stack([links.row, factored.node_of[links.col]]).astype(np.uint32),
             links.data.astype(complex).view(float).reshape(-1, 2),
             voltage[layout.supplied],
             loading,
+            angle[layout.supplied[: len(angle)]],
         )
         return factored.arrays, tuple(map(np.ascontiguousarray, check)), factored.room()
 

@@ -170,7 +170,7 @@ def solve_cases(
 @kernel
 def assess(grid: Any, check: Any, room: Any, amounts: Array, figures: Array) -> None:
     """The figures of cases that take the periods in turn. amounts: (cases, sources). `Assessor` explains `check`."""
-    demand, places, weights, voltage_limits, branch_limits = check
+    demand, places, weights, voltage_limits, branch_limits, angle_limits = check
     work, flows, _ = room
     for first in range(0, len(amounts), WIDTH):
         for lane in range(WIDTH):
@@ -192,6 +192,10 @@ def assess(grid: Any, check: Any, room: Any, amounts: Array, figures: Array) -> 
             over = square > branch_limits[k, 0] * branch_limits[k, 0]
             if any_lane(over):
                 excess += where(over, branch_limits[k, 1] * (sqrt(square) - branch_limits[k, 0]), 0.0)
+        for k in range(len(angle_limits)):  # |V| sin(|angle| − limit), without an arctangent
+            node = int(angle_limits[k, 0])
+            along, across = _times(angle_limits, k, 1, row(work, (node, V)), row(work, (node, V + 1)))
+            excess += maximum(abs(across) * angle_limits[k, 3] - along * angle_limits[k, 4], 0.0)
         store(figures, (EXCESS, first), excess)
 
 

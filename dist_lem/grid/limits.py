@@ -27,7 +27,8 @@ class GridOptions(Options):
 
 
 class Limits:
-    """Numbered in this order: each bus's lowest voltage, each bus's highest, each listed branch's loading."""
+    """Numbered in this order: each bus's lowest voltage, each bus's highest, each listed branch's loading,
+    and each bus's angle if those are held."""
 
     def __init__(self, net: Any, flow: PowerFlow, options: GridOptions) -> None:
         self.layout = layout = flow._layout
@@ -38,12 +39,25 @@ class Limits:
         self.max_loading_percent = np.concatenate([np.empty(0), *own])
         rating_mva = np.append(layout.rating_mva.min(axis=1), np.inf)[layout.listed]
         self.rating_kva = np.where(np.isfinite(rating_mva), 1000 * rating_mva, 0)
+        self.max_angle_degree, self.usual_degree = 0.0, np.empty(0)
+
+    def hold_angles(self, flow: PowerFlow, most_degree: float) -> None:
+        """Measure angles from the network's own, so that a transformer's phase shift does not count."""
+        self.max_angle_degree = most_degree
+        self.usual_degree = np.nan_to_num(flow.solve(np.zeros(len(self.min_vm_pu))).va_degree[0])
+
+    def moved_degree(self, va_degree: Array) -> Array:
+        return np.abs((va_degree - self.usual_degree + 180) % 360 - 180)
 
     def excess_kva(self, result: FlowResult) -> Array:
         """(cases, limits): above 0 where a limit is broken."""
         voltage = np.hstack([self.min_vm_pu - result.vm_pu, result.vm_pu - self.max_vm_pu]) * KVA_PER_PU
         voltage[:, ~np.tile(self.layout.supplied, 2)] = -KVA_PER_PU
-        return np.hstack([voltage, (result.loading_percent - self.max_loading_percent) / 100 * self.rating_kva])
+        parts = [voltage, (result.loading_percent - self.max_loading_percent) / 100 * self.rating_kva]
+        if self.max_angle_degree:
+            beyond = result.vm_pu * np.sin(np.radians(self.moved_degree(result.va_degree) - self.max_angle_degree))
+            parts.append(np.where(self.layout.supplied, beyond, -1) * KVA_PER_PU)
+        return np.hstack(parts)
 
     def describe(self, limit: int, result: FlowResult, case: int) -> tuple[str, float, float, str]:
         """The place of a limit, its value in that case, the limit, and their unit."""
@@ -52,6 +66,9 @@ class Limits:
             bound = (self.min_vm_pu if limit < buses else self.max_vm_pu)[bus := limit % buses]
             return f"bus {self.layout.bus_ids[bus]}", result.vm_pu[case, bus], bound, "pu"
         branch = limit - 2 * buses
+        if (bus := branch - len(self.rating_kva)) >= 0:
+            moved = self.moved_degree(result.va_degree[case])[bus]
+            return f"bus {self.layout.bus_ids[bus]}", moved, self.max_angle_degree, "degrees"
         element, index, start, end = (names[branch] for names in self.layout.branches.values())
         place = f"{element} {index} (bus {start} to {end})"
         return place, result.loading_percent[case, branch], self.max_loading_percent[branch], "%"

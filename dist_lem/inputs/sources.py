@@ -57,6 +57,15 @@ class Sources:
         except (OSError, ValueError, RuntimeError):
             return False
 
+    def files_in(self, folder: str) -> list[str]:
+        prefix = folder.replace("\\", "/").rstrip("/") + "/"
+        if self._stored is not None:
+            return sorted(name for name in self._stored if name.removeprefix(prefix) == name.rpartition("/")[2] != name)
+        try:
+            return sorted(prefix + path.name for path in self.path(folder).iterdir() if path.is_file())
+        except (OSError, ValueError, RuntimeError):
+            return []
+
     def read(self, name: str, limit_mb: int) -> bytes:
         return self._kept(name, lambda: read_file(self.path(name), name, limit_mb))
 

@@ -5,4 +5,5 @@ PROBLEMS = {
     "contract-market": "dist_lem.problems.contract_market:KIND",
     "network-market": "dist_lem.problems.network_market:KIND",
     "demand-bidding": "dist_lem.problems.demand_bidding:KIND",
+    "energy-resources": "dist_lem.problems.energy_resources:KIND",
 }

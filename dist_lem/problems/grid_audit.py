@@ -46,6 +46,13 @@ class GridAudit:
             if not np.isnan(vm_pu):
                 excess = max(low - vm_pu, vm_pu - high) * KVA_PER_PU
                 audit.limit(excess, f"bus {bus} is at {vm_pu:.5f} pu {when}", SLACK_KVA)
+        if limits.max_angle_degree:
+            angles = limits.moved_degree(net.res_bus["va_degree"][net.bus.index].to_numpy())
+            for place in np.flatnonzero(angles > limits.max_angle_degree):
+                excess = net.res_bus["vm_pu"][bus := net.bus.index[place]] * np.sin(
+                    np.radians(angles[place] - limits.max_angle_degree)
+                )
+                audit.limit(excess * KVA_PER_PU, f"bus {bus}'s angle is {angles[place]:.3f} degrees {when}", SLACK_KVA)
         names = limits.layout.branches
         loadings = {kind: net[f"res_{kind}"]["loading_percent"].to_dict() for kind in ("line", "trafo", "trafo3w")}
         branches = zip(names["element"], names["index"], limits.max_loading_percent, limits.rating_kva, strict=True)

@@ -97,3 +97,10 @@ def test_auto_fans_out_only_what_is_slow(seconds, processes):
     problem = {"kind": Rows, "folder": str(Path("seen").absolute()), "seconds": seconds}
     sweep(market_job(1, 800) | {"problem": problem}, cpus=2)
     assert Path("seen/5-rows").exists() == (processes == 2)
+
+
+def test_a_day_ahead_gives_the_same_on_actors_and_fanned_out():
+    problem = {"kind": "energy-resources", "case": {"buses": 12, "vehicles": 100}, "encoding": "direct"}
+    job = island_job(400, count=2) | {"problem": problem}
+    placed = sweep(job | {"run": {"islands": "actors", "evaluation": "tasks"}}, cpus=2)
+    assert_same_run(placed.path, sweep(job, "inline").path)

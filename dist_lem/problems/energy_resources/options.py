@@ -1,0 +1,64 @@
+"""The keys of [problem]."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from dist_lem.grid.limits import GridOptions
+from dist_lem.inputs.series import SeriesFile
+from dist_lem.options import Options
+from dist_lem.problems.kind import TextOr
+
+MAX_PERIODS = 400
+
+Power = Annotated[float | None, Field(ge=0, le=1e6)]
+Figure = Annotated[float | None, Field(ge=-1e9, le=1e9)]
+
+
+class Generated(Options):
+    buses: int = Field(201, ge=3, le=20_000)
+    vehicles: int = Field(4000, ge=0, le=1_000_000)
+    stressed: bool = False
+    seed: int = Field(1, ge=0)
+
+
+class Supplier(Options):
+    price: Figure = None
+    min_mw: Power = None
+    max_mw: Power = None
+    min_mvar: Figure = None
+    max_mvar: Figure = None
+
+
+class Market(Options):
+    min_mw: Power = None
+    max_mw: Power = None
+    sell_min_mw: Power = None
+    sell_max_mw: Power = None
+
+
+class EnergyResourcesOptions(GridOptions):
+    case: Annotated[str | Generated, TextOr(Generated)] = Field(
+        "synthetic-201",
+        description="A built-in case, a folder or workbook of tables, or { buses, vehicles, stressed, seed }",
+    )
+    network: str | None = Field(None, description="For your own case; by default the file named network in its folder")
+    prices: SeriesFile | None = Field(None, description="The market's prices: { file, column, day }")
+    profiles: dict[str, SeriesFile] = Field(default_factory=dict, description="Profile → a series to take its place")
+    period_minutes: int | None = Field(None, ge=1, le=1440, description="By default the prices' own, or else 60")
+    supplier: Supplier = Field(default_factory=Supplier, description="{ price, min_mw, max_mw, min_mvar, max_mvar }")
+    market: Market = Field(default_factory=Market, description="{ min_mw, max_mw, sell_min_mw, sell_max_mw }")
+    demand_response: bool = Field(True, description="Whether loads may be reduced")
+    curtailment_price: float = Field(100, ge=0, le=1e9, description="For each MWh of renewables not taken")
+    unserved_price: float = Field(3000, gt=0, le=1e9, description="For each MWh of demand not served")
+    max_angle_degree: float = Field(30, gt=0, lt=90, description="How far a voltage's angle may move from no load")
+    encoding: Literal["prices", "direct"] = Field(
+        "prices", description="A price for each period and zone, or every resource's power, as published"
+    )
+    zones: int = Field(8, ge=1, le=32, description="Parts of the grid with prices of their own")
+    penalty: float = Field(10, gt=0, description="For each kW of imbalance or kVA past a limit, in a period")
+
+    @field_validator("prices", mode="before")
+    @classmethod
+    def _a_name_will_do(cls, prices: Any) -> Any:
+        return {"file": prices} if isinstance(prices, str) else prices
