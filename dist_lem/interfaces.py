@@ -75,6 +75,16 @@ def has_bound(problem: Problem) -> bool:
     return isinstance(problem, HasBound | HasExact) and getattr(problem, "has_bound", True)
 
 
+class HasGradients(Protocol):
+    equalities: Array  # (constraints,) bool: these must be 0, and the others at most 0
+
+    def constraints(self, x: Array) -> tuple[Array, Array]:
+        """The objectives, and each constraint's value, (candidates, constraints)."""
+
+    def gradient(self, x: Array, share: float, weights: Array) -> Array:
+        """Of share × objective + weights · constraints, (candidates, genes). Integer genes' are not used."""
+
+
 class Heuristic(Protocol):
     """What a problem's `heuristic(rng)` gives: a method that knows its structure. Its state is plain data."""
 

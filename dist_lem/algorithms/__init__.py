@@ -9,5 +9,6 @@ ALGORITHMS = {
     "pso": "dist_lem.algorithms.pso:ParticleSwarm",
     "ga": "dist_lem.algorithms.ga:GeneticAlgorithm",
     "mga": "dist_lem.algorithms.mga:ModifiedGa",
+    "gradient-ga": "dist_lem.algorithms.gradient_ga:GradientGa",
     "l-shade": "dist_lem.algorithms.l_shade:LShade",
 }

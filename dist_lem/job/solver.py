@@ -38,8 +38,9 @@ def resolve_solver(table: dict[str, Any], instance: Instance, budget: Budget, so
     if kind == "recommended":
         return resolve_solver(problem.advice.algorithm | options, instance, budget, sources)
     if kind == "exact":
-        if not isinstance(problem, HasExact):
-            raise InputError('this problem has no exact solver. Use kind = "recommended".')
+        lacking = None if isinstance(problem, HasExact) else "this problem has no exact solver."
+        if obstacle := getattr(problem, "exact_obstacle", lacking):
+            raise InputError(f'{obstacle} Without one, use kind = "recommended".')
         exact = validate(ExactOptions, options)
         return Solver(exact, [kind, chosen(exact)], {"kind": kind, **exact.model_dump()})
     if kind == "heuristic":

@@ -6,4 +6,6 @@ PROBLEMS = {
     "network-market": "dist_lem.problems.network_market:KIND",
     "demand-bidding": "dist_lem.problems.demand_bidding:KIND",
     "energy-resources": "dist_lem.problems.energy_resources:KIND",
+    "vpp": "dist_lem.problems.vpp:KIND",
+    "expression": "dist_lem.problems.expression:KIND",
 }

@@ -48,6 +48,7 @@ class Island:
         record, until = self.record, min(until, self.last)
         while record.generations < until and not self.stop_reason:
             compiled = hasattr(self.algorithm, "vary_call") and hasattr(problem, "evaluate_call")
+            compiled &= not hasattr(self.algorithm, "propose")
             if self._burst(problem, until) if compiled else self._generation(problem):
                 self.stop_reason = self.stop_reason or record.attend()
             if record.evaluations == self.ceiling or record.generations == self.last:
