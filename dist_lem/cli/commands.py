@@ -1,5 +1,6 @@
 """The commands and their flags."""
 
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from dist_lem import __version__
 from dist_lem.cli.session import FAILED, results_only, session
+from dist_lem.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -138,6 +140,24 @@ def verify(folder: RunFolder, quiet: Quiet = False) -> None:
         printing.show_mismatches(run, mismatches)
     if len(mismatches):
         raise typer.Exit(FAILED)
+
+
+@app.command()
+def serve(
+    host: Annotated[str, typer.Option(help="Any but loopback needs a token.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of runs.")] = Path("outputs"),
+    token: Annotated[str | None, typer.Option(envvar="DIST_LEM_TOKEN", help="Then every route needs it.")] = None,
+    cpus: Annotated[int | None, typer.Option(metavar="N", min=1, help="Workers. Default: one a CPU, up to 8.")] = None,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", min=0.001, max=86_400, help="For one solve.")] = 30,
+) -> None:
+    """Serve the coalition API, and the runs in a browser."""
+    with session(interrupted="Stopped."):
+        if not all(map(find_spec, ("fastapi", "uvicorn", "python_multipart"))):
+            raise InputError('serve needs its extra: pip install "dist-lem[serve]"')
+        from dist_lem.service.server import serve
+
+        serve(host, port, out, token, cpus, time_limit)
 
 
 @app.command()

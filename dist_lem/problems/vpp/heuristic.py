@@ -22,17 +22,18 @@ CORE = 48  # prosumers that one round may change
 STEPS = 120  # of one round
 ROUGH, FINE = 2e-3, 1e-6  # softness, as shares of the price level
 LEVELS = np.array([-1, -0.4, -0.15, -0.05, 0, 0.05, 0.15, 0.4, 1])  # around the last prices, in price levels
-PATIENCE = 30  # rounds without a gain
+PATIENCE = 60  # rounds without a gain
 
 
 class Coalitions:
     def __init__(self, problem: "Vpp", rng: np.random.Generator) -> None:
         self.rng, self.market = rng, Market(problem.case)
         market, count = self.market, len(problem.case.ids)
-        self.rounds, self.idle = 2**count if count <= SMALL else 100, 0
+        self.rounds, self.idle = 2**count if count <= SMALL else 150, 0
         relaxed = Dispatch(market, None).best(ROUGH)
         self.prices = self.relaxed_prices = market.allowed(relaxed.y)
         self.taken, self.fitness = relaxed.answer[1] > 0.5, np.inf
+        self.taken[market.batteries] = True
         self.tried: set[bytes] = set()
         worth, _ = market.worth(self.prices)
         self.doubt = np.abs(worth.sum(axis=1)) / (
@@ -89,16 +90,17 @@ class Coalitions:
         centre = self.prices if rng.random() < 0.5 else self.relaxed_prices
         reach = market.radius / np.sqrt(rng.uniform(1, periods)) * rng.uniform(0.02, 1)
         grid = np.vstack(
-            [centre + market.level * LEVELS[:, None] * rng.uniform(0.3, 1), market.low - reach, market.high + reach]
+            [centre + market.level * LEVELS[:, None] * rng.uniform(0.12, 0.4), market.low - reach, market.high + reach]
         )
         grid = np.clip(grid, market.low - market.radius, market.high + market.radius)
         worth, flow = market.worth(centre)
+        flow *= taken[market.batteries, None]  # one that joins has no schedule to keep
         table = (
             np.stack([market.offers.worth(prices) for prices in grid], axis=1)
             + market.offers.fixed[:, None, None] / periods
         )
         # A battery keeps to its schedule, but for a share of its rates that it trades around the usual price.
-        own, usual, freedom = market.batteries, np.median(centre), rng.uniform(0, 0.6)
+        own, usual, freedom = market.batteries, np.median(centre), rng.uniform(0, 0.5)
         margin = (p.wear[own].sum(axis=1) / 2 + np.ptp(p.kept[own], axis=1) / 2 * abs(usual))[:, None, None]
         room = freedom * np.minimum(p.high[own, 0], (p.energy[own, 2] - p.energy[own, 0]) / 2)[:, None, None]
         table[own] = (
@@ -108,8 +110,11 @@ class Coalitions:
         )
 
         blurred = self.doubt.argsort(kind="stable").argsort() + 1.0
-        core = np.argsort(blurred * rng.random(len(taken)), kind="stable")[:CORE]
-        taken[core[rng.random(len(core)) < 2 * self.idle / PATIENCE / 8]] ^= True
+        blurred[own] += len(taken) ** 2 * (rng.random() < 0.7)  # the estimate is poorest for batteries
+        core = np.argsort(blurred * rng.random(len(taken)), kind="stable")[
+            : min(CORE, (blurred <= len(taken)).sum() or 1)
+        ]
+        taken[core[rng.random(len(core)) < 0.25 * self.idle / PATIENCE]] ^= True
         sums = grid * market.wanted + table[taken].sum(axis=0)
         signs = np.where(taken[core], -1.0, 1.0)
         counts = np.bincount(p.technology, taken).astype(float)

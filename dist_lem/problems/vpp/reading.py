@@ -46,7 +46,7 @@ PROFILES = [
 ]
 
 
-def _message(fault: Any) -> str:
+def message_of(fault: Any) -> str:
     return str(fault["ctx"]["error"]) if fault["type"] == "value_error" else f"{fault['msg']}."
 
 
@@ -60,7 +60,7 @@ def read_request(name: str, sources: Sources) -> Draft:
             place, owner = fault["loc"], ""
             if place[:1] == ("prosumers",) and len(place) > 2:
                 owner = f"prosumer {shown(json.loads(text)['prosumers'][place[1]].get('prosumerId'))}: "
-            faults.append(f"{name}{', ' * bool(place)}{'.'.join(map(str, place))}: {owner}{_message(fault)}")
+            faults.append(f"{name}{', ' * bool(place)}{'.'.join(map(str, place))}: {owner}{message_of(fault)}")
         raise InputError("\n  ".join(faults)) from None
 
 
@@ -88,7 +88,7 @@ def read_tables(source: str | TableFile, profiles: str | TableFile | None, sourc
                 column = to_snake(
                     [step for step in fault["loc"] if isinstance(step, str) and step not in ("min", "max")][-1]
                 )
-                text = f"prosumer {shown(body['prosumerId'])}: {_message(fault)}"
+                text = f"prosumer {shown(body['prosumerId'])}: {message_of(fault)}"
                 table.note(np.array([i]), f"{column}_min" if column in _RANGES else column, text)
     table.raise_faults()
     series: dict[str, dict[str, list[float]]] = {name: {} for name in table["prosumer_id"]}

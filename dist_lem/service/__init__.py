@@ -1,0 +1,1 @@
+"""`dist-lem serve`: the coalition API, and pages for runs."""

@@ -1,0 +1,187 @@
+import itertools
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+from support import ROOT, problem_of, solve, sweep
+
+from dist_lem import InputError
+from dist_lem.problems.vpp.case import SERVICES
+from dist_lem.problems.vpp.exact import program
+from dist_lem.service.examples import example
+
+NO_BOUND = {"run": {"bound_time_limit_s": 0}}
+
+
+def generated(service, prosumers=10, periods=6, **case):
+    return {"kind": "vpp", "service": service, "case": {"prosumers": prosumers, "periods": periods, **case}}
+
+
+def points(problem, count):
+    x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (count, len(problem.lower)))
+    return np.where(problem.integer, x > 0.25, x)
+
+
+def tabled(service):
+    data = {name: str(ROOT / f"jobs/data/{name}.csv") for name in ("prosumers", "profiles")}
+    goal = {
+        "price_signal": [0.1, 0.2, 0.4, 0.3],
+        "target_profile": [9, 22, 15, 30],
+        "grid_active": 40,
+        "grid_reactive": 19,
+    }
+    return {"kind": "vpp", "service": service, "min_trade_kwh": 12, "reward": 3, "diversity_risk": 0.2, **data, **goal}
+
+
+@pytest.mark.parametrize("service", SERVICES)
+@pytest.mark.parametrize("table", [generated, tabled])
+def test_the_kernels_equal_the_audit_and_finite_differences(service, table):
+    problem = problem_of(**table(service))
+    x = points(problem, 5)
+    audits = [problem.audit({}, problem.tables(row)) for row in x]
+    np.testing.assert_allclose(
+        problem.evaluate(x), np.transpose([(a.objective, a.violation) for a in audits]), atol=1e-9
+    )
+    assert not any(audit.faults for audit in audits)
+
+    weights = np.random.default_rng(2).random((len(x), len(problem.equalities)))
+
+    def combined(at):
+        objective, values = problem.constraints(at)
+        return 0.7 * objective + (weights * values).sum(axis=1)
+
+    free = np.flatnonzero(~problem.integer)
+    differences = [(combined(x + step) - combined(x - step)) / 2e-6 for step in 1e-6 * np.eye(x.shape[1])[free]]
+    np.testing.assert_allclose(
+        problem.gradient(x, 0.7, weights)[:, free], np.transpose(differences), rtol=1e-4, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("service", SERVICES[:3])
+def test_the_recommended_solver_matches_enumeration(service):
+    problem, best = problem_of(**tabled(service)), np.inf
+    for coalition in itertools.product((0, 1), repeat=6):
+        model, taken, _ = program(problem.case)
+        for member, value in zip(taken, coalition, strict=True):
+            model.fixVar(member, value)
+        model.setObjlimit(min(best, 1e19))
+        model.optimize()
+        best = min(best, model.getObjVal()) if model.getStatus() in ("optimal", "gaplimit") else best
+    solution = solve({"problem": tabled(service)})
+    assert solution.feasible and solution.objective == pytest.approx(best, rel=1e-4)
+    assert solution.bound <= solution.objective + 1e-6
+
+
+@pytest.mark.parametrize("service", SERVICES[:3])
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_with_ten_prosumers_it_equals_scips_optimum(service, seed):
+    job = {"problem": generated(service, 10, 4, seed=seed, reachable=seed < 4)} | NO_BOUND
+    trials = sweep(job | {"algorithm": [{"kind": "exact"}, {"kind": "recommended"}]}).trials
+    assert trials["stop_reason"][0] == "optimal" and trials["feasible"].all()
+    assert trials["objective"][1] == pytest.approx(trials["objective"][0], rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_reactive_power_matches_enumeration(seed):
+    table = generated("reactive-power", 7, 2, seed=seed)
+    problem, best = problem_of(**table), np.inf
+    for coalition in itertools.product((0.0, 1.0), repeat=7):
+        box = np.array([problem.lower, problem.upper])
+        box[:, problem.integer] = coalition
+
+        def objective(x):
+            return problem.evaluate(x[None])[0][0], problem.gradient(x[None], 1.0, np.empty((1, 0)))[0]
+
+        best = min(best, minimize(objective, box.mean(axis=0), jac=True, method="SLSQP", bounds=box.T).fun)
+    assert solve({"problem": table}).objective <= best + 1e-4
+
+
+def test_batteries_charge_when_it_is_cheap_and_discharge_when_it_is_dear():
+    solution = solve(ROOT / "jobs/vpp-trading.toml", report=True)
+    flow = solution.tables["schedule"].query("type == 'ESS'").groupby("period")["delivered_kwh"].sum()
+    assert flow[1] < 0 and flow[2] <= 0 <= flow[3] and flow[4] > 0
+    assert flow[3] + flow[4] == pytest.approx(0.6 * 30 / 1.15) and solution.metrics["profit"] == -solution.objective
+    assert Path("run/figures/batteries.png").exists()
+
+
+def test_a_24_hour_curve_is_followed_and_an_unreachable_one_is_reported():
+    table = generated("demand-response", 50, 24) | {"sweep": {"case.seed": [1, 2, 3], "case.reachable": [False, True]}}
+    run = sweep({"problem": table} | NO_BOUND)
+    errors = run.trials.groupby("problem_case_reachable")["metric_tracking_error"]
+    assert errors.max()[True] < 0.02 < errors.min()[False] and run.verify().empty
+
+
+def test_the_mismatch_price_trades_tracking_for_profit():
+    trials = sweep(
+        {"problem": generated("capacity-bidding") | {"sweep": {"mismatch_price": [0, 0.05, 10]}}} | NO_BOUND
+    ).trials
+    assert (
+        trials["metric_profit"].is_monotonic_decreasing
+        and trials["metric_tracking_error"][0] > 0.01 > trials["metric_tracking_error"][2]
+    )
+
+
+def test_without_scip_there_is_no_bound_and_the_run_says_how_to_get_one(monkeypatch, caplog):
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
+    assert solve({"problem": generated("energy-trading")}).bound is None and "dist-lem[scip]" in caplog.text
+    with pytest.raises(InputError, match=r"dist-lem\[scip\]"):
+        sweep({"problem": generated("energy-trading"), "algorithm": {"kind": "exact"}})
+
+
+@pytest.mark.parametrize(
+    ("service", "column", "who", "value", "words"),
+    [
+        ("capacity-bidding", "delivered_kwh", "roof", 99, "roof's energy"),
+        ("capacity-bidding", "delivered_kwh", "depot", 5, "depot's stored energy"),
+        ("reactive-power", "reactive_kvarh", "roof", 9, "roof's power factor"),
+        ("energy-trading", "delivered_kwh", "engine", -20, "less than min_trade_kwh"),
+    ],
+)
+def test_the_audit_catches_each_rule(service, column, who, value, words):
+    problem = problem_of(**tabled(service))
+    tables = problem.tables(problem.upper)
+    tables["schedule"].loc[tables["schedule"]["prosumer_id"] == who, column] = value
+    audit = problem.audit({}, tables)
+    assert words in str(audit.faults + audit.broken)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "words"),
+    [
+        ("profiles", lambda rows: rows.drop(index=3), 'row 2: prosumer "roof": 3 values, where others have 4'),
+        ("profiles", lambda rows: rows.drop(index=1), 'prosumer "roof" lacks an earlier period'),
+        ("profiles", lambda rows: rows.replace("roof", "rooof"), 'has no "rooof"'),
+        (
+            "prosumers",
+            lambda rows: rows.replace(0.9, 1.5),
+            'row 4, column "uncertainty_min": prosumer "engine": the lower',
+        ),
+        ("prosumers", lambda rows: rows.drop(columns="capacity_kwh"), 'row 5: prosumer "cellar": a battery needs'),
+    ],
+)
+def test_a_faulty_table_names_the_prosumer(name, change, words):
+    change(pd.read_csv(ROOT / f"jobs/data/{name}.csv")).to_csv("own.csv", index=False)
+    with pytest.raises(InputError, match=words):
+        problem_of(**tabled("energy-trading") | {name: "own.csv"})
+
+
+def test_a_request_file_and_its_faults():
+    def from_file(body, **options):
+        Path("request.json").write_text(json.dumps(body), "utf-16")
+        return problem_of(kind="vpp", request="request.json", **options)
+
+    body = example("capacity-bidding")
+    target = body["goal"].pop("targetProfile")
+    body["goal"]["priceSignal"] = target  # as eDREAM's samples give a target
+    goal = from_file(body).case.goal
+    assert goal.target.tolist() == [point["value"] for point in target] and not goal.price.any()
+    with pytest.raises(InputError, match="its goal is capacity-bidding"):
+        from_file(body, service="energy-trading")
+    body["prosumers"][1]["uncertainty"] = {"min": 2, "max": 1}
+    body["prosumers"][0]["prosumerDetails"]["specification"] = {"cost_per_kwh": 1}
+    with pytest.raises(InputError, match=r'(?s)Did you mean "costPerKwh".*prosumers.1.uncertainty: prosumer "wind-1"'):
+        from_file(body)
