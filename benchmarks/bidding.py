@@ -32,7 +32,8 @@ def quality() -> None:
                     theirs.append(np.inf if x is None else 100 * (1 - bound / problem.evaluate(x[None])[0][0]))
                 elif gaps[-1] > 0.5:
                     print(
-                        f"  seed {seed}: HiGHS proves the optimum {100 * (1 - bound / problem.exact(20).bound):.2f} % above the LP"
+                        f"  seed {seed}: HiGHS proves the optimum "
+                        f"{100 * (1 - bound / problem.exact(20).bound):.2f} % above the LP"
                     )
             peer = f"; HiGHS in that time {np.round(theirs, 3)}" * bool(theirs)
             print(f"{customers:,} customers, spread {spread}: {max(seconds):.1f} s, gaps {np.round(gaps, 3)} %{peer}")
@@ -82,7 +83,8 @@ def generation(generations: int = 20) -> None:
     seconds = race({"ours": ours, "numpy": with_numpy})
     each = {name: 1000 * total / generations for name, total in seconds.items()}
     print(
-        f"MGA, 1,000 × 1,000: {each['ours']:.1f} ms a generation, NumPy {each['numpy']:.1f} ms: {each['numpy'] / each['ours']:.1f} times"
+        f"MGA, 1,000 × 1,000: {each['ours']:.1f} ms a generation, "
+        f"NumPy {each['numpy']:.1f} ms: {each['numpy'] / each['ours']:.1f} times"
     )
 
 

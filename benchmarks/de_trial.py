@@ -60,7 +60,15 @@ def with_pymoo() -> float:
     return minimize(theirs, de, ("n_gen", GENERATIONS), seed=1).F[0]
 
 
+def objective_alone() -> None:
+    for _ in range(GENERATIONS // 50):
+        problem.evaluate(POINTS)
+
+
+POINTS = genes.decode(np.random.default_rng(1).uniform(genes.lower, genes.upper, (50 * SIZE, len(genes.lower))))
+
 with threadpool_limits(1):
+    floor = race({"dist-lem": ours, "objective": objective_alone}, 9)
     rounds = [
         race({"dist-lem": ours, "pygmo": with_pygmo}, 9),
         race({"dist-lem": ours, "SciPy, vectorised": with_scipy}, 3),
@@ -70,3 +78,7 @@ print(f"{'dist-lem':18} {rounds[0]['dist-lem'] * 1000:9.1f} ms")
 for seconds in rounds:
     name = list(seconds)[1]
     print(f"{name:18} {seconds[name] * 1000:9.1f} ms  {seconds[name] / seconds['dist-lem']:7.1f} times ours")
+print(
+    f"the objective alone takes {floor['objective'] * 1000:.1f} ms; "
+    f"a trial {floor['dist-lem'] / floor['objective']:.1f} times that"
+)

@@ -56,7 +56,8 @@ def recommended(scratch: Path) -> None:
             seconds.append(time.perf_counter() - started)
             gaps.append(100 * (1 - bound / outcome.objective) if outcome.feasible else np.inf)
         print(
-            f"stressed = {stressed}, 6 seeds: gap at most {max(gaps):.2f} %, median {np.median(seconds):.1f} s with the bound"
+            f"stressed = {stressed}, 6 seeds: gap at most {max(gaps):.2f} %, "
+            f"median {np.median(seconds):.1f} s with the bound"
         )
     program = plain_program(trial_of({"problem": KIND})[0].case)
     for solver in ("simplex", "ipm"):
@@ -72,7 +73,8 @@ def recommended(scratch: Path) -> None:
         )
         trial = dist_lem.open_run(out).trials.iloc[0]
         print(
-            f"{vehicles:,} EVs: {trial['seconds']:.1f} s, {run.seconds:.1f} s at the prompt, {run.peak_mb:.0f} MB, gap {100 * trial['gap']:.2f} %"
+            f"{vehicles:,} EVs: {trial['seconds']:.1f} s, {run.seconds:.1f} s at the prompt, "
+            f"{run.peak_mb:.0f} MB, gap {100 * trial['gap']:.2f} %"
         )
 
 

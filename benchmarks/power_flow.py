@@ -15,7 +15,7 @@ from benchmarks.measure import race
 from dist_lem.grid import PowerFlow
 from dist_lem.problems.network_market.case import bisite13
 
-CASES = 1024
+CASES, IN_A_ROW = 1024, 10  # batches in one turn, as a search sends them
 BRANCH_RESULTS = ("va_degree", "loading_percent")
 
 
@@ -111,11 +111,15 @@ def compare(net: Any) -> None:
             peers["lightsim2grid"] = with_lightsim2grid(net, p, q)
         for peer in peers.values():
             np.testing.assert_allclose(peer(), ours(), atol=1e-6)
-        us = {name: 1e6 * seconds / CASES for name, seconds in race({"ours": ours, **peers}, 9).items()}
+        entrants = {"ours": ours, **peers}
+        lone = race(entrants, 9)  # each batch finds the caches full of another tool's data
+        runs = race({name: lambda one=one: [one().size for _ in range(IN_A_ROW)] for name, one in entrants.items()}, 3)
+        us = {name: 1e6 * seconds / CASES / IN_A_ROW for name, seconds in runs.items()}
         best = min(us["iterative_current"], us["newton_raphson"])
         print(
             f"{len(net.bus):4} buses, {title}: {us['ours']:.2f} µs, "
-            f"power-grid-model {best:.1f} µs, {best / us['ours']:.0f} times"
+            f"power-grid-model {best:.1f} µs, {best / us['ours']:.0f} times; "
+            f"{min(lone['iterative_current'], lone['newton_raphson']) / lone['ours']:.0f} times for a lone batch"
         )
         if "lightsim2grid" in us:
             runpp = race({"": lambda: pp.runpp(net, lightsim2grid=False)})[""]

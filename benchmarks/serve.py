@@ -39,6 +39,8 @@ with tempfile.TemporaryDirectory() as out, server("--out", out) as (process, cli
                     max(process.children(), key=lambda child: child.memory_info().rss).kill()
         memory_mb = sum(one.memory_info().rss for one in [process, *process.children()]) / 2**20
         print(
-            f"20 clients{', one worker killed' * (turn == 3)}: {dict(sum((one.result() for one in clients), Counter[int]()))}; "
-            f"the page of runs takes {1000 * median(waits):.0f} ms, at most {1000 * max(waits):.0f}; {memory_mb:.0f} MB in all"
+            f"20 clients{', one worker killed' * (turn == 3)}: "
+            f"{dict(sum((one.result() for one in clients), Counter[int]()))}; "
+            f"the page of runs takes {1000 * median(waits):.0f} ms, at most {1000 * max(waits):.0f}; "
+            f"{memory_mb:.0f} MB in all"
         )

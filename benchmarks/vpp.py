@@ -25,12 +25,14 @@ with threadpool_limits(1):
     for prosumers in (100, 300, 1000):
         outcome = trial_of(job(prosumers=prosumers))[1]()
         print(
-            f"{prosumers:,} prosumers: {outcome.seconds:.1f} s, {1000 * outcome.seconds / outcome.evaluations:.0f} ms a round"
+            f"{prosumers:,} prosumers: {outcome.seconds:.1f} s, "
+            f"{1000 * outcome.seconds / outcome.evaluations:.0f} ms a round"
         )
     for reachable, seeds in {True: 20, False: 5}.items():
         errors = [trial_of(job(seed=seed, reachable=reachable))[1]().metrics["tracking_error"] for seed in range(seeds)]
         print(
-            f"50 × 24, reachable = {reachable}, {seeds} seeds: tracking error {100 * min(errors):.4f} to {100 * max(errors):.4f} %"
+            f"50 × 24, reachable = {reachable}, {seeds} seeds: "
+            f"tracking error {100 * min(errors):.4f} to {100 * max(errors):.4f} %"
         )
     outcomes = [trial_of(job(seed=seed) | {"algorithm": {"kind": "gradient-ga"}})[1]() for seed in range(5)]
     error, seconds = np.max([(one.metrics["tracking_error"], one.seconds) for one in outcomes], axis=0)

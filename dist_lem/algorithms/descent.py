@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize
 
 from dist_lem.interfaces import FEASIBLE_VIOLATION, Array
 
@@ -18,7 +19,7 @@ class _Spent(Exception):
 
 
 class Descent:
-    """It uses a problem's `HasGradients`. One without gets forward differences, and its violation is then its one constraint."""
+    """A problem without `HasGradients` gets forward differences, and its violation is then its one constraint."""
 
     def __init__(self, problem: Any, barrier: float, budget: int) -> None:
         self.problem, self.barrier, self.budget, self.spent = problem, barrier, budget, 0
@@ -92,8 +93,6 @@ class Descent:
     @np.errstate(all="ignore")
     def polish(self, x: Array, standing: Array) -> tuple[Array, Array]:
         """SLSQP on the continuous genes, scaled to their ranges. The better of its end and its start is kept."""
-        from scipy.optimize import minimize
-
         free, lower, width = self.free, self.problem.lower[self.free], self.width[self.free]
         seen: dict[bytes, Any] = {}
         best = [x, standing]

@@ -19,18 +19,21 @@ class GradientGaOptions(GaOptions):
     descent: Literal["adam", "plain"] = Field("adam", description="How the continuous genes move")
     steps: int = Field(20, ge=0, le=1_000_000, description="Of descent, for each new member")
     rate: float = Field(0.1, gt=0, le=1, description="The longest first step, as a share of the range")
-    barrier: float = Field(100, ge=0, description="μ, the weight of log(1 + violation)")
-    polish: int = Field(1, ge=0, description="New members that SLSQP finishes, each generation")
+    barrier: float | None = Field(
+        None, ge=0, description="μ, the weight of log(1 + violation); by default it suits the objective"
+    )
+    polish: int = Field(3, ge=0, description="New members that SLSQP finishes, each generation")
 
 
 class GradientGa(GeneticAlgorithm):
     """Genetic algorithm whose members descend along the gradient of their continuous genes."""
 
-    options_model = GradientGaOptions  # type: ignore[assignment]
+    options_model = GradientGaOptions
 
     def __init__(self, setting: Setting, options: GradientGaOptions) -> None:
         super().__init__(setting, options)
         self.options, self.rng = options, np.random.default_rng(setting.seed)
+        self.barrier = options.barrier
         self.scores = self.fitness.copy()  # `fitness` holds ranks here
         self.standing = np.full((2, options.population), np.inf)  # broken constraints, and the barrier's value
         self.arrived = np.zeros(options.population, bool)
@@ -44,7 +47,10 @@ class GradientGa(GeneticAlgorithm):
 
     def propose(self, problem: Any, left: int) -> tuple[Array, int]:
         options, whole = self.options, self.integer
-        descent = Descent(problem, options.barrier, left - len(self.x))
+        descent = Descent(problem, self.barrier or 0.0, left - len(self.x))
+        if self.barrier is None and descent.affords(len(self.x)):
+            sizes = np.abs(descent.values(descent.decoded(self.x))[0])
+            self.barrier = descent.barrier = max(100.0, float(np.median(np.nan_to_num(sizes, posinf=0))))
         if self.arrived.any() and descent.affords(self.arrived.sum()):
             self.standing[:, self.arrived] = descent.standing(descent.decoded(self.x[self.arrived]))[0]
             self.arrived[:] = False
@@ -52,12 +58,16 @@ class GradientGa(GeneticAlgorithm):
         x = self.ask()
         if self.generation and whole.any():  # among many continuous genes, the GA's own rate would seldom reach these
             redrawn = self.rng.uniform(self.lower[whole], self.upper[whole], (len(x), whole.sum()))
+            stepped = np.clip(
+                x[:, whole] + self.rng.choice([-1, 1], redrawn.shape), self.lower[whole], self.upper[whole]
+            )
+            redrawn = np.where(self.rng.random(redrawn.shape) < 0.7, stepped, redrawn)
             x[:, whole] = np.where(self.rng.random(redrawn.shape) < 1 / whole.sum(), redrawn, x[:, whole])
         # A child of good parents wants short steps and a newcomer long ones, so each draws its own.
         rates = options.rate * self.rng.random((len(x), 1)) ** (3 if self.generation else 0)
         x[:], self.found = descent.descend(descent.decoded(x), options.steps, rates, options.descent == "adam")
         if 0 < len(descent.free) <= MOST_POLISHED_GENES and self.found is not None:
-            ranked = np.lexsort(self.found[::-1]).tolist()
+            ranked = self.found[1].argsort(kind="stable").tolist()  # by the barrier alone: a polish may mend the rest
             for i in sorted(ranked, key=lambda i: self.polished[x[i, whole].tobytes()])[: options.polish]:
                 self.polished[x[i, whole].tobytes()] += 1
                 x[i], self.found[:, i] = descent.polish(x[i], self.found[:, i])

@@ -110,6 +110,11 @@ class Study:
     def _run_missing(self, cpus: int | None, address: str | None, quiet: bool) -> None:
         plan, folder = self.plan, self.folder
         stored = Stored(folder, plan)
+        if stored.done.any() and not stored.done.all() and (changed := folder.changed_packages()):
+            log.warning(
+                f"Since {folder.path} last ran, {' and '.join(changed)}. Generated cases, exact solvers and "
+                "heuristics may then give other numbers; --fresh starts anew."
+            )
         folder.describe(plan)
         stored.tidy()
         done = int(stored.done.sum())

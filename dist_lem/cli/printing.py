@@ -10,6 +10,7 @@ from dist_lem.cli.tables import show_table
 from dist_lem.errors import printable
 from dist_lem.report.formats import cell, number, option_name, percent
 from dist_lem.report.migrations import migrants_by_island
+from dist_lem.report.solution import figures_of
 from dist_lem.report.summary import varying
 
 BEST_SHOWN = 10
@@ -67,7 +68,7 @@ def show_solution(run: Run) -> None:
             rows = (map(cell, row) for row in head.itertuples(index=False))
             numeric = [i for i, kind in enumerate(head.dtypes) if pd.api.types.is_numeric_dtype(kind)]
             show_table(title, list(map(str, head.columns)), map(list, rows), numeric)
-    show_table("result", ["figure", "value"], solution.figures(), {1})
+    show_table("result", ["figure", "value"], figures_of(solution), {1})
     _show_migrations(run)
     _show_limits(run)
     print(printable(f"The tables are in {run.path / 'solution'}"))

@@ -36,10 +36,11 @@ class HostedTrial:
         self._home: dict[int, Any] = {}  # the host that has each island's latest state
         self._lost: Lost | None = None
         self._began, self._timeout_s = 0.0, np.inf
+        self._settling, self._worked_s = False, 0.0  # whether a host is new this round, and the longest host's work
 
     def start_round(self, workers: Any, terms: Terms, fan_out: FanOut | None) -> None:
         search, self._began = self.search, time.perf_counter()
-        self._timeout_s = terms.timeout_s
+        self._timeout_s, self._settling, self._worked_s = terms.timeout_s, False, 0.0
         self._home = {place: host for place, host in self._home.items() if host in self.hosts}
         calls: list[tuple[Any, ...]]
         if self.trial.stop_reason:  # the metrics are the problem's code, which the driver does not run
@@ -51,6 +52,7 @@ class HostedTrial:
             ):
                 orders = {place: search.orders[place] for place in places.tolist() if place in search.orders}
                 moved = {place: search.islands[place] for place in orders if self._home.get(place) is not host}
+                self._settling |= bool(moved)
                 if orders:
                     calls.append((host, _advance, self.pending.number, moved, orders, terms))
         for host, function, *arguments in calls:
@@ -65,7 +67,8 @@ class HostedTrial:
         elif isinstance(result, BaseException | Outcome):
             self.outcome = self.outcome or (result if isinstance(result, Outcome) else failure(result))
         else:
-            for place, report, state in result:
+            self._worked_s = max(self._worked_s, result[0])
+            for place, report, state in result[1]:
                 self.search.islands[place], self._home[place] = state, host
                 self.search.take(place, report)
         if not self.calls:
@@ -78,8 +81,8 @@ class HostedTrial:
         self.pending.losses = self.pending.losses + 1 if self._lost else 0
         if self._lost:  # the time of a round that must be done again does not count
             self.outcome = self.outcome or self._lost.verdict(self.pending.losses, self.trial.seconds, self._timeout_s)
-        else:
-            self.trial.seconds += time.perf_counter() - self._began
+        elif not self.outcome:  # a new host first imports and compiles, which is not the trial's time
+            self.trial.seconds += self._worked_s if self._settling else time.perf_counter() - self._began
         if self.trial.seconds > self._timeout_s:
             self.outcome = overran(self._timeout_s)
         self._lost = None
@@ -87,12 +90,13 @@ class HostedTrial:
 
 def _advance(
     problem: Problem, living: dict[Any, Any], trial: int, moved: dict[int, Any], orders: dict[int, Order], terms: Terms
-) -> list[tuple[int, Report, bytes]] | Outcome:
+) -> tuple[float, list[tuple[int, Report, bytes]]] | Outcome:
     for key in [key for key in living if key[0] != trial]:
         del living[key]
     for place, island in moved.items():
         living[trial, place] = cloudpickle.loads(island) if isinstance(island, bytes) else island
-    pause_at, reports = clock() + terms.slice_s, []
+    began = clock()
+    pause_at, reports = began + terms.slice_s, []
     try:
         with deadline(terms.timeout_s, terms.expendable):
             for place, order in orders.items():
@@ -101,10 +105,10 @@ def _advance(
                 if clock() >= pause_at:
                     break
     except Overrun:
-        return []  # the driver sees by its own clock that time is up
+        return clock() - began, []  # the driver sees that time is up
     except Exception as error:
         return failure(error)
-    return reports
+    return clock() - began, reports
 
 
 def _finish(problem: Problem, living: dict[Any, Any], trial: Paused, bound: Bound, terms: Terms) -> Any:

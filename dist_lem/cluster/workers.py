@@ -28,9 +28,12 @@ class Lost(Exception):
 
 class Workers(Protocol):
     slots: int  # calls that can run at once
-    room: int  # calls worth having in flight
     hosts: Any  # actors for islands, if there can be any
     elastic: bool  # more CPUs may come if work is seen to wait
+
+    @property
+    def room(self) -> int:
+        """Calls worth having in flight."""
 
     def submit(
         self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any, fan_out: Any = None

@@ -61,7 +61,8 @@ class Assessor:
         """(5, cases), by the rows that `kernels` names, for cases that take the periods in turn."""
         figures = np.empty((5, len(amounts)))
         if self.compiled:
-            kernels.assess(*self.arrays, amounts, figures)
+            grid, check, room = self.arrays
+            kernels.assess(grid, check, room, amounts, figures)
             return figures
         result = self.solve(amounts)
         excess_kva = np.maximum(self.limits.excess_kva(result), 0).sum(axis=1)

@@ -38,7 +38,7 @@ class Buses:
             return f"several buses are named {shown(bus)}. Use the bus's index."
         return f"the network has no bus {shown(bus)}. Give a name, or an index ({self.ids.min()} to {self.ids.max()})."
 
-    def places(self, table: Table, used: Array | bool = True, optional: bool = False) -> Array:
+    def places(self, table: Table, used: Any = True, optional: bool = False) -> Array:
         """The rows of a table's `bus` column. Faults are noted in the table, where the row is `used`."""
         known = {bus: self.place(bus) for bus in set(table["bus"])}
         places = np.array([known[bus] for bus in table["bus"]], np.int64)

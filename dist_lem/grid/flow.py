@@ -67,7 +67,7 @@ class PowerFlow:
         return result
 
     def _cases(self, name: str, values: Any) -> Array:
-        cases, buses = np.require(np.atleast_2d(values), float, "CW"), len(self._layout.bus_ids)
+        cases, buses = np.require(np.atleast_2d(values), float, ["C", "W"]), len(self._layout.bus_ids)
         if cases.shape[1:] != (buses,):
             raise InputError(f"{name} has the shape {np.shape(values)}. Give (cases, {buses}), a column for each bus.")
         return cases

@@ -62,7 +62,7 @@ def _settle(grid: Any, work: Array) -> None:
             set_row(work, (i, STEP), re)
             set_row(work, (i, STEP + 1), im)
         for back in range(unknown):
-            i = np.uint64(unknown - 1 - back)
+            i = np.uint64(unknown - 1 - back)  # type: ignore[assignment]
             re, im = _times(nodes, i, PIVOT, row(work, (i, STEP)), row(work, (i, STEP + 1)))
             re, im = _less_links(re, im, starts[1, i], starts[1, i + np.uint64(1)], links, factors, work)
             set_row(work, (i, STEP), re)

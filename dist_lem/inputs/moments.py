@@ -10,7 +10,8 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})([-/.]?)(\d\d?)\2(\d\d?)(?!\d)")
 _YEAR_LAST = re.compile(r"(?<![\d:.,])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
 _NAMED = re.compile(
-    r"(?:(\d\d?)(?:st|nd|rd|th)?[-. ]+([a-z]{3})[a-z]*\.?|([a-z]{3})[a-z]*\.? (\d\d?)(?:st|nd|rd|th)?)[-, ]+(\d{4}|\d\d(?![\d:]))"
+    r"(?:(\d\d?)(?:st|nd|rd|th)?[-. ]+([a-z]{3})[a-z]*\.?|([a-z]{3})[a-z]*\.? (\d\d?)(?:st|nd|rd|th)?)"
+    r"[-, ]+(\d{4}|\d\d(?![\d:]))"
 )
 _TIME = re.compile(r"(?:(\d+) days?,? )?(\d\d?)[:h]([0-5]\d)(?::[0-5]\d(?:\.\d+)?)?\s*(?:([ap])\.?m)?")
 

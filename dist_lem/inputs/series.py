@@ -117,6 +117,7 @@ def _counts_periods(cells: list[Any]) -> bool:
 def _across(source: SeriesFile, reading: Reading, rows: list[Row], top: int) -> Series:
     places = [place for place, cell in enumerate(rows[top][1]) if place and text_of(cell)]
     labels = {k: text_of(rows[k][1][0]) for k in range(top + 1, len(rows))}
+    day = source.date
     moments = [read_moment(label) for label in labels.values()]
     if moments and all(moment.dates for moment in moments):  # a row for each day
         day, found = _on_day(source, moments)
@@ -126,9 +127,8 @@ def _across(source: SeriesFile, reading: Reading, rows: list[Row], top: int) -> 
         # A title may also say when the file was issued, so a cell that is only a date counts most.
         titles = sorted((cell for _, cells in rows[:top] for cell in cells), key=lambda cell: len(str(cell)))
         dated = [moment for cell in titles if (moment := read_moment(cell)).dates][:1]
-        day = (
-            _on_day(source, dated)[0] if dated and (source.day or date_order(dated, None) is not None) else source.date
-        )
+        if dated and (source.day or date_order(dated, None) is not None):
+            day = _on_day(source, dated)[0]
     number, cells = rows[chosen]
     cells = [cells[place] if place < len(cells) else "" for place in places]
     clock = Clock.of_day(len(cells))

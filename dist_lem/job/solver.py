@@ -109,7 +109,7 @@ def _islands(table: dict[str, Any], instance: Instance, budget: Budget, sources:
     members = [members[place % len(members)] for place in range(count)]
     population = sum(member.population for member in members)
     rule = rule.model_copy(update={"count": count, "members": []})
-    identity = ["islands", chosen(rule), [solver.identity for solver in solvers]]
+    identity = ["islands", Islands.revision, chosen(rule), [solver.identity for solver in solvers]]
     options = {"kind": "islands", **rule.model_dump(), "members": [solver.options for solver in solvers], **shared}
     return Solver(Islands(tuple(members), rule), identity, options, population)
 

@@ -107,9 +107,9 @@ class Master:
     def __init__(self, row_lower: Array, row_upper: Array, groups: int) -> None:
         self.rows, self.groups = len(row_lower), groups
         self.scale = max(np.abs(row_lower).max() / groups, 1e-9)
-        limits = (np.append(side / self.scale, np.ones(groups)) for side in (row_lower, row_upper))
+        low, high = (np.append(side / self.scale, np.ones(groups)) for side in (row_lower, row_upper))
         none = np.empty(0)
-        self.solver = Program(none, none, none, sparse.csc_array((self.rows + groups, 0)), *limits)._loaded(False)
+        self.solver = Program(none, none, none, sparse.csc_array((self.rows + groups, 0)), low, high)._loaded(False)
         self.solver.setOptionValue("simplex_strategy", 4)  # primal, since new columns leave the basis feasible
 
     def add(self, cost: Array, columns: Array) -> None:

@@ -4,11 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Discriminator, Tag
 
+from dist_lem.calls import Call
 from dist_lem.errors import InputError, unknown
+from dist_lem.inputs.cells import TableFile
 from dist_lem.inputs.sources import Sources
-from dist_lem.interfaces import Problem
+from dist_lem.interfaces import Array, Problem
 from dist_lem.options import Options
 
 
@@ -31,6 +34,16 @@ class TextOr:
         choose = Discriminator(lambda value: "<table>" if isinstance(value, dict | Options) else "<text>")
         model: Any = self.model
         return handler(Annotated[Annotated[str, Tag("<text>")] | Annotated[model, Tag("<table>")], choose])
+
+
+TableOption = Annotated[str | TableFile, TextOr(TableFile)] | None
+
+
+def evaluated(call: Call, x: Array) -> tuple[Array, Array]:
+    """`evaluate`, for a problem that has an `evaluate_call`."""
+    objective, violation = np.empty(len(x)), np.empty(len(x))
+    call[0](x, objective, violation, *call[1])
+    return objective, violation
 
 
 def require_file(case: str, built_in: Iterable[str], sources: Sources) -> None:

@@ -16,7 +16,7 @@ _COLUMNS = ["problem", "best", "rival", "pairs", "wins", "losses", "difference",
 
 def paired_tests(standings: Standings) -> pd.DataFrame:
     """Each problem's best search against the next ones."""
-    tests = []
+    tests: list[pd.DataFrame] = []
     for problem, rows in standings.searches.groupby("problem", sort=False):
         if len(tests) == MOST_PROBLEMS_TESTED:
             break

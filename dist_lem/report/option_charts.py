@@ -1,6 +1,7 @@
 """Results against swept options: heat maps, curves, sensitivities and sizes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -67,7 +68,11 @@ def _heat_maps(standings: Standings, label: str, rows: pd.DataFrame, plane: list
     for key, part in groups[:MOST_PANELS]:
         grid = part.groupby(plane[::-1])["y"].mean().unstack().reindex(index=y, columns=x).to_numpy(float)
         title = ", ".join(map(setting, others, key))
-        panels.append(HeatMap(*map(axis_name, plane), measure, [*map(number, x)], [*map(number, y)], grid, title))
+        panels.append(
+            HeatMap(
+                axis_name(plane[0]), axis_name(plane[1]), measure, [*map(number, x)], [*map(number, y)], grid, title
+            )
+        )
     caption = f"{label}: {axis_name(plane[0])} against {axis_name(plane[1])}. A star marks the best cell."
     if rows["feasible_share"].min() < 1:
         caption += " Cells are means over feasible trials, and grey where there are none."
@@ -116,7 +121,7 @@ def _against_size(standings: Standings, axis: str, axes: list[str]) -> Chart:
     time = _lines(parts, axis, rows[["seconds"]].set_axis(["y"], axis=1), "Mean time of a trial (s)")
     along = [axis_name(name) for name in standings.problem_options if name not in axes and rows[name].nunique() > 1]
     caption = "Time and result against size." + f" Also growing: {', '.join(along)}." * bool(along)
-    panels = [Plot(**vars(time) | {"log_y": True}), _lines(parts, axis, values, measure)]
+    panels = [replace(time, log_y=True), _lines(parts, axis, values, measure)]
     return Chart("size", caption + f" With {fixed}." * bool(fixed), panels)
 
 
@@ -128,7 +133,8 @@ def _sensitivities(standings: Standings, shown: list[str], axes: list[str]) -> C
         plot = _lines(_by_solver(rows), axis, values, standings.objective_name)
         if len(bounded := rows.dropna(subset="bound").drop_duplicates("instance_id")):
             bound = _lines({"bound": bounded}, axis, table[["bound"]].set_axis(["y"], axis=1), "")
-            plot = Plot(**vars(plot) | {"series": [*plot.series, *bound.series * (bound.ticks == plot.ticks)]})  # type: ignore[operator]
+            if bound.ticks == plot.ticks:
+                plot = replace(plot, series=[*plot.series, *bound.series])
         panels.append(plot)
     caption = "Sensitivity to the problem's options, one at a time: means with 95 % bootstrap intervals."
     return Chart("sensitivity", caption, panels)

@@ -20,7 +20,7 @@ from dist_lem.report.migrations import migrants_by_island
 from dist_lem.report.option_charts import option_charts
 from dist_lem.report.page import render
 from dist_lem.report.sheets import MOST_ROWS, Sheet
-from dist_lem.report.solution import Solution
+from dist_lem.report.solution import Solution, figures_of
 from dist_lem.report.standings import Standings
 from dist_lem.report.statistics import RESAMPLES
 from dist_lem.report.trial_charts import migration_chart, trial_charts
@@ -137,7 +137,7 @@ class Report:
         )
         for drawn in self.solutions:
             where = f"Best solution{f' for {drawn.problem}' * bool(drawn.problem)}"
-            yield Sheet("solution", where, pd.DataFrame(drawn.solution.figures(), columns=["figure", "value"]))
+            yield Sheet("solution", where, pd.DataFrame(figures_of(drawn.solution), columns=["figure", "value"]))
             for name, rows in drawn.solution.tables.items():
                 yield Sheet(
                     "solution-" + re.sub(r"[^\w-]", "_", name), f"{where}: {name}", rows, most_rows=SOLUTION_ROWS

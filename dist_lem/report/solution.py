@@ -35,20 +35,21 @@ class Solution:
     tables: dict[str, pd.DataFrame]
     trial_id: str | None = None
 
-    def figures(self) -> list[tuple[str, str]]:
-        """The result and the metrics, as text."""
-        result = {
-            "objective": number(self.objective, 8),
-            "feasible": "yes" if self.feasible else f"no, violation {number(self.violation)}",
-            "bound": number(self.bound, 8),
-            "gap": percent(self.gap),
-        }
-        return [*result.items(), *((name, cell(value)) for name, value in self.metrics.items())]
-
     def to_json(self) -> str:
         tables = {name: table.to_dict("records") for name, table in self.tables.items()}
         figures = {name: getattr(self, name) for name in ("objective", "feasible", "bound", "gap", "metrics")}
         return json.dumps(_finite(figures | {"tables": tables}), default=str, allow_nan=False)
+
+
+def figures_of(solution: Solution) -> list[tuple[str, str]]:
+    """The result and the metrics, as text."""
+    result = {
+        "objective": number(solution.objective, 8),
+        "feasible": "yes" if solution.feasible else f"no, violation {number(solution.violation)}",
+        "bound": number(solution.bound, 8),
+        "gap": percent(solution.gap),
+    }
+    return [*result.items(), *((name, cell(value)) for name, value in solution.metrics.items())]
 
 
 def _finite(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Charts of the best configurations' trials: convergence, success, spread and migration."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ def trial_charts(standings: Standings) -> Iterator[Chart]:
     names = standings.problems
     shown = [names[k] for k in np.unique(np.linspace(0, len(names) - 1, MOST_PROBLEMS).round().astype(int)) if names]
     some = f" These are {len(shown)} of the {len(names):,} problems." * (len(shown) < len(names))
-    convergence, success, boxes = [], [], []
+    convergence, success, boxes = list[Any](), list[Any](), list[Any]()
     for problem in shown:
         rows = standings.searches[
             (standings.searches["problem"] == problem) & (standings.searches["feasible_share"] > 0)

@@ -1,7 +1,8 @@
 """Files that appear whole or not at all."""
 
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -17,7 +18,7 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        draft.replace(path)
+        patiently(lambda: draft.replace(path))
     finally:
         draft.unlink(missing_ok=True)
     if not durable:
@@ -28,6 +29,16 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def patiently(change: Callable[[], object]) -> None:
+    """Windows will not replace or remove a file while a reader has it open."""
+    for _ in range(50):
+        with suppress(PermissionError):
+            change()
+            return
+        time.sleep(0.1)
+    change()
 
 
 def write_file(path: Path, content: str | bytes, durable: bool = True) -> None:

@@ -33,7 +33,8 @@ FORMAT_VERSION = 1
 # All that a run puts in its folder. Moved in this order, what stays behind is always a valid run.
 _DERIVED = ("report.html", "figures", "tables", "solution")
 _ENTRIES = (*_DERIVED, "trials", *DETAILS, "bounds", "checkpoints", "inputs", "job.toml", "run.json")
-_PACKAGES = ("numpy", "numba", "scipy", "highspy", "ray", "pyarrow", "pandas")
+_DECIDING = ("numpy", "scipy", "highspy", "pyscipopt", "casadi", "pandapower")
+_PACKAGES = (*_DECIDING, "numba", "ray", "pyarrow", "pandas")
 
 
 class RunFolder:
@@ -132,6 +133,12 @@ class RunFolder:
             if not (copy := self._copy_of(name, job.sources.hashes[name])).exists():
                 copy.parent.mkdir(exist_ok=True)
                 write_file(copy, content)
+
+    def changed_packages(self) -> list[str]:
+        """Those that decide some results, and differ from the ones that the folder's trials last ran on."""
+        before, now = self.manifest().get("versions", {}), _versions()
+        both = (name for name in _DECIDING if name in before and name in now)
+        return [f"{name} {before[name]} is now {now[name]}" for name in both if before[name] != now[name]]
 
     def describe_race(self, planned_trials: int, dropped: dict[str, int]) -> None:
         self._store(self.manifest() | {"planned_trials": planned_trials, "dropped": dropped})

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dist_lem.errors import InputError
-from dist_lem.results.atomic import replacing
+from dist_lem.results.atomic import patiently, replacing
 
 FULL_BYTES = 64 << 20  # a part this large is left alone
 GROUP_BYTES = 8 << 20  # memory for one row group
@@ -61,7 +61,7 @@ class Parts:
             tables = (piece for file in files for piece in pieces(file))
             self._write(self._next_name(), pq.read_schema(files[0]), tables)
             for file in files:
-                file.unlink()
+                patiently(file.unlink)
 
     def _next_name(self) -> Path:
         numbers = (file.stem.removeprefix("part-") for file in self.files())

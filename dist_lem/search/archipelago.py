@@ -6,7 +6,7 @@ the result is the same.
 
 import pickle
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,7 @@ MAX_MARKS = 2000
 class Islands:
     members: tuple[Member, ...]  # one for each island
     rule: IslandsOptions
+    revision: ClassVar[int] = 1  # raise it when the same seed would give other numbers
 
 
 class Order(NamedTuple):

@@ -43,10 +43,11 @@ class Refusal(BaseModel):
 
 def reply_model(route: Route) -> type[BaseModel]:
     name = route.service.title().replace("-", "")
-    series: Any = dict.fromkeys([route.own] + ["activeEnergy"] * (route.service == "reactive-power"), (list[Value], ...))
-    member: Any = create_model(
-        f"{name}Member", prosumerId=(str, ...), prosumerType=(Literal["DEG", "ESS", "FDA"], ...), **series
+    series: Any = dict.fromkeys(
+        [route.own] + ["activeEnergy"] * (route.service == "reactive-power"), (list[Value], ...)
     )
+    kind: Any = Literal["DEG", "ESS", "FDA"], ...
+    member: Any = create_model(f"{name}Member", prosumerId=(str, ...), prosumerType=kind, **series)
     fields: Any = {
         "coalitionId": (str, ...),
         "selectedProsumers": (list[member], ...),

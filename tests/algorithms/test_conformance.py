@@ -29,7 +29,9 @@ class Bowl:
 
 def trial_of(kind, problem, **budget):
     # These tests count generations, so gradient-ga's descent between them is tested in test_gradient_ga.
-    algorithm = {"kind": kind, "population": 20} | ({"steps": 0, "polish": 0} if kind == "gradient-ga" else {})
+    algorithm = {"kind": kind, "population": 20} | (
+        {"steps": 0, "polish": 0, "barrier": 1} if kind == "gradient-ga" else {}
+    )
     problem, recipe = recipe_of({"problem": problem, "algorithm": algorithm, "budget": budget})
     return problem, Trial(recipe, 0, Bound())
 

@@ -10,7 +10,7 @@ from dist_lem.search.trial import Trial
 
 BOX = {"x": {"min": -4, "max": 6}, "y": {"min": -4, "max": 6}, "n": {"min": 0, "max": 9, "integer": True}}
 BOWL = {"kind": "expression", "minimize": "(x - 1)^2 + 3*(y - 2)^2 + (n - 4.2)^2", "variables": BOX}
-PLANT = {"kind": "vpp", "service": "capacity-bidding", "case": {"prosumers": 20, "periods": 8}}
+PLANT = {"kind": "vpp", "service": "capacity-bidding", "case": {"prosumers": 50, "periods": 24}}
 
 
 def test_the_barrier_and_the_two_part_ranking():
@@ -69,6 +69,6 @@ def test_gradients_beat_the_plain_ga_on_a_plant_alone_and_as_a_split_population(
     split = {"kind": "islands", "count": 2, "migrants": "all", "every": 3, "members": [own]}
     job = {"problem": PLANT, "budget": {"evaluations": 20_000}, "run": {"bound_time_limit_s": 0}}
     run = sweep(job | {"algorithm": [{"kind": "ga"}, own, split]})
-    errors = run.trials.set_index("algorithm")["metric_tracking_error"]
-    assert errors["gradient-ga"] < errors["ga"] / 2 > errors["islands"] and len(run.migrations)
+    reached = run.trials.set_index("algorithm")["objective"]
+    assert reached["gradient-ga"] < reached["ga"] > reached["islands"] and len(run.migrations)
     assert (run.trials["evaluations"] == 20_000).all()

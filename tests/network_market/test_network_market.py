@@ -69,7 +69,7 @@ def test_the_kernel_equals_pandapower_on_the_decoded_schedule(encoding):
 
 
 def test_a_candidate_that_diverges_ranks_last():
-    problem = KIND | {"capacity_kw": 2e8, "encoding": "direct"}
+    problem = KIND | {"capacity_kw": 5e7, "encoding": "direct"}
     trial = sweep({"problem": problem, "algorithm": {"kind": "de"}, "budget": {"evaluations": 2000}}).trials.iloc[0]
     assert trial["status"] == "ok" and 0 < trial["invalid_evaluations"] < 2000
 

@@ -76,7 +76,8 @@ def test_pooling_ranks_and_deals_like_cards():
 
 @pytest.mark.parametrize("migrants", [1, "all"])
 def test_every_algorithm_sends_and_takes_in(migrants):
-    members = [{"kind": kind, "population": 8} for kind in ALGORITHMS]
+    endless = {"mga": {"stop_generations": 0}}  # its own rule would end it before the budget
+    members = [{"kind": kind, "population": 8, **endless.get(kind, {})} for kind in ALGORITHMS]
     run = sweep(island_job(8000, members=members, count=len(members), migrants=migrants, topology="full", every=3))
     taken = run.migrations.query("accepted")
     assert set(taken["target"]) == set(run.migrations["source"]) == set(range(len(members)))

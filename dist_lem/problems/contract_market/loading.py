@@ -3,7 +3,7 @@
 import tomllib
 from dataclasses import replace
 from importlib import resources
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -15,6 +15,7 @@ from dist_lem.options import Options
 from dist_lem.problems.contract_market.case import MAX_FIGURE, read_case
 from dist_lem.problems.contract_market.generator import Generated, generate
 from dist_lem.problems.contract_market.market import Market
+from dist_lem.problems.contract_market.model import ContractMarket
 from dist_lem.problems.kind import TextOr, require_file
 
 CASES = {
@@ -37,6 +38,17 @@ class MarketOptions(Options):
     activation_share: float | None = Field(
         None, ge=0, le=1, description="Share of days that the service was really activated on, for settlement"
     )
+
+
+class ContractMarketOptions(MarketOptions):
+    encoding: Literal["merit-order", "direct"] = Field(
+        "merit-order", description="Search the blocks only, or every power too, as published"
+    )
+
+
+def build(options: ContractMarketOptions, sources: Sources) -> ContractMarket:
+    market = load_market(options.case, options, sources)
+    return ContractMarket(market, options.encoding == "direct", options.penalty, options.activation_share)
 
 
 def load_market(case: str | Generated, options: MarketOptions, sources: Sources) -> Market:

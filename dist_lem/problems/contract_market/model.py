@@ -10,6 +10,7 @@ from dist_lem.lanes import WIDTH
 from dist_lem.problems.audit import Audit
 from dist_lem.problems.contract_market import kernels
 from dist_lem.problems.contract_market.market import MAX_OFFERS, Clearing, Market
+from dist_lem.problems.kind import evaluated
 
 
 class ContractMarket:
@@ -45,10 +46,7 @@ class ContractMarket:
         return kernels.score_direct if self.direct else kernels.score_merit_order, self._last
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        objective, short_kw = np.empty(len(x)), np.empty(len(x))
-        kernel, last = self.evaluate_call
-        kernel(x, objective, short_kw, *last)
-        return objective, short_kw
+        return evaluated(self.evaluate_call, x)
 
     def idle(self) -> Array:
         return np.concatenate([[-1.0], self.lower[1:]])
@@ -89,7 +87,7 @@ class ContractMarket:
         return market_metrics(self.market, self.clearing(x))
 
     def tables(self, x: Array) -> Tables:
-        from dist_lem.problems.contract_market.settlement import market_tables
+        from dist_lem.problems.contract_market.tables import market_tables
 
         return market_tables(self.market, self.clearing(x), self.activation_share)
 

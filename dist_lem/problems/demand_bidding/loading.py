@@ -6,21 +6,20 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dist_lem.errors import InputError, unknown
-from dist_lem.inputs.cells import TableFile
 from dist_lem.inputs.sources import Sources
 from dist_lem.interfaces import FEASIBLE_VIOLATION
 from dist_lem.options import Options
 from dist_lem.problems.demand_bidding.case import MAX_SLOTS, read_bids
 from dist_lem.problems.demand_bidding.generator import CASES, Generated, built_in, generate
 from dist_lem.problems.demand_bidding.model import DemandBidding
-from dist_lem.problems.kind import TextOr
+from dist_lem.problems.kind import TableOption, TextOr
 
 
 class DemandBiddingOptions(Options):
     case: Annotated[str | Generated, TextOr(Generated)] | None = Field(
         None, description="A built-in case, or { customers, slots, spread, seed }; 500-customers without `bids`"
     )
-    bids: Annotated[str | TableFile, TextOr(TableFile)] | None = Field(
+    bids: TableOption = Field(
         None, description="A table of customer, slot, kw and price; min_slots and max_kw are optional"
     )
     target_kw: list[Annotated[float, Field(ge=0, le=1e12)]] | None = Field(
@@ -45,8 +44,8 @@ class DemandBiddingOptions(Options):
 def build(options: DemandBiddingOptions, sources: Sources) -> DemandBidding:
     source, given = options.bids, options.target_kw
     if source is not None and given:
-        key = "bids", source, len(given), options.max_price
-        bids = sources.once(key, lambda: read_bids(source, sources, len(given), options.max_price))
+        terms = len(given), options.max_price
+        bids = sources.once(("bids", source, terms), lambda: read_bids(source, sources, *terms))
     else:
         case = options.case or "500-customers"
         bids, own_kw = generate(built_in(case) if isinstance(case, str) else case)

@@ -8,6 +8,7 @@ from dist_lem.interfaces import Advice, Array, Heuristic, Metrics, Proof, Tables
 from dist_lem.problems.audit import Audit
 from dist_lem.problems.demand_bidding import kernels
 from dist_lem.problems.demand_bidding.case import Bids, run_kw, runs_of
+from dist_lem.problems.kind import evaluated
 
 KAPPA = 1.1
 MOST_GENES = 20_000_000  # in a default population
@@ -32,10 +33,7 @@ class DemandBidding:
         return kernels.score, (tuple(self.runs), self.bids.kw, self.target_kw)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        objective, short_kw = np.empty(len(x)), np.empty(len(x))
-        kernel, last = self.evaluate_call
-        kernel(x, objective, short_kw, *last)
-        return objective, short_kw
+        return evaluated(self.evaluate_call, x)
 
     def chosen(self, x: Array) -> Array:
         """(customers,): the runs that the genes mean."""

@@ -28,7 +28,7 @@ class Direct:
     def __init__(self, case: Case) -> None:
         self.case, fleet, offers, link = case, case.fleet, case.offers, case.link
         periods, units, chosen = len(case.clock), case.of_kind(UNIT), slice(case.of_kind(RENEWABLE).stop)
-        ranges = [
+        ranges: list[tuple[Any, Array]] = [
             (-fleet.discharge_mw, fleet.charge_mw),
             (offers.least_mw[chosen], offers.most_mw[:, chosen]),
             (0, np.ones((periods, units.stop))),

@@ -83,7 +83,7 @@ class Dual(SoftDual):
 
 
 def lower_bound(case: Case, buses: int) -> float:
-    """Without the grid or any minimum. The losses may be anything up to their ceiling, since at a negative price they earn."""
+    """Without the grid or any minimum. Losses may go up to their ceiling, since at a negative price they earn."""
     periods, link = len(case.clock), case.link
     supply_mw = (
         link.supplier_mw[1] + link.buy_mw[1] + case.offers.most_mw.sum(axis=1) + case.fleet.discharge_mw.sum(axis=1)

@@ -45,16 +45,10 @@ def _minutes(table: Table, day: datetime.date | None) -> tuple[Array, Array]:
         if np.isinf(min(spans_days)):
             raise InputError(f"{table.place}: its dates are not written one way. Write them as 2024-05-12 13:00.")
         order = int(np.argmin(spans_days))
-    dates = {cell: moment.dates[order] for cell, moment in moments.items() if moment.dates}
-    first = day or min(dates.values(), default=None)  # type: ignore[type-var]
-    minutes = {
-        cell: np.nan
-        if moment == (None, None)
-        else (moment.minute or 0) + DAY * (dates[cell] - first).days
-        if cell in dates
-        else moment.minute  # type: ignore[operator]
-        for cell, moment in moments.items()
-    }
+    dates: dict[Any, Any] = {cell: moment.dates[order] for cell, moment in moments.items() if moment.dates}
+    first = day or min(dates.values(), default=None)
+    minutes = {cell: np.nan if moment.minute is None else moment.minute for cell, moment in moments.items()}
+    minutes |= {cell: (moments[cell].minute or 0) + DAY * (date - first).days for cell, date in dates.items()}
     found = []
     for name in ("arrival", "departure"):
         found.append(np.array([minutes[cell] for cell in table[name]], float))
@@ -164,7 +158,7 @@ def _travel(vehicles: Table, trips: Table, buses: Buses, clock: Clock, day: date
     early = np.zeros(len(trips), bool)
     early[order[1:]] = (np.diff(who[order]) == 0) & (departure[order[1:]] < arrival[order[:-1]])
     trips.check(early & (who >= 0), "departure", "this departure is before the vehicle's last arrival. Correct one.")
-    latest, order = np.full(parked.shape, -1), order[(who[order] >= 0) & away.any(axis=0)[order]]
+    latest, order = np.full(parked.shape, -1), order[(who[order] >= 0) & (away[:, order].sum(axis=0) > 0)]
     np.subtract.at(parked.T, who[order], away.T[order])
     np.add.at(energy.T, who[order], (away[:, order] / away[:, order].sum(axis=0) * trips["energy_kwh"][order]).T)
     parked[parked < 1e-9] = 0

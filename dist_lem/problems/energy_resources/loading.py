@@ -1,6 +1,7 @@
 """From a job's options to a day's resources on a grid."""
 
 import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -74,9 +75,7 @@ def _horizon(
     """The periods, their day if known, and every profile on them. The prices set the periods, or else the profiles."""
     files: dict[str, Any] = {"price": options.prices} if options.prices else {}
     files |= {profile_key(name): file for name, file in options.profiles.items()}
-    series = {
-        key: sources.once(("series", file), lambda file=file: read_series(file, sources)) for key, file in files.items()
-    }  # type: ignore[misc]
+    series = {key: sources.once(("series", file), partial(read_series, file, sources)) for key, file in files.items()}
     given = [
         (key, one.per_mwh if key == "price" else one.values, one.clock, files[key].file) for key, one in series.items()
     ]
@@ -92,9 +91,8 @@ def _horizon(
     else:
         count = len(given[0][1])
         if not minutes and count in (46, 48, 50, 92, 100, 144):
-            raise InputError(
-                f"{given[0][3]} has {count} periods. Say how long they are: period_minutes = {5 * round(DAY / count / 5)}."
-            )
+            likely = 5 * round(DAY / count / 5)
+            raise InputError(f"{given[0][3]} has {count} periods. Say how long they are: period_minutes = {likely}.")
         clock = Clock.plain(count, minutes or 60)
     if len(clock) > MAX_PERIODS:
         raise InputError(f"the horizon has {len(clock):,} periods; the limit is {MAX_PERIODS}. Raise period_minutes.")

@@ -56,6 +56,7 @@ class EnergyResources:
         self.advice = (
             Advice({"kind": "heuristic"}, 10_000, 5) if self.is_direct else Advice({"kind": "heuristic"}, 2000, 20)
         )
+        self._fixed_cost = case.fixed_cost
         self._arrays = case.fleet, case.offers, case.link, case.load_mva.real.sum(axis=1)
 
     def flexibility(self, t: int) -> Array:
@@ -72,12 +73,12 @@ class EnergyResources:
         demand, supplier, room = np.zeros((len(out), 2 * self.buses)), np.empty(len(out)), np.empty((2, flow.shape[1]))
         cost = kernels.decode(flow, out, market, self._arrays, hours, encoding.headroom, room, demand)
         unit_mvar = unit_mvar * (out[:, units] > 0)
-        np.subtract.at(demand, (slice(None), self.buses + case.offers.bus[units]), unit_mvar)
+        np.subtract.at(demand.T, self.buses + case.offers.bus[units], unit_mvar.T)
         figures = self.assessor.figures(demand)
         kernels.settle(figures[SLACK], market, link, supplier)
         imbalance_mw, mvar = figures[SLACK] - supplier - market, figures[SLACK_MVAR]
         beyond = np.abs(imbalance_mw) + np.abs(mvar - np.clip(mvar, *link.mvar))
-        cost += case.fixed_cost + hours * (supplier * link.supplier_price + market * link.market_price).sum()
+        cost += self._fixed_cost + hours * (supplier * link.supplier_price + market * link.market_price).sum()
         violation = 1000 * np.where(beyond < kernels.NEGLIGIBLE_MW / 10, 0, beyond) + figures[EXCESS]
         return Schedule(flow, out, unit_mvar, supplier, market, demand, figures, imbalance_mw, violation, float(cost))
 

@@ -3,6 +3,7 @@
 import logging
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -71,15 +72,15 @@ _NETWORKS = (".json", ".xlsx", ".m", ".mat")
 log = logging.getLogger("dist_lem")
 
 
-def made_table(kind: str, place: str, **columns: object) -> Table:
+def made_table(kind: str, place: str, **columns: Any) -> Table:
     """A table as if it had been read."""
-    count = len(np.atleast_1d(columns.get("bus", [])))  # type: ignore[call-overload]
+    count = len(np.atleast_1d(columns.get("bus", [])))
     table = Table(place, np.arange(count) + 1, {name: name for name in columns})
     for column in COLUMNS[kind]:
-        values = columns.get(column.name, 0 if column.default is ... else column.default)
+        values: Any = columns.get(column.name, 0 if column.default is ... else column.default)
         table.columns[column.name] = np.array(
             np.broadcast_to(values, count), object if column.kind == "text" else float
-        )  # type: ignore[call-overload]
+        )
     return table
 
 

@@ -1,6 +1,6 @@
 """The formulas once more, by NumPy's own arithmetic."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from dist_lem.problems.expression.model import ARITHMETIC
 if TYPE_CHECKING:
     from dist_lem.problems.expression.model import Expression
 
-_OPERATIONS = {name: getattr(np, name) for name in FUNCTIONS} | ARITHMETIC
+_OPERATIONS: dict[str, Any] = {name: getattr(np, name) for name in FUNCTIONS} | ARITHMETIC
 _OPERATIONS |= {"number": np.float64, "^": np.power, "min": np.minimum, "max": np.maximum}
 
 

@@ -30,7 +30,8 @@ def parse_objective(text: str, variables: Collection[str]) -> Formula:
 
 def parse_constraint(text: str, variables: Collection[str]) -> list[tuple[Formula, bool]]:
     """Formulas that must be at most 0, or exactly 0 if marked. `1 <= x <= 2` gives two."""
-    parser, found = _Parser(text, variables), []
+    parser = _Parser(text, variables)
+    found: list[tuple[Formula, bool]] = []
     left = parser.side()
     while (relation := parser.token) in RELATIONS or not found:
         if relation not in RELATIONS:

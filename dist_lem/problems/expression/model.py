@@ -11,10 +11,21 @@ from dist_lem.interfaces import Advice, Array, Metrics, Tables
 from dist_lem.problems.audit import Audit
 from dist_lem.problems.expression.case import FUNCTIONS, Formula, calculate
 
-ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "negate": operator.neg}
+ARITHMETIC: dict[str, Any] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "negate": operator.neg,
+}
 
 
 class Expression:
+    lower: Array
+    upper: Array
+    penalty: float
+    advice: Advice
+
     def __init__(
         self,
         box: dict[str, tuple[float, float, bool]],
@@ -24,20 +35,23 @@ class Expression:
     ) -> None:
         self.names, self.objective, self.rules, self.penalty = list(box), objective, rules, penalty
         lower, upper, whole = np.array(list(box.values()), float).T
-        self.integer = whole > 0
+        self.integer: Array = whole > 0
         self.lower, self.upper = np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
         self.equalities = np.array([equal for *_, equal in rules], bool)
+        self._mapped: dict[tuple[int, int], Any] = {}
         self.advice = Advice({"kind": "gradient-ga"}, min(20_000 + 5000 * len(box), 1_000_000))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_functions"}
+        return {name: value for name, value in vars(self).items() if name != "_functions"} | {"_mapped": {}}
 
     @cached_property
     def _functions(self) -> tuple[Any, Any]:
         import casadi
 
         x, weights = casadi.SX.sym("x", len(self.names)), casadi.SX.sym("w", 1 + len(self.rules))
-        operations = {name: getattr(casadi, name) for name in FUNCTIONS if name not in ("abs", "min", "max")}
+        operations: dict[str, Any] = {
+            name: getattr(casadi, name) for name in FUNCTIONS if name not in ("abs", "min", "max")
+        }
         operations |= ARITHMETIC | {"number": casadi.SX, "^": operator.pow, "abs": casadi.fabs}
         # fmin and fmax would pass over an argument that is not a number.
         operations["min"] = lambda a, b: casadi.if_else(a < b, a, casadi.if_else(b <= a, b, a + b))
@@ -49,11 +63,27 @@ class Expression:
         return casadi.Function("values", [x], [results]), casadi.Function("gradient", [x, weights], [slope])
 
     def constraints(self, x: Array) -> tuple[Array, Array]:
-        results = self._functions[0](x.T).full()
-        return np.ascontiguousarray(results[0]), results[1:].T
+        results = self._call(0, x)
+        return np.ascontiguousarray(results[:, 0]), results[:, 1:]
 
     def gradient(self, x: Array, share: float, weights: Array) -> Array:
-        return self._functions[1](x.T, np.vstack([np.full(len(x), share), weights.T])).full().T
+        return self._call(1, x, np.column_stack([np.full(len(x), share), weights]))
+
+    def _call(self, which: int, *arguments: Array) -> Array:
+        """Row by row, through buffers: CasADi's own conversion of arrays costs more than most formulas."""
+        function, rows = self._functions[which], len(arguments[0])
+        if (which, rows) not in self._mapped:
+            self._mapped[which, rows] = (mapped := function.map(rows)), *mapped.buffer()
+        _, buffer, run = self._mapped[which, rows]
+        arguments, results = (
+            tuple(np.require(part, float, ["C", "W"]) for part in arguments),
+            np.empty((rows, function.size1_out(0))),
+        )
+        for place, part in enumerate(arguments):
+            buffer.set_arg(place, memoryview(part))  # type: ignore[arg-type]
+        buffer.set_res(0, memoryview(results))  # type: ignore[arg-type]
+        run()
+        return results
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         objective, values = self.constraints(x)

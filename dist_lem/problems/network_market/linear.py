@@ -60,7 +60,7 @@ def lasting_violations(
         reach = reach_kw(market, periods[place])
         excess = planes(assessor, place, 0 * reach[0])[0]
         for limit in np.argsort(-excess.extreme(reach, highest=False), kind="stable")[:MOST_NAMED].tolist():
-            result = assessor.solve(np.where(excess.slopes[limit] > 0, *reach)[None], place)
+            result = assessor.solve(np.where(excess.slopes[limit] > 0, reach[0], reach[1])[None], place)
             if assessor.limits.excess_kva(result)[0, limit] > slack and limit not in named and len(named) < MOST_NAMED:
                 named.add(limit)
                 where, value, bound, unit = assessor.limits.describe(limit, result, 0)

@@ -13,13 +13,12 @@ from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.buses import Buses
 from dist_lem.grid.limits import GridOptions, Limits
 from dist_lem.grid.networks import load_network
-from dist_lem.inputs.cells import TableFile
 from dist_lem.inputs.sources import Sources
 from dist_lem.problems.contract_market.generator import Generated
 from dist_lem.problems.contract_market.loading import MarketOptions, load_market
 from dist_lem.problems.contract_market.market import Market
 from dist_lem.problems.contract_market.model import ContractMarket
-from dist_lem.problems.kind import TextOr
+from dist_lem.problems.kind import TableOption, TextOr
 from dist_lem.problems.network_market.case import bisite13, read_demand
 from dist_lem.problems.network_market.model import NetworkMarket
 
@@ -32,7 +31,7 @@ class NetworkMarketOptions(GridOptions, MarketOptions):
         BUILT_IN, description="bisite13, or any case of contract-market"
     )
     network: str = Field(BUILT_IN, description="A .json, .xlsx, .m or .mat file, or one of pandapower's by name")
-    demand: Annotated[str | TableFile, TextOr(TableFile)] | None = Field(
+    demand: TableOption = Field(
         None, description="A table of demand and generation by period and bus; else the network's own, in every period"
     )
     buses: dict[str, list[Any]] = Field(

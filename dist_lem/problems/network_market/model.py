@@ -127,26 +127,14 @@ class NetworkMarket:
         }
 
     def tables(self, x: Array) -> Tables:
-        import pandas as pd
+        from dist_lem.problems.network_market.tables import network_tables
 
-        from dist_lem.grid.tables import element_tables, period_figures, violations_table
-        from dist_lem.problems.contract_market.settlement import market_tables
-
-        full = self.direct(x[None].copy())
-        power_kw, limits = self.power_kw(full), self.assessor.limits
-        results = {"_before": self.assessor.solve(0 * power_kw), "_after": self.assessor.solve(power_kw)}
-        states = [{"period": self.periods + 1, "when": key[1:], **period_figures(results[key])} for key in results]
-        return {
-            **market_tables(self.market, self.plain.clearing(full[0]), self.plain.activation_share, True),
-            "network": pd.concat(map(pd.DataFrame, states)).sort_values("period", kind="stable", ignore_index=True),
-            **element_tables(limits, results),
-            "violations": violations_table(limits, results["_after"], self.periods + 1),
-        }
+        return network_tables(self, x)
 
     def charts(self, tables: Tables) -> list[Chart]:
-        from dist_lem.problems.figures import grid_chart
+        from dist_lem.problems.network_market.figures import network_charts
 
-        return [*self.plain.charts(tables), grid_chart(tables, {"_before": "before", "_after": "after"})]
+        return network_charts(self.market.currency, tables)
 
     @cached_property
     def audit(self) -> Callable[[Metrics, Tables], Audit]:

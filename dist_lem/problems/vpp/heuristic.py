@@ -26,6 +26,8 @@ PATIENCE = 60  # rounds without a gain
 
 
 class Coalitions:
+    x: Array  # the best so far
+
     def __init__(self, problem: "Vpp", rng: np.random.Generator) -> None:
         self.rng, self.market = rng, Market(problem.case)
         market, count = self.market, len(problem.case.ids)

@@ -7,10 +7,9 @@ from pydantic import Field, PlainValidator, model_validator
 from pydantic.alias_generators import to_snake
 
 from dist_lem.errors import InputError, shown
-from dist_lem.inputs.cells import TableFile
 from dist_lem.inputs.sources import Sources
 from dist_lem.options import Options
-from dist_lem.problems.kind import TextOr
+from dist_lem.problems.kind import TableOption
 from dist_lem.problems.vpp.assembly import assemble
 from dist_lem.problems.vpp.case import MAX_FIGURE, Service
 from dist_lem.problems.vpp.generator import Generated, generate
@@ -27,7 +26,6 @@ def _number_or_list(given: Any) -> Any:
 
 
 PerPeriod = Annotated[Any, PlainValidator(_number_or_list)]
-File = Annotated[str | TableFile, TextOr(TableFile)] | None
 
 
 class GoalOptions(Options):
@@ -48,8 +46,8 @@ class VppOptions(GoalOptions):
     service: Service | None = Field(None, description="By default the request's, or else demand-response")
     case: Generated | None = Field(None, description="{ prosumers, periods, reachable, seed } to generate a portfolio")
     request: str | None = Field(None, description="A JSON file with the HTTP body")
-    prosumers: File = Field(None, description="A table with a row for each prosumer")
-    profiles: File = Field(None, description="A table of prosumer_id, period and value")
+    prosumers: TableOption = Field(None, description="A table with a row for each prosumer")
+    profiles: TableOption = Field(None, description="A table of prosumer_id, period and value")
     penalty: float | None = Field(None, gt=0, description="For each kWh under min_trade_kwh; by default ample")
 
     @model_validator(mode="after")

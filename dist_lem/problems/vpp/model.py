@@ -10,6 +10,7 @@ from dist_lem.calls import Call
 from dist_lem.charts import Chart
 from dist_lem.interfaces import Advice, Array, Heuristic, Metrics, Proof, Tables
 from dist_lem.problems.audit import Audit
+from dist_lem.problems.kind import evaluated
 from dist_lem.problems.vpp import kernels
 from dist_lem.problems.vpp.case import REACTIVE, TRADING, Case, price_level
 
@@ -62,9 +63,7 @@ class Vpp:
         return kernels.score, (self.case.portfolio, self.case.goal, self._room)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        objective, short_kwh = np.empty(len(x)), np.empty(len(x))
-        kernels.score(x, objective, short_kwh, *self.evaluate_call[1])
-        return objective, short_kwh
+        return evaluated(self.evaluate_call, x)
 
     def constraints(self, x: Array) -> tuple[Array, Array]:
         objective, values = np.empty(len(x)), np.empty((len(x), len(self.equalities)))
@@ -78,7 +77,8 @@ class Vpp:
     def plant(self, x: Array) -> Plant:
         cost, mismatch = kernels.run_plant(x, *self.evaluate_call[1])
         taken = x[:: self.width] > 0.5
-        return Plant(taken, *(np.where(taken[:, None], part, 0.0) for part in self._room[:2]), cost, mismatch)  # type: ignore[call-arg]
+        delivered, reactive = (np.where(taken[:, None], part, 0.0) for part in self._room[:2])
+        return Plant(taken, delivered, reactive, cost, mismatch)
 
     def exact(self, time_limit_s: float) -> Proof:
         from dist_lem.problems.vpp.exact import solve_exactly
