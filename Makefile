@@ -2,19 +2,22 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: sweep test lint benchmarks
+.PHONY: sweep test lint wheel-check benchmarks
 
 sweep: .venv/.core
 	$(BIN)/dist-lem sweep jobs/tuning.toml
 
 test: .venv/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+wheel-check: .venv/.test
+	$(BIN)/python tests/wheel_check.py
 
 benchmarks: .venv/.benchmarks
 	$(BIN)/python -m benchmarks

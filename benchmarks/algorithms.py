@@ -6,7 +6,10 @@ from dist_lem.algorithms import ALGORITHMS
 EVALUATIONS = 245_000
 
 job = {"problem": MARKET, "budget": {"evaluations": EVALUATIONS}}
-tables = {kind: {"kind": kind, "population": 70} for kind in ALGORITHMS} | {"l-shade, 486": {"kind": "l-shade"}}
+tables = {
+    kind: {"kind": kind, "population": 70} for kind in ALGORITHMS if kind != "gradient-ga"
+}  # it has no compiled loop
+tables |= {"l-shade, 486": {"kind": "l-shade"}, "mga": tables["mga"] | {"stop_generations": 0}}
 seconds = race({name: trial_of(job | {"algorithm": table})[1] for name, table in tables.items()}, 15)
 for name, taken in seconds.items():
     print(f"{name:14} {taken / EVALUATIONS * 1e9:6.0f} ns an evaluation  {taken / seconds['de']:5.2f} times de")

@@ -26,14 +26,16 @@ def evaluations() -> float:
         problem, _ = trial_of({"problem": KIND | {"case": case, "encoding": "direct"}})
         x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (5, len(problem.lower)))
         x[:, problem.integer] = 1
-        entrants[name] = lambda problem=problem, x=x: problem.evaluate(x)
+        entrants[name] = lambda problem=problem, x=x: [problem.evaluate(x) for _ in range(10)]
     grid = GridAudit(problem.assessor.flow._reference.net, problem.assessor.limits)
     grid.flow(problem.assessor.demand_mva[12])
     for name, settings in {"numba": {"lightsim2grid": False}, "lightsim2grid": {"lightsim2grid": True}}.items():
         entrants[name] = lambda settings=settings: [pp.runpp(grid.net, init="results", **settings) for _ in range(24)]
+    entrants["default"] = lambda: [pp.runpp(grid.net) for _ in range(24)]
     seconds = race(entrants, 7)
-    ours, runpp = seconds["ours"] / 5, min(seconds["numba"], seconds["lightsim2grid"])
+    ours, runpp = seconds["ours"] / 50, min(seconds["numba"], seconds["lightsim2grid"])
     print(f"one direct evaluation: {1000 * ours:.2f} ms; 24 runpp calls: {1000 * runpp:.0f} ms; 1/{runpp / ours:.0f}")
+    print(f"with runpp's default start: {1000 * seconds['default']:.0f} ms; 1/{seconds['default'] / ours:.0f}")
     print(f"at ten times the size it takes {seconds['ten times'] / seconds['ours']:.1f} times as long")
     return runpp
 

@@ -1,6 +1,7 @@
 """The manual's snippets run."""
 
 import re
+import shlex
 import subprocess
 import tomllib
 
@@ -33,6 +34,18 @@ def test_jobs(cli, code, monkeypatch):
     monkeypatch.chdir("jobs")
     trials = sweep(tomllib.loads(code)).trials
     assert len(trials) and (trials["status"] == "ok").all()
+
+
+@pytest.mark.parametrize(
+    "code",
+    [one for one in snippets("sh") if re.search("^dist-lem", one.values[0], re.M) and "SBATCH" not in one.values[0]],
+)
+def test_commands(cli, code):
+    cli("init")
+    for line in re.findall("^dist-lem (.*)", code, re.MULTILINE):
+        words = shlex.split(line, comments=True)
+        cut_down = ["--cpus=1", "--set=trials=1", "--set=budget.evaluations=1000"] * (words[0] == "sweep")
+        assert cli(*words, *cut_down).exit_code == 0, line
 
 
 def test_shell_scripts_and_manifests_are_well_formed():

@@ -1,5 +1,6 @@
 """Buses as users name them."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -26,7 +27,8 @@ class Buses:
 
     def place(self, bus: Any) -> int:
         """Its row in net.bus, or −1."""
-        return self._places.get(text_of(bus), -1)
+        text = text_of(bus)
+        return self._places.get(text, self._places.get(re.sub(r"(?<=\d)[.,]0$", "", text), -1))
 
     def fault(self, bus: Any) -> str | None:
         """Why nothing can be connected there."""

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -160,16 +160,21 @@ def _down(source: SeriesFile, reading: Reading, rows: list[Row]) -> Series:
     starts = [k for k in range(min(len(rows), HEADER_WITHIN)) if all(is_data(cells) for _, cells in rows[k : k + 2])]
     if not starts:
         raise InputError("it has no rows with numbers. Is it the right file?")
-    header, rows = rows[starts[0] - 1][1] if starts[0] else [], rows[starts[0] :]
+    above, header = [[], [], *(cells for _, cells in rows[: starts[0]])][-2:]
+    rows = rows[starts[0] :]
     rows = [row for row in rows if row[1] != header]
     width, sample = max(len(cells) for _, cells in rows), rows[0][1]
     headings = [text_of(header[place]) if place < len(header) else "" for place in range(width)]
+    if len(above) == len(header) > 1 and all(map(text_of, above)):  # names, with their units below
+        headings = [f"{text_of(name)} {unit}".strip() for name, unit in zip_longest(above, headings, fillvalue="")]
 
     def column(place: int) -> list[Any]:
         return [cells[place] if place < len(cells) else "" for _, cells in rows]
 
     dated = [place for place, cell in enumerate(sample) if read_moment(cell).dates]
     timed = [place for place, cell in enumerate(sample) if read_moment(cell).minute is not None]
+    for places in (dated, timed):  # of a start and an end, the start, whichever column it is
+        places.sort(key=lambda place: _sooner(read_moment(sample[place])))
     counter = [place for place, heading in enumerate(headings) if _folded(heading) in _COUNTERS and place not in timed]
     names = {
         place: headings[place] or f"column {place + 1}"
@@ -199,6 +204,11 @@ def _down(source: SeriesFile, reading: Reading, rows: list[Row]) -> Series:
     wheres = [f"row {rows[k][0]}" for k in kept]
     values = _values(source, reading, [everything[k] for k in kept], everything, wheres, clock, day)
     return Series(names[chosen], values, clock, day)
+
+
+def _sooner(moment: Moment) -> tuple[datetime.date, int]:
+    dates = [date for date in moment.dates or () if date]
+    return min(dates, default=datetime.date.min), moment.minute or 0
 
 
 def _moments(rows: list[Row], cells: list[Any], what: str, readable: Any) -> list[Moment]:

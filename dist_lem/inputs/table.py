@@ -18,6 +18,7 @@ from dist_lem.interfaces import Array
 
 HEADER_WITHIN = 50  # rows that are not empty
 MOST_FAULTS_SHOWN = 25
+TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 MAX_FIGURE = 1e15
 
 log = logging.getLogger("dist_lem")
@@ -84,6 +85,9 @@ def read_table(source: str | TableFile, sources: Sources, columns: Sequence[Colu
     reading, header, found, rows = _locate(readings(source, sources), columns)
     headings = {name: str(header[places[0][0]]).strip() for name, places in found.items()}
     numbers, cells = _gather(reading, header, found, rows)
+    if _ends_in_a_total(cells):
+        for values in (numbers, *cells.values()):
+            values.pop()
     if not numbers:
         raise InputError(f"{reading.place} has headings but no rows. Add the data below them.")
     table = Table(reading.place, np.array(numbers), headings)
@@ -123,6 +127,7 @@ def _locate(ways: list[Reading], columns: Sequence[Column]) -> tuple[Reading, li
             f'{ways[0].place}: the sheets {sheets} all fit. Choose one: {{ file = "...", sheet = "..." }}.'
         )
     if not whole:
+        required = required or [column.name for column in columns]
         _, reading, header, found = nearest
         missing = ", ".join(shown(name) for name in required if name not in found)
         seen = f"Its headings are {shown([str(cell).strip() for cell in header])}" if header else "It is empty"
@@ -186,6 +191,14 @@ def _gather(
         for place, take in takers:
             take(row[place])
     return numbers, cells
+
+
+def _ends_in_a_total(cells: dict[str, list]) -> bool:
+    """Its last row is called one, and adds up. Both, since a customer may be called Total."""
+    if not any(values and text_of(values[-1]).casefold().rstrip(":") in TOTALS for values in cells.values()):
+        return False
+    sums = (np.array([read_both_ways(cell) for cell in values], float) for values in cells.values() if len(values) > 2)
+    return any((np.isclose(np.nansum(both[:-1], axis=0), both[-1], rtol=1e-3) & (both[-1] != 0)).any() for both in sums)
 
 
 def text_of(cell: Any) -> str:

@@ -36,6 +36,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         if encoding:
             raise InputError(f"{name}, line {line}: not valid {encoding}. Save it as UTF-8.") from None
+        if len(re.findall(rb"[\xc3-\xc5\xd0\xd1][\x80-\xbf]", data)) > 1:  # UTF-8's letters, which no code page has so
+            raise InputError(f"{name}, line {line}: not UTF-8, though other lines are. Save it all as UTF-8.") from None
         text = data.decode("cp1252", errors="replace")
         log.warning(f"{name}, line {line}: not UTF-8, so read as Windows-1252 (Western European).")
     if "\0" in text:

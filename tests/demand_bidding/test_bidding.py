@@ -133,6 +133,17 @@ def test_all_faulty_rows_are_listed_at_once():
         assert f'bids.csv, row {row}, column "{column}": {words}' in line
 
 
+def test_a_row_of_totals_is_no_bid_but_a_customer_may_have_that_name():
+    for last, customers in {"Total,2,12,2": ["a", "b"], "Total,1,9,1": ["a", "b", "Total"]}.items():
+        assert own(["a,1,5,1", "b,1,7,1", last], [1, 0]).bids.customers.tolist() == customers
+
+
+def test_a_file_that_is_only_partly_utf_8_is_refused():
+    Path("bids.csv").write_bytes("customer,slot,kw,price\nCafé,1,5,1\nCafé,2,5,1\n".encode() + b"Caf\xe9,3,5,1")
+    with pytest.raises(InputError, match="line 4: not UTF-8, though"):
+        problem_of(**KIND, bids="bids.csv", target_kw=[1, 1, 1])
+
+
 def test_an_unreachable_target_and_a_huge_case_are_refused():
     with pytest.raises(InputError, match=r"slot 2 is 2.5 kW short \(5 offered, target 7.5\)"):
         own(["a,1,5,1", "a,2,5,1"], [5, 7.5])

@@ -128,3 +128,9 @@ def test_alignment_goes_by_the_clock():
     assert day.aligned(np.arange(24.0), short).tolist() == [0, 1, *range(3, 24)]
     assert short.aligned(np.arange(23.0), day).tolist() == [0, 1, 1, *range(2, 23)]
     assert quarters.aligned(np.arange(96.0), day).tolist() == [4 * hour + 1.5 for hour in range(24)]
+
+
+def test_the_end_may_come_first_and_units_may_have_their_own_row():
+    starts = pd.date_range("2024-05-11", periods=72, freq="h")
+    lines = ["End,Start,Nord", ",,ct/kWh", *(f"{start + pd.Timedelta('1h')},{start},{start.hour}" for start in starts)]
+    assert read(lines, column="Nord", day="2024-05-12").per_mwh.tolist() == list(range(0, 240, 10))

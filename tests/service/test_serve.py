@@ -1,6 +1,8 @@
 import json
+import re
 import shutil
 import socket
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,7 +14,7 @@ import schemathesis
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from serving import large_request, server
-from support import alive, market_job, problem_of, sweep, wait_for
+from support import ROOT, alive, market_job, problem_of, sweep, wait_for
 
 import dist_lem
 from dist_lem.service.examples import example
@@ -185,6 +187,13 @@ def test_the_form_in_a_browser(client):
         assert [image.get_property("naturalWidth") for image in browser.find_elements("tag name", "img")] == [1080] * 2
         assert "goal.type" in submit("capacity-bidding", "upload", ".caveats")
         assert "tracking error of 0.000 %" in submit("spinning-reserve", "example", ".answer")
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+def test_the_manuals_commands(client):
+    (code,) = re.findall("```sh\n(.*?)```", (ROOT / "docs/http.md").read_text("utf-8"), re.DOTALL)
+    code = code.replace("http://127.0.0.1:8000/", f"--noproxy '*' {client.base_url}")
+    assert json.loads(subprocess.run(["sh", "-ec", code], capture_output=True, check=True).stdout)["feasible"]
 
 
 def test_any_other_host_needs_a_token(cli):

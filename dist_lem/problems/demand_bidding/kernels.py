@@ -10,16 +10,20 @@ from dist_lem.lanes import WIDTH, counting_from, every_lane, load, maximum, tota
 
 
 @kernel
-def score(x: Array, objective: Array, short_kw: Array, runs: Any, kw: Array, target_kw: Array) -> int:
+def score(x: Array, objective: Array, short_kw: Array, runs: Any, kw: Array, target_kw: Array, awarded: Array) -> int:
+    """`awarded` is room for (customers, 2) indices."""
     offset, span, cost = runs
     for k in range(len(x)):
-        paid, missing = 0.0, every_lane(0.0)
+        count, paid, missing = np.uint64(0), 0.0, every_lane(0.0)
+        for n in range(x.shape[1]):  # most decline, in no order that a branch could foresee
+            awarded[count, 0], awarded[count, 1] = n, offset[n] + int(x[k, n])
+            count += np.uint64(x[k, n] > 0)
         for m in range(0, len(target_kw), WIDTH):
             slots, bought, paid = counting_from(m), every_lane(0.0), 0.0
-            for n in range(x.shape[1]):
-                run = np.uint64(offset[n] + int(x[k, n]))
+            for turn in range(count):
+                who, run = awarded[turn, 0], awarded[turn, 1]
                 paid += cost[run]
-                bought += where((slots >= span[run, 0]) & (slots < span[run, 1]), load(kw, (n, m)), 0.0)
+                bought += where((slots >= span[run, 0]) & (slots < span[run, 1]), load(kw, (who, m)), 0.0)
             missing += maximum(load(target_kw, m) - bought, 0.0)
         objective[k], short_kw[k] = paid, total(missing)
     return 0

@@ -24,13 +24,14 @@ class DemandBidding:
         self.upper = np.diff(self.runs.offset) - 1.0
         self.lower, self.integer = np.zeros(len(self.upper)), np.ones(len(self.upper), bool)
         self.use_rate = float(target_kw.sum() / (bids.kw.sum() or 1))
+        self._room = np.zeros((len(self.upper), 2), np.uint32)
         self.evaluation_cost = bids.kw.size
         population = min(max(min(len(self.upper), MOST_GENES // len(self.upper)), 20), 1000)
         self.advice = Advice({"kind": "heuristic"}, 1000 * population, population)
 
     @property
     def evaluate_call(self) -> Call:
-        return kernels.score, (tuple(self.runs), self.bids.kw, self.target_kw)
+        return kernels.score, (tuple(self.runs), self.bids.kw, self.target_kw, self._room)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         return evaluated(self.evaluate_call, x)

@@ -1,12 +1,13 @@
 """What genes wish for. `kernels.decode` then makes a schedule of it."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dist_lem.interfaces import Array
 from dist_lem.problems.batteries import respond
-from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNIT, Case
+from dist_lem.problems.energy_resources.case import RENEWABLE, UNIT, Case
 from dist_lem.problems.energy_resources.exact import price_level
 from dist_lem.problems.soft_dual import ramp
 
@@ -15,9 +16,11 @@ FARTHEST = 0.9995  # a price gene there is 400 times the price level from the us
 
 
 class Wishes(NamedTuple):
-    flow: Array  # (periods, batteries)
+    """Each has a first axis for the candidates."""
+
+    flow: Array  # the batteries' powers, period after period, and maybe more behind them; positive charges
     out: Array  # (periods, offers)
-    market: Array  # (periods,), NaN for none
+    market: Array  # (periods,), NaN where the merit order is to choose
     unit_mvar: Array  # (periods, units), if on
 
 
@@ -51,15 +54,14 @@ class Direct:
 
     def wishes(self, x: Array) -> Wishes:
         case, link, periods = self.case, self.case.link, len(self.case.clock)
-        flow, chosen, on, mvar, market = (
-            part.reshape(periods, len(part) // periods) for part in np.split(x, self.cuts)
-        )
-        out, renewables = np.zeros(case.offers.most_mw.shape), case.of_kind(RENEWABLE)
-        out[:, : renewables.stop] = chosen
-        out[:, : case.of_kind(REDUCTION).start] *= on
-        out[:, renewables] = case.offers.most_mw[:, renewables] - out[:, renewables]
-        market = market[:, 0]
-        return Wishes(flow.copy(), out, market * ((market >= link.buy_mw[0]) | (market <= -link.sell_mw[0])), mvar)
+        parts = (x[:, start:end] for start, end in pairwise([*self.cuts, None]))
+        chosen, on, mvar, market = (part.reshape(len(x), periods, part.shape[1] // periods) for part in parts)
+        out, renewables = np.zeros((len(x), *case.offers.most_mw.shape)), case.of_kind(RENEWABLE)
+        out[..., : renewables.stop] = chosen
+        out[..., : on.shape[2]] *= on
+        out[..., renewables] = case.offers.most_mw[:, renewables] - out[..., renewables]
+        market = market[..., 0]
+        return Wishes(x, out, market * ((market >= link.buy_mw[0]) | (market <= -link.sell_mw[0])), mvar.copy())
 
 
 class Prices:
@@ -82,6 +84,9 @@ class Prices:
         return np.clip(genes, self.lower, self.upper)
 
     def wishes(self, x: Array) -> Wishes:
+        return Wishes(*map(np.array, zip(*map(self._answers, x), strict=True)))
+
+    def _answers(self, x: Array) -> tuple[Array, ...]:
         case, offers, periods = self.case, self.case.offers, self.shape[0]
         genes, share, softness = (
             x[: -periods - 1].reshape(self.shape),
@@ -90,9 +95,9 @@ class Prices:
         )
         prices = self.usual + self.spread * genes / (1 - np.abs(genes))
         out = offers.most_mw * ramp(prices[:, self.zone[offers.bus]], offers.price, softness)
-        out = np.ascontiguousarray(np.where(2 * out < offers.least_mw, 0, np.maximum(out, offers.least_mw)))
+        out = np.where(2 * out < offers.least_mw, 0, np.maximum(out, offers.least_mw))
         least, most = case.unit_mvar
         idle = np.clip(0, least, most)
         mvar = idle + share * np.where(share > 0, most - idle, idle - least)
         flow = respond(case.fleet, case.clock.hours, self.zone, prices, softness).flow
-        return Wishes(flow, out, np.full(periods, np.nan), mvar)
+        return flow.ravel(), out, np.full(periods, np.nan), mvar

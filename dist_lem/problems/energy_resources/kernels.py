@@ -7,10 +7,12 @@ import numpy as np
 from dist_lem.compiled import inline, kernel
 from dist_lem.interfaces import Array
 from dist_lem.lanes import WIDTH, every_lane, load, maximum, minimum, store, total, where
+from dist_lem.problems.batteries import Fleet
 from dist_lem.problems.energy_resources.case import RENEWABLE, UNIT, UNSERVED
 
 NEGLIGIBLE_MW = 1e-10
-ENERGY, FLOOR = range(2)  # rows of `room`, (2, batteries)
+ENERGY, FLOOR, POWER = range(3)  # rows of a candidate's `room`, (3, batteries)
+TO_STORE, FROM_STORE, PER_CHARGE, PER_DISCHARGE = range(4)  # rows of `rates`: MWh for a MW, and MW for a MWh
 
 
 @inline
@@ -62,20 +64,28 @@ def _lower(amount: float, t: int, offers: Any, out: Array, spared: int, stopping
     return given
 
 
+def rates_of(fleet: Fleet, hours: float) -> Array:
+    stored = np.array([hours * fleet.charge_efficiency, hours / fleet.discharge_efficiency])
+    return np.vstack([stored, 1 / stored])
+
+
 @inline
-def _repair(t: int, hours: float, fleet: Any, flow: Array, room: Array) -> tuple[float, float, float]:
+def _repair(t: int, fleet: Any, rates: Array, wishes: Array, room: Array) -> tuple[float, float, float]:
     """Bring each wish within its battery's limits. Returns the net charge, and the charge and discharge that can go."""
     net = charge = discharge = every_lane(0.0)
-    for b in range(0, flow.shape[1], WIDTH):
-        inward = maximum(load(fleet.charge_efficiency, b), 1e-9) * hours
-        outward = load(fleet.discharge_efficiency, b) * (1 / hours)
+    for b in range(0, room.shape[1], WIDTH):
         left = load(room, (ENERGY, b)) - load(fleet.trip, (t, b))
-        lack, space = load(fleet.need, (t, b)) - left, load(fleet.capacity, b) - left
-        per_mwh = 1.0 / inward
+        lack, space, per_mwh = (
+            load(fleet.need, (t, b)) - left,
+            load(fleet.capacity, b) - left,
+            load(rates, (PER_CHARGE, b)),
+        )
         ceiling = minimum(maximum(space, 0.0) * per_mwh, load(fleet.charge_mw, (t, b)))
-        floor = minimum(maximum(lack * where(lack > 0, per_mwh, outward), -load(fleet.discharge_mw, (t, b))), ceiling)
-        power = minimum(maximum(load(flow, (t, b)), floor), ceiling)
-        store(flow, (t, b), power)
+        floor = lack * where(lack > 0, per_mwh, load(rates, (PER_DISCHARGE, b)))
+        floor = minimum(maximum(floor, -load(fleet.discharge_mw, (t, b))), ceiling)
+        power = minimum(maximum(load(wishes, t * room.shape[1] + b), floor), ceiling)  # 0 past the last battery
+        store(room, (ENERGY, b), left)
+        store(room, (POWER, b), power)
         store(room, (FLOOR, b), maximum(floor, 0.0))
         net, charge = net + power, charge + maximum(power - maximum(floor, 0.0), 0.0)
         discharge += maximum(-power, 0.0)
@@ -83,74 +93,82 @@ def _repair(t: int, hours: float, fleet: Any, flow: Array, room: Array) -> tuple
 
 
 @inline
-def _apply(
-    t: int, hours: float, fleet: Any, flow: Array, room: Array, charge_kept: float, discharge_kept: float
-) -> float:
+def _apply(fleet: Any, rates: Array, room: Array, charge_kept: float, discharge_kept: float) -> float:
     """Scale the flows back, and move the energies on. Returns the cost of an hour."""
     cost = every_lane(0.0)
-    for b in range(0, flow.shape[1], WIDTH):
-        power, floor = load(flow, (t, b)), load(room, (FLOOR, b))
+    for b in range(0, room.shape[1], WIDTH):
+        power, floor = load(room, (POWER, b)), load(room, (FLOOR, b))
         power = where(power > 0, floor + charge_kept * (power - floor), discharge_kept * power)
-        store(flow, (t, b), power)
-        stored = where(power > 0, power * load(fleet.charge_efficiency, b), power / load(fleet.discharge_efficiency, b))
-        store(room, (ENERGY, b), load(room, (ENERGY, b)) + hours * stored - load(fleet.trip, (t, b)))
+        stored = power * where(power > 0, load(rates, (TO_STORE, b)), load(rates, (FROM_STORE, b)))
+        store(room, (POWER, b), power)
+        store(room, (ENERGY, b), load(room, (ENERGY, b)) + stored)
         cost += maximum(-power, 0.0) * load(fleet.price, b)
     return total(cost)
 
 
-@kernel
-def decode(
-    flow: Array, out: Array, market: Array, case: Any, hours: float, headroom: float, room: Array, demand: Array
-) -> float:
-    """Turn wishes into a schedule in place, and return the cost of all but the slack.
-
-    flow: (periods, batteries), positive charges. out: (periods, offers). market: (periods,), NaN where the merit
-    order is to choose. demand: (periods, 2 × buses) gets the MW and then the Mvar that this adds at each bus.
-    """
-    fleet, offers, link, load_mw = case
-    buses, cost = demand.shape[1] // 2, 0.0
-    for b in range(flow.shape[1]):
-        room[ENERGY, b] = fleet.initial[b]
-    for t in range(len(flow)):
-        need, charge, discharge = _repair(t, hours, fleet, flow, room)
-        need += load_mw[t]
-        for o in range(out.shape[1]):
-            need -= out[t, o]
-        if need > market[t]:  # running units that beat the supplier go first
-            need -= _raise(need - market[t], t, offers, out, UNIT, UNIT, link.supplier_price, False)
-        elif need < market[t]:
-            need += _lower(market[t] - need, t, offers, out, RENEWABLE, False)
+@inline
+def _balance(t: int, fleet_mw: Any, case: Any, out: Array, market: float, headroom: float) -> tuple[float, float]:
+    """Move the offers until the slack can give the rest. Returns the shares of charge and discharge that may stay."""
+    (need, charge, discharge), (_, _, offers, link, load_mw) = fleet_mw, case
+    need += load_mw[t]
+    for o in range(out.shape[1]):
+        need -= out[t, o]
+    if need > market:  # running units that beat the supplier go first
+        need -= _raise(need - market, t, offers, out, UNIT, UNIT, link.supplier_price, False)
+    elif need < market:
+        need += _lower(market - need, t, offers, out, RENEWABLE, False)
+    supplier, bought = _split(need, t, link, headroom)
+    over, less_charge, less_discharge = need - supplier - bought, 0.0, 0.0
+    if over < -NEGLIGIBLE_MW:
+        over += _lower(-over, t, offers, out, RENEWABLE, True)
+        less_discharge = max(min(-over, discharge), 0.0)
+        over += less_discharge + _lower(-over - less_discharge, t, offers, out, -1, True)
+        need = supplier + bought + over  # a unit that stopped may have left a gap
         supplier, bought = _split(need, t, link, headroom)
-        over, less_charge, less_discharge = need - supplier - bought, 0.0, 0.0
-        if over < -NEGLIGIBLE_MW:
-            over += _lower(-over, t, offers, out, RENEWABLE, True)
-            less_discharge = max(min(-over, discharge), 0.0)
-            over += less_discharge + _lower(-over - less_discharge, t, offers, out, -1, True)
-        if abs(need - supplier - bought) > NEGLIGIBLE_MW:  # a unit that stopped may have left a gap
-            need = supplier + bought + over
-            supplier, bought = _split(need, t, link, headroom)
-            over = need - supplier - bought
-        if over > NEGLIGIBLE_MW:
-            over -= _raise(over, t, offers, out, UNIT, RENEWABLE, np.inf, True)
-            less_charge = max(min(over, charge), 0.0)
-            _raise(over - less_charge - headroom, t, offers, out, UNSERVED, UNSERVED, np.inf, True)
-        kept = 1 - less_charge / max(charge, 1e-300), 1 - less_discharge / max(discharge, 1e-300)
-        cost += _apply(t, hours, fleet, flow, room, kept[0], kept[1])
-        for b in range(flow.shape[1]):
-            demand[t, np.uint32(fleet.bus[t, b])] += flow[t, b]
-        for o in range(out.shape[1]):
-            cost += out[t, o] * offers.price[o]
-            demand[t, offers.bus[o]] -= out[t, o]
-            demand[t, buses + offers.bus[o]] -= out[t, o] * offers.mvar_per_mw[o]
-    return cost * hours
+        over = need - supplier - bought
+    if over > NEGLIGIBLE_MW:
+        over -= _raise(over, t, offers, out, UNIT, RENEWABLE, np.inf, True)
+        less_charge = max(min(over, charge), 0.0)
+        _raise(over - less_charge - headroom, t, offers, out, UNSERVED, UNSERVED, np.inf, True)
+    return 1 - less_charge / max(charge, 1e-300), 1 - less_discharge / max(discharge, 1e-300)
+
+
+@kernel
+def decode(wishes: Any, case: Any, headroom: float, room: Array, flow: Array, demand: Array, cost: Array) -> None:
+    """Turn several candidates' `Wishes` into schedules. They share each period's data while it is in the cache.
+
+    Their `out` is changed in place. demand: (candidates, periods, 2 × buses) gets the MW and then the Mvar added at
+    each bus, and cost that of an hour for all but the slack. flow: (candidates, periods, batteries), or empty.
+    """
+    (fleet, rates, offers, _, _), buses = case, demand.shape[2] // 2
+    for t in range(demand.shape[1]):
+        for k in range(len(demand)):
+            own, out, added = room[k], wishes.out[k], demand[k, t]
+            for b in range(0, own.shape[1] * (t == 0), WIDTH):
+                store(own, (ENERGY, b), load(fleet.initial, b))
+            fleet_mw = _repair(t, fleet, rates, wishes.flow[k], own)
+            kept = _balance(t, fleet_mw, case, out, wishes.market[k, t], headroom)
+            paid = _apply(fleet, rates, own, kept[0], kept[1])
+            for b in range(own.shape[1]):
+                added[np.uint32(fleet.bus[t, b])] += own[POWER, b]
+            for b in range(0, own.shape[1] * (len(flow) > 0), WIDTH):
+                store(flow, (k, t, b), load(own, (POWER, b)))
+            for o in range(out.shape[1]):
+                paid += out[t, o] * offers.price[o]
+                added[np.uint32(offers.bus[o])] -= out[t, o]
+                added[np.uint32(buses + offers.bus[o])] -= out[t, o] * offers.mvar_per_mw[o]
+            for o in range(wishes.unit_mvar.shape[2]):
+                wishes.unit_mvar[k, t, o] *= out[t, o] > 0
+                added[buses + offers.bus[o]] -= wishes.unit_mvar[k, t, o]
+            cost[k] += paid
 
 
 @kernel
 def settle(slack_mw: Array, market: Array, link: Any, supplier: Array) -> None:
-    """Share each period's slack power, losses and all. A market's wish stands if the supplier can give the rest."""
+    """Share each slack power, losses and all. A market's wish stands if the supplier can give the rest."""
     for t in range(len(slack_mw)):
         rest = slack_mw[t] - market[t]
         if link.supplier_mw[0] <= rest <= link.supplier_mw[1]:
             supplier[t] = rest
         else:
-            supplier[t], market[t] = _split(slack_mw[t], t, link, 0.0)
+            supplier[t], market[t] = _split(slack_mw[t], t % len(link.market_price), link, 0.0)

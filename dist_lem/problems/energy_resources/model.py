@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,12 +15,13 @@ from dist_lem.grid.limits import Limits
 from dist_lem.interfaces import Advice, Array, Heuristic, Metrics, Proof, Tables
 from dist_lem.problems.audit import Audit
 from dist_lem.problems.energy_resources import kernels
-from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNIT, UNSERVED, Case
+from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNSERVED, Case
 from dist_lem.problems.energy_resources.encodings import Direct, Prices
 from dist_lem.problems.energy_resources.exact import lower_bound
 from dist_lem.problems.energy_resources.network import zones_of
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
 
+AT_A_TIME = 5  # candidates
 MOST_SIGNALS = 3200  # periods × zones
 
 
@@ -36,7 +37,7 @@ class Schedule(NamedTuple):
     figures: Array  # (5, periods), the power flow's
     imbalance_mw: Array  # positive is short
     violation: Array
-    cost: float
+    cost: Any
 
 
 class EnergyResources:
@@ -57,7 +58,8 @@ class EnergyResources:
             Advice({"kind": "heuristic"}, 10_000, 5) if self.is_direct else Advice({"kind": "heuristic"}, 2000, 20)
         )
         self._fixed_cost = case.fixed_cost
-        self._arrays = case.fleet, case.offers, case.link, case.load_mva.real.sum(axis=1)
+        rates = kernels.rates_of(case.fleet, case.clock.hours)
+        self._arrays = case.fleet, rates, case.offers, case.link, case.load_mva.real.sum(axis=1)
 
     def flexibility(self, t: int) -> Array:
         """(buses,): the MW that can move in a period, short of shedding load."""
@@ -67,26 +69,32 @@ class EnergyResources:
             offers.bus, movable_mw, self.buses
         )
 
-    def schedule_of(self, encoding: Direct | Prices, x: Array) -> Schedule:
-        case, link, hours, units = self.case, self.case.link, self.case.clock.hours, self.case.of_kind(UNIT)
-        flow, out, market, unit_mvar = encoding.wishes(x)
-        demand, supplier, room = np.zeros((len(out), 2 * self.buses)), np.empty(len(out)), np.empty((2, flow.shape[1]))
-        cost = kernels.decode(flow, out, market, self._arrays, hours, encoding.headroom, room, demand)
-        unit_mvar = unit_mvar * (out[:, units] > 0)
-        np.subtract.at(demand.T, self.buses + case.offers.bus[units], unit_mvar.T)
-        figures = self.assessor.figures(demand)
-        kernels.settle(figures[SLACK], market, link, supplier)
+    def _schedules(self, encoding: Direct | Prices, x: Array, whole: bool) -> Schedule:
+        """With a first axis for the candidates. Unless `whole`, the batteries' flows are not kept."""
+        case, link, wishes = self.case, self.case.link, encoding.wishes(x)
+        shape, batteries, market = wishes.market.shape, len(case.fleet.initial), wishes.market
+        demand, supplier, cost = np.zeros((*shape, 2 * self.buses)), np.empty(shape), np.zeros(len(x))
+        room, flow = np.empty((len(x), 3, batteries)), np.empty((len(x) * whole, shape[1], batteries))
+        kernels.decode(wishes, self._arrays, encoding.headroom, room, flow, demand, cost)
+        figures = self.assessor.figures(demand.reshape(market.size, -1)).reshape(-1, *shape)
+        kernels.settle(figures[SLACK].ravel(), market.ravel(), link, supplier.ravel())
         imbalance_mw, mvar = figures[SLACK] - supplier - market, figures[SLACK_MVAR]
         beyond = np.abs(imbalance_mw) + np.abs(mvar - np.clip(mvar, *link.mvar))
-        cost += self._fixed_cost + hours * (supplier * link.supplier_price + market * link.market_price).sum()
+        cost += (supplier * link.supplier_price + market * link.market_price).sum(axis=1)
         violation = 1000 * np.where(beyond < kernels.NEGLIGIBLE_MW / 10, 0, beyond) + figures[EXCESS]
-        return Schedule(flow, out, unit_mvar, supplier, market, demand, figures, imbalance_mw, violation, float(cost))
+        powers = flow, wishes.out, wishes.unit_mvar, supplier, market, demand
+        return Schedule(
+            *powers, figures.swapaxes(0, 1), imbalance_mw, violation, self._fixed_cost + case.clock.hours * cost
+        )
+
+    def schedule_of(self, encoding: Direct | Prices, x: Array) -> Schedule:
+        return Schedule(*(part[0] for part in self._schedules(encoding, x[None].copy(), whole=True)))
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         scores = np.empty((2, len(x)))
-        for k, row in enumerate(x):
-            schedule = self.schedule_of(self.encoding, row)
-            scores[:, k] = schedule.cost, schedule.violation.sum()
+        for start in range(0, len(x), AT_A_TIME):
+            schedules = self._schedules(self.encoding, x[start : start + AT_A_TIME], whole=False)
+            scores[:, start : start + AT_A_TIME] = schedules.cost, schedules.violation.sum(axis=1)
         return scores[0], scores[1]
 
     def warm_up(self) -> None:

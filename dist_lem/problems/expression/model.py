@@ -34,9 +34,9 @@ class Expression:
         penalty: float,
     ) -> None:
         self.names, self.objective, self.rules, self.penalty = list(box), objective, rules, penalty
-        lower, upper, whole = np.array(list(box.values()), float).T
+        lower, upper, whole = map(np.array, np.array(list(box.values()), float).T)
         self.integer: Array = whole > 0
-        self.lower, self.upper = np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
+        self.lower, self.upper = np.where(self.integer, [np.ceil(lower), np.floor(upper)], [lower, upper])
         self.equalities = np.array([equal for *_, equal in rules], bool)
         self._mapped: dict[tuple[int, int], Any] = {}
         self.advice = Advice({"kind": "gradient-ga"}, min(20_000 + 5000 * len(box), 1_000_000))
