@@ -86,8 +86,8 @@ def read_table(source: str | TableFile, sources: Sources, columns: Sequence[Colu
     headings = {name: str(header[places[0][0]]).strip() for name, places in found.items()}
     numbers, cells = _gather(reading, header, found, rows)
     if _ends_in_a_total(cells):
-        for values in (numbers, *cells.values()):
-            values.pop()
+        for taken in (numbers, *cells.values()):
+            taken.pop()
     if not numbers:
         raise InputError(f"{reading.place} has headings but no rows. Add the data below them.")
     table = Table(reading.place, np.array(numbers), headings)

@@ -38,8 +38,9 @@ def build(options: EnergyResourcesOptions, sources: Sources) -> EnergyResources:
         files = CaseFiles(case, sources)
         if not (name := options.network or files.network or ""):
             raise InputError(f'{case} needs one network. Put a network.json in its folder, or add network = "...".')
+        loaded = sources.once(("network", name), lambda: load_network(name, sources))
         with at(name):
-            net, own = sources.once(("emptied", name), lambda: emptied(load_network(name, sources), name))
+            net, own = emptied(loaded)
         tables = {kind: made_table(kind, name, **own[kind]) for kind in own} | files.resources()
         used = {profile_key(text) for kind in ("generators", "loads") for text in tables[kind]["profile"] if text}
         table = files.profiles(sorted(used | {"load"}))

@@ -15,7 +15,7 @@ from dist_lem.interfaces import Array
 _UNSCHEDULED = ("ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen", "dcline")
 
 
-def emptied(net: Any, name: str) -> tuple[Any, dict[str, dict[str, Any]]]:
+def emptied(net: Any) -> tuple[Any, dict[str, dict[str, Any]]]:
     """The network without its loads and generators, and those as columns, for a case that has no such table."""
     for kind in _UNSCHEDULED:
         if net[kind]["in_service"].any():

@@ -11,7 +11,7 @@ from dist_lem.inputs.sources import Sources
 from dist_lem.options import Options
 from dist_lem.problems.kind import TableOption
 from dist_lem.problems.vpp.assembly import assemble
-from dist_lem.problems.vpp.case import MAX_FIGURE, Service
+from dist_lem.problems.vpp.case import MAX_FIGURE, SERVICES, Service
 from dist_lem.problems.vpp.generator import Generated, generate
 from dist_lem.problems.vpp.model import Vpp
 from dist_lem.problems.vpp.reading import read_request, read_tables
@@ -43,7 +43,7 @@ class GoalOptions(Options):
 
 
 class VppOptions(GoalOptions):
-    service: Service | None = Field(None, description="By default the request's, or else demand-response")
+    service: Service | None = Field(None, description="By default the request's; for a generated case, demand-response")
     case: Generated | None = Field(None, description="{ prosumers, periods, reachable, seed } to generate a portfolio")
     request: str | None = Field(None, description="A JSON file with the HTTP body")
     prosumers: TableOption = Field(None, description="A table with a row for each prosumer")
@@ -77,6 +77,8 @@ def build(options: VppOptions, sources: Sources) -> Vpp:
             draft, table = sources.once(key, lambda: read_tables(source, options.profiles, sources))
         else:
             draft = generate(options.case or Generated(), options.service or "demand-response")
+        if (name or source) and not (options.service or draft.service):
+            raise InputError(f'"service" is missing. Add one of: {", ".join(SERVICES)}.')
         if options.service and draft.service not in (None, options.service):
             raise InputError(
                 f"{name}: its goal is {draft.service}, and the job's service {options.service}. Remove one."
