@@ -55,12 +55,13 @@ class Paused:
         left_s = min(trial.seconds * (1 / max(search.progress, 1e-9) - 1), trial.time_left_s)
         several = isinstance(search, Archipelago) and len(search.islands) > 1
         long_epochs = several and trial.seconds >= EPOCH_WORTH_ACTORS_S * search.epochs  # type: ignore[union-attr]
+        evaluates = not hasattr(getattr(search, "algorithm", None), "propose")  # else its time goes elsewhere
         return cls(
             cloudpickle.dumps(trial),
             trial.seconds,
             left_s,
             long_epochs,
-            trial.seconds >= WORTH_FAN_OUT_S * search.generations,
+            evaluates and trial.seconds >= WORTH_FAN_OUT_S * search.generations,
         )
 
 

@@ -31,7 +31,7 @@ def trial_charts(standings: Standings) -> Iterator[Chart]:
         rows = standings.searches[
             (standings.searches["problem"] == problem) & (standings.searches["feasible_share"] > 0)
         ]
-        if rows.empty:
+        if (rows["algorithm_kind"].eq("heuristic") & rows["trials"].eq(1)).all():  # nothing to compare
             continue
         bound = rows["bound"].max()
         paths = _paths(standings, _varied(rows, MOST_LINES))
