@@ -39,14 +39,12 @@ def check(scratch, python, source, everything):
     run(scripts / "python", "-m", "pip", "install", "--no-compile", "--constraint", ROOT / "constraints.txt", source)
     (package,) = scratch.glob("env/**/site-packages/dist_lem")
 
-    def files():
-        return {path for path in package.rglob("*") if "__pycache__" not in path.parts}
-
-    before = files()
+    before = set(package.rglob("*"))
     for path in [package, *before]:
         path.chmod(0o555)
     (home := scratch / "home").mkdir()
-    options = {"cwd": home, "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}}
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+    options = {"cwd": home, "env": kept | {"PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}}
     run(scripts / "dist-lem", "init", **options)
     for job in sorted(home.glob("jobs/*.toml")):
         if everything or job.stem in QUICK:
@@ -57,7 +55,7 @@ def check(scratch, python, source, everything):
             for command in ("report", "verify"):
                 run(scripts / "dist-lem", command, f"outputs/{job.stem}", **options)
             print(f"{job.name}: ran, reported and verified", flush=True)
-    assert files() == before, "something was written into the package"  # root ignores the modes
+    assert set(package.rglob("*")) == before, "something was written into the package"  # root ignores the modes
 
 
 if __name__ == "__main__":
