@@ -1,5 +1,6 @@
 """Running a job: check it, open its folder, run what is missing."""
 
+import gc
 import logging
 import time
 from collections.abc import Mapping
@@ -7,6 +8,8 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import pyarrow as pa
 
 from dist_lem.api.progress import Progress
 from dist_lem.api.run import Run
@@ -104,7 +107,7 @@ class Study:
                     "mend that and run the same command to resume."
                 ) from error
             if report:
-                run.report()
+                _report(run)
         return run
 
     def _run_missing(self, cpus: int | None, address: str | None, quiet: bool) -> None:
@@ -129,6 +132,15 @@ class Study:
             scheduler = Scheduler(plan, folder, wanted, listener, uses_ray(cpus, address))
             run_all(scheduler, cpus, address, try_here_first=self.solving)
         log.info(f"Ran {counted(progress.done - done, 'trial')} in {time.perf_counter() - started:.1f} s.")
+
+
+def _report(run: Run) -> None:
+    pa.default_memory_pool().release_unused()
+    gc.freeze()  # drawing makes many objects, and each collection would walk all of Ray's and numba's too
+    try:
+        run.report()
+    finally:
+        gc.unfreeze()
 
 
 @dataclass

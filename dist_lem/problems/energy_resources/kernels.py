@@ -15,7 +15,7 @@ ENERGY, FLOOR, POWER = range(3)  # rows of a candidate's `room`, (3, batteries)
 TO_STORE, FROM_STORE, PER_CHARGE, PER_DISCHARGE = range(4)  # rows of `rates`: MWh for a MW, and MW for a MWh
 
 
-@inline
+@kernel
 def _split(need: float, t: int, link: Any, headroom: float) -> tuple[float, float]:
     """The supplier's and the market's cheapest shares of a need, or of the nearest one that they can meet."""
     best = np.inf, np.inf, 0.0, 0.0
@@ -34,7 +34,7 @@ def _split(need: float, t: int, link: Any, headroom: float) -> tuple[float, floa
     return best[2], best[3]
 
 
-@inline
+@kernel
 def _raise(
     amount: float, t: int, offers: Any, out: Array, first_kind: int, last_kind: int, below: float, starting: bool
 ) -> float:
@@ -49,7 +49,7 @@ def _raise(
     return taken
 
 
-@inline
+@kernel
 def _lower(amount: float, t: int, offers: Any, out: Array, spared: int, stopping: bool) -> float:
     """Give back up to that much, dearest first, sparing one kind. Returns what was given."""
     given = 0.0
@@ -106,7 +106,7 @@ def _apply(fleet: Any, rates: Array, room: Array, charge_kept: float, discharge_
     return total(cost)
 
 
-@inline
+@kernel
 def _balance(t: int, fleet_mw: Any, case: Any, out: Array, market: float, headroom: float) -> tuple[float, float]:
     """Move the offers until the slack can give the rest. Returns the shares of charge and discharge that may stay."""
     (need, charge, discharge), (_, _, offers, link, load_mw) = fleet_mw, case
