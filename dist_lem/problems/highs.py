@@ -33,14 +33,12 @@ class Program:
     integer: Array | None = None
     offset: float = 0.0
 
-    def solve(self, time_limit_s: float, *, relaxed: bool = False, start: Array | None = None) -> Answer:
+    def solve(self, time_limit_s: float, *, relaxed: bool = False) -> Answer:
         if time_limit_s <= 0:
             return Answer("time limit", -np.inf)
         mixed = not relaxed and self.integer is not None and bool(self.integer.any())
         solver = self._loaded(mixed)
         solver.setOptionValue("time_limit", float(time_limit_s))
-        if start is not None:
-            solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         _run(solver)
         status, info, solution = solver.getModelStatus(), solver.getInfo(), solver.getSolution()
         known = highspy.HighsModelStatus

@@ -70,7 +70,7 @@ def _searches(rows: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
         f"The best of {len(rows):,} configurations is {best['configuration']}, with {result}",
         f"Next is {second['configuration']}, "
         + (
-            f"with a mean {lead} higher."
+            ("with the same mean." if lead == "0" else f"with a mean {lead} higher.")
             if second["feasible_share"] == best["feasible_share"] and not lead.startswith("-")
             else f"which was feasible in {percent(second['feasible_share'], 0)} of its {second['trials']:,} trials."
         ),
