@@ -9,7 +9,7 @@ import tomli_w
 
 import dist_lem
 from benchmarks.measure import race, trial_of, watch
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 from dist_lem.problems.demand_bidding.case import run_kw
 from dist_lem.problems.demand_bidding.generator import Generated, generate
 

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import MARKET, race, trial_of
 from benchmarks.peers import PygmoProblem
-from dist_lem.search.genes import Genes
+from dist_lem.contract.genes import Genes
 
 SIZE, GENERATIONS, F, CR = 70, 3500, 1.0, 0.2
 

@@ -12,7 +12,7 @@ import dist_lem
 from benchmarks.measure import MARKET, race, trial_of
 from benchmarks.peers import PygmoProblem
 from dist_lem.cluster.local import local_ray
-from dist_lem.search.genes import Genes
+from dist_lem.contract.genes import Genes
 
 SIZE, EPOCHS, EVERY, ISLANDS = 17, 14, 250, 4
 DE = {"kind": "de", "population": SIZE, "F": 1.0, "Cr": 0.2}

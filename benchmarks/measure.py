@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from dist_lem.interfaces import Problem
+from dist_lem.contract.problem import Problem
 from dist_lem.job.file import load_job
 from dist_lem.job.plan import Plan
 from dist_lem.search.bound import Bound

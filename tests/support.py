@@ -26,6 +26,10 @@ def problem_of(**table):
     return build_instance(table, Sources(Path.cwd())).problem
 
 
+def model_of(**table):
+    return problem_of(**table).model
+
+
 def recipe_of(job):
     plan = Plan(load_job(job, {}))
     return plan.instance(0).problem, plan.config(0).recipe

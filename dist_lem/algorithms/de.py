@@ -7,10 +7,11 @@ from pydantic import Field, model_validator
 
 from dist_lem.algorithms.population import MAX_POPULATION, Population, best_of, between, clipped, crossed
 from dist_lem.algorithms.stream import below, fill, new_block, others
-from dist_lem.calls import Call
+from dist_lem.arrays import Array
 from dist_lem.compiled import kernel
-from dist_lem.interfaces import Array, Setting
-from dist_lem.lanes import WIDTH, load, store, where
+from dist_lem.compiled.calls import Call
+from dist_lem.compiled.lanes import WIDTH, load, store, where
+from dist_lem.contract.algorithm import Setting
 from dist_lem.options import Options
 
 RAND, TARGET_TO_BEST, BEST = range(3)
@@ -47,7 +48,7 @@ class DifferentialEvolution(Population):
         self.rule = STRATEGIES[options.strategy], REPAIRS[options.bounds], options.F, options.Cr
 
     def vary_call(self) -> Call:
-        return _vary, (*self.common, self.block, *self.rule)
+        return Call(_vary, (*self.common, self.block, *self.rule))
 
 
 @kernel

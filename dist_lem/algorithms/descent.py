@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from dist_lem.interfaces import FEASIBLE_VIOLATION, Array
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import FEASIBLE_VIOLATION
 
 POLISH_ITERATIONS = 60
 LAST_STEP = 0.05  # of the first
@@ -23,7 +24,7 @@ class Descent:
 
     def __init__(self, problem: Any, barrier: float, budget: int) -> None:
         self.problem, self.barrier, self.budget, self.spent = problem, barrier, budget, 0
-        self.analytic = hasattr(problem, "gradient")
+        self.analytic = problem.has_gradient
         self.equalities = problem.equalities if self.analytic else np.zeros(1, bool)
         self.width = np.where(problem.integer, 0, problem.upper - problem.lower)
         self.free = np.flatnonzero(self.width)

@@ -9,10 +9,11 @@ from pydantic import Field, model_validator
 from dist_lem.algorithms.maths import log
 from dist_lem.algorithms.population import MAX_POPULATION, Population, between, copy_row, new_order, rank
 from dist_lem.algorithms.stream import below, fill, new_block, share, uniform
-from dist_lem.calls import Call
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array, Setting
-from dist_lem.lanes import WIDTH, counting_from, load, store, where
+from dist_lem.compiled.calls import Call
+from dist_lem.compiled.lanes import WIDTH, counting_from, load, store, where
+from dist_lem.contract.algorithm import Setting
 from dist_lem.options import Options
 
 CHOICES = 6  # draws for a child: two tournaments, whether to cross, and where
@@ -42,6 +43,10 @@ class GeneticAlgorithm(Population):
 
     options_model = GaOptions
 
+    @staticmethod
+    def needs_warm_start(options: GaOptions) -> bool:
+        return options.start == "given"
+
     def __init__(self, setting: Setting, options: GaOptions) -> None:
         super().__init__(setting, size := options.population)
         if options.start != "random":
@@ -56,10 +61,10 @@ class GeneticAlgorithm(Population):
         self.rule = self.elite, int(options.newcomers * size), options.crossover, float(mutation), options.step
 
     def vary_call(self) -> Call:
-        return _vary, (*self.common, self.integer, self.block, self.order, self.places, self.rule)
+        return Call(_vary, (*self.common, self.integer, self.block, self.order, self.places, self.rule))
 
     def select_call(self) -> Call:
-        return replace_members, (self.x, self.fitness, self.candidates, self.places)
+        return Call(replace_members, (self.x, self.fitness, self.candidates, self.places))
 
 
 @inline

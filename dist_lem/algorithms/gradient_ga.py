@@ -9,7 +9,8 @@ from pydantic import Field
 from dist_lem.algorithms.descent import Descent
 from dist_lem.algorithms.ga import GaOptions, GeneticAlgorithm
 from dist_lem.algorithms.population import MAX_POPULATION
-from dist_lem.interfaces import Array, Setting
+from dist_lem.arrays import Array
+from dist_lem.contract.algorithm import AlgorithmAbilities, Setting
 
 MOST_POLISHED_GENES = 300  # SLSQP's work grows with their cube
 
@@ -29,6 +30,7 @@ class GradientGa(GeneticAlgorithm):
     """Genetic algorithm whose members descend along the gradient of their continuous genes."""
 
     options_model = GradientGaOptions
+    abilities = AlgorithmAbilities(proposes=True, trades_migrants=True, uses_gradients=True)
 
     def __init__(self, setting: Setting, options: GradientGaOptions) -> None:
         super().__init__(setting, options)

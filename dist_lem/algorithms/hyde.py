@@ -8,10 +8,11 @@ from pydantic import Field
 from dist_lem.algorithms.maths import exp, to_normal
 from dist_lem.algorithms.population import MAX_POPULATION, Population, best_of, between, clipped, copy_row, crossed
 from dist_lem.algorithms.stream import below, fill, new_block, others, share
-from dist_lem.calls import Call
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array, Setting
-from dist_lem.lanes import WIDTH, load, store, where
+from dist_lem.compiled.calls import Call
+from dist_lem.compiled.lanes import WIDTH, load, store, where
+from dist_lem.contract.algorithm import Setting
 from dist_lem.options import Options
 
 F1, F2, F3, CR = range(4)
@@ -39,10 +40,10 @@ class Hyde(Population):
 
     def vary_call(self) -> Call:
         horizon = self.generations if self.decays else 0
-        return _vary, (*self.common, self.block, self.normal, self.parameters, horizon, self.bounce)
+        return Call(_vary, (*self.common, self.block, self.normal, self.parameters, horizon, self.bounce))
 
     def select_call(self) -> Call:
-        return _select, (self.x, self.fitness, self.candidates, self.parameters)
+        return Call(_select, (self.x, self.fitness, self.candidates, self.parameters))
 
 
 @inline

@@ -8,10 +8,11 @@ from pydantic import Field
 from dist_lem.algorithms.maths import to_normal
 from dist_lem.algorithms.population import MAX_POPULATION, Population, copy_row, crossed, new_order, rank
 from dist_lem.algorithms.stream import below, fill, new_block, word
-from dist_lem.calls import Call
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array, Setting
-from dist_lem.lanes import WIDTH, load, store, where
+from dist_lem.compiled.calls import Call
+from dist_lem.compiled.lanes import WIDTH, load, store, where
+from dist_lem.contract.algorithm import Setting
 from dist_lem.options import Options
 
 LAST_SIZE = 4
@@ -53,10 +54,12 @@ class LShade(Population):
         return self.x[: self.counts[SIZE]], self.fitness[: self.counts[SIZE]]
 
     def vary_call(self) -> Call:
-        return _vary, (*self.common, self.counts, self.memory, self.used, self.order, self.block, self.normal, self.p)
+        return Call(
+            _vary, (*self.common, self.counts, self.memory, self.used, self.order, self.block, self.normal, self.p)
+        )
 
     def select_call(self) -> Call:
-        return _select, (*self.common[:4], self.counts, self.memory, self.used, self.order, self.plan)
+        return Call(_select, (*self.common[:4], self.counts, self.memory, self.used, self.order, self.plan))
 
 
 @inline

@@ -7,8 +7,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline
-from dist_lem.interfaces import Array
 
 _LN2 = 0.6931471805599453
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD

@@ -9,10 +9,11 @@ from pydantic import Field
 from dist_lem.algorithms.ga import replace_members
 from dist_lem.algorithms.population import MAX_POPULATION, Population, between, clipped, new_order, rank
 from dist_lem.algorithms.stream import below, fill, new_block, share
-from dist_lem.calls import Call
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array, Setting
-from dist_lem.lanes import WIDTH, floor, load, store, where
+from dist_lem.compiled.calls import Call
+from dist_lem.compiled.lanes import WIDTH, floor, load, store, where
+from dist_lem.contract.algorithm import Setting
 from dist_lem.options import Options
 
 LAST_BEST, STILL, ALIKE = range(3)  # places in `watch`
@@ -59,10 +60,12 @@ class ModifiedGa(Population):
         )
 
     def vary_call(self) -> Call:
-        return _vary, (*self.common, self.genes, self.block, self.order, self.places, self.watch, self.rule, self.ends)
+        return Call(
+            _vary, (*self.common, self.genes, self.block, self.order, self.places, self.watch, self.rule, self.ends)
+        )
 
     def select_call(self) -> Call:
-        return replace_members, (self.x, self.fitness, self.candidates, self.places)
+        return Call(replace_members, (self.x, self.fitness, self.candidates, self.places))
 
 
 @inline

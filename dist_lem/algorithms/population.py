@@ -5,10 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dist_lem.algorithms.stream import new_stream, uniform
-from dist_lem.calls import Call
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array, Setting
-from dist_lem.lanes import WIDTH, counting_from, every_lane, load, maximum, minimum, store, total, where
+from dist_lem.compiled.calls import Call
+from dist_lem.compiled.lanes import WIDTH, counting_from, every_lane, load, maximum, minimum, store, total, where
+from dist_lem.contract.algorithm import AlgorithmAbilities, Setting
 from dist_lem.options import Options
 
 MAX_POPULATION = 1_000_000
@@ -20,6 +21,13 @@ class Population:
 
     options_model: ClassVar[type[Options]]
     revision: ClassVar[int] = 1  # raise it when the same seed would give other numbers
+
+    abilities: ClassVar[AlgorithmAbilities] = AlgorithmAbilities(compiled=True, trades_migrants=True)
+
+    @staticmethod
+    def needs_warm_start(options: Any) -> bool:
+        """Say whether these options make sense only with a `warm_start`."""
+        return False
 
     @staticmethod
     def suggested_population(advised: int | None, genes: int, evaluations: int | None) -> int | None:
@@ -66,7 +74,7 @@ class Population:
 
     def select_call(self) -> Call:
         """A kernel(generation, scores, ...). By default each candidate replaces its parent unless it is worse."""
-        return _select, (self.x, self.fitness, self.candidates)
+        return Call(_select, (self.x, self.fitness, self.candidates))
 
 
 @inline

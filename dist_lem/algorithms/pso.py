@@ -9,10 +9,11 @@ from dist_lem.algorithms.maths import to_normal
 from dist_lem.algorithms.population import MAX_POPULATION, Population, best_of
 from dist_lem.algorithms.stream import fill, new_block, share
 from dist_lem.algorithms.vortex import sample
-from dist_lem.calls import Call
+from dist_lem.arrays import Array
 from dist_lem.compiled import kernel
-from dist_lem.interfaces import Array, Setting
-from dist_lem.lanes import WIDTH, load, maximum, minimum, store, where
+from dist_lem.compiled.calls import Call
+from dist_lem.compiled.lanes import WIDTH, load, maximum, minimum, store, where
+from dist_lem.contract.algorithm import Setting
 from dist_lem.options import Options
 
 
@@ -44,7 +45,7 @@ class ParticleSwarm(Population):
         self.candidates[places], self.velocity[places] = x, 0
 
     def vary_call(self) -> Call:
-        return _vary, (*self.common, self.block, self.normal, self.velocity, self.generations, *self.rule)
+        return Call(_vary, (*self.common, self.block, self.normal, self.velocity, self.generations, *self.rule))
 
 
 @kernel

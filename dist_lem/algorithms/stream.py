@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline
-from dist_lem.interfaces import Array
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 

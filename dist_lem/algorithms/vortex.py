@@ -6,10 +6,11 @@ from pydantic import Field
 from dist_lem.algorithms.maths import to_normal, vortex_radius
 from dist_lem.algorithms.population import MAX_POPULATION, Population, best_of
 from dist_lem.algorithms.stream import fill, new_block, share
-from dist_lem.calls import Call
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array, Setting
-from dist_lem.lanes import WIDTH, load, store, where
+from dist_lem.compiled.calls import Call
+from dist_lem.compiled.lanes import WIDTH, load, store, where
+from dist_lem.contract.algorithm import Setting
 from dist_lem.options import Options
 
 
@@ -36,7 +37,7 @@ class Vortex(Population):
             self.candidates[: len(setting.start)] = setting.start[: len(self.x)]
 
     def vary_call(self) -> Call:
-        return _vary, (*self.common, self.block, self.normal, self.generations)
+        return Call(_vary, (*self.common, self.block, self.normal, self.generations))
 
 
 @inline

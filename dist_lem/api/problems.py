@@ -1,7 +1,7 @@
 """The problems of a stored run, built again from its own copies of their files."""
 
+from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError, at
-from dist_lem.interfaces import Problem
 from dist_lem.job.instance import build_instance
 from dist_lem.job.plan import Plan
 from dist_lem.job.sweep import Variants

@@ -136,7 +136,7 @@ class Run:
                 one = len(self._problems.ids) == 1
                 solution = self.solution if one else best_solution(self._folder, self._scores, instance_id, problem)
                 if solution.objective is not None:
-                    charts = problem.charts(solution.tables) if hasattr(problem, "charts") else []
+                    charts = problem.charts(solution.tables)
                     drawn.append(Drawn(names[instance_id], solution, charts))
             except InputError as error:
                 notes = [f"The best solution is not shown. {error}"]

@@ -13,10 +13,10 @@ import pyarrow as pa
 
 from dist_lem.api.progress import Progress
 from dist_lem.api.run import Run
+from dist_lem.arrays import Array
 from dist_lem.cluster.placement import cluster_address, run_all, uses_ray
 from dist_lem.cluster.scheduler import Scheduler
 from dist_lem.errors import InputError, RunError
-from dist_lem.interfaces import Array
 from dist_lem.job.file import JobSource, load_job
 from dist_lem.job.identity import digest
 from dist_lem.job.plan import Plan

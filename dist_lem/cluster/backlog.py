@@ -8,8 +8,8 @@ from itertools import chain
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.cluster.batch import Paused, Work
-from dist_lem.interfaces import Array
 from dist_lem.job.plan import Config, Plan
 from dist_lem.results.schema import trial_id
 

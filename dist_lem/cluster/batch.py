@@ -9,7 +9,7 @@ import cloudpickle
 
 from dist_lem.cluster.deadline import Overrun, deadline, overran
 from dist_lem.compiled import clock
-from dist_lem.interfaces import Problem
+from dist_lem.contract.problem import Problem
 from dist_lem.search.archipelago import Archipelago
 from dist_lem.search.bound import Bound
 from dist_lem.search.outcome import Outcome
@@ -55,7 +55,7 @@ class Paused:
         left_s = min(trial.seconds * (1 / max(search.progress, 1e-9) - 1), trial.time_left_s)
         several = isinstance(search, Archipelago) and len(search.islands) > 1
         long_epochs = several and trial.seconds >= EPOCH_WORTH_ACTORS_S * search.epochs  # type: ignore[union-attr]
-        evaluates = not hasattr(getattr(search, "algorithm", None), "propose")  # else its time goes elsewhere
+        evaluates = isinstance(search, Archipelago) or not search.member.abilities.proposes
         return cls(
             cloudpickle.dumps(trial),
             trial.seconds,

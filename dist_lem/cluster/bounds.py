@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from dist_lem.cluster.workers import MAX_LOSSES, POLL_S, Lost, Workers
 from dist_lem.errors import InputError
-from dist_lem.interfaces import has_bound
 from dist_lem.job.plan import Plan
 from dist_lem.results.folder import RunFolder
 from dist_lem.search.bound import find_bound
@@ -24,7 +23,7 @@ def find_bounds(
             number, _ = ticket = waiting.pop()
             if folder.bound(plan.instance_ids[number]) is None:
                 instance = plan.instance(number)
-                if has_bound(instance.problem):
+                if instance.problem.has_bound:
                     workers.submit(ticket, find_bound, instance, limit_s)
                     running += 1
         tick("Finding the bound")

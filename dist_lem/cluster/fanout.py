@@ -9,12 +9,13 @@ import numpy as np
 import ray
 
 from dist_lem import __version__
-from dist_lem.build import build_id
+from dist_lem.arrays import Array
 from dist_lem.cluster.batch import WORTH_FAN_OUT_S, FanOut
 from dist_lem.cluster.shipping import is_unpacked, recently_used, unpack
 from dist_lem.compiled import clock
+from dist_lem.contract.problem import CompiledEvaluation, Problem
 from dist_lem.errors import InputError
-from dist_lem.interfaces import Array
+from dist_lem.results.build import build_id
 
 RETRY_EVERY = 200  # generations, after which a fan-out that did not pay is tried again
 
@@ -25,7 +26,7 @@ def _score(key: str, parcel: Array | None, x: Array | None) -> Any:
     if parcel is None and not is_unpacked(key):
         return None
     problem = unpack(key, parcel)
-    return getattr(problem, "warm_up", bool)() if x is None else problem.evaluate(x.copy())  # Ray's is read-only
+    return problem.warm_up() if x is None else problem.evaluate(x.copy())  # Ray's is read-only
 
 
 @dataclass
@@ -52,7 +53,7 @@ def problem_for(key: str, parcel: Array, plan: FanOut | None, build: str, on_act
     return FannedOut(key, parcel, plan, on_actor) if plan else unpack(key, parcel)
 
 
-class FannedOut:
+class FannedOut(Problem):
     """The problem, with `evaluate` shared between this process and tasks.
 
     A task that waits for others lends them its CPU. An actor does not, so its helpers ask for none, and only
@@ -61,15 +62,14 @@ class FannedOut:
 
     def __init__(self, key: str, parcel: Array, plan: FanOut, on_actor: bool) -> None:
         self._problem: Any = unpack(key, parcel)
+        super().__init__(self._problem.model, self._problem.abilities)
         self._key, self._parcel, self._plan = key, parcel, plan
         self._task = _score.options(num_cpus=0, scheduling_strategy="SPREAD") if on_actor else _score
         _experience.setdefault(key, _Experience())
         self._known, self._quick = recently_used(_experience, key), False
 
-    def __getattr__(self, name: str) -> Any:
-        if name == "evaluate_call" and not self._quick:  # the compiled loop would go past `evaluate`
-            raise AttributeError(name)
-        return getattr(self._problem, name)
+    def compiled(self) -> CompiledEvaluation | None:
+        return super().compiled() if self._quick else None  # the compiled loop would go past `evaluate`
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         known, began = self._known, clock()

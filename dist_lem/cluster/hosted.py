@@ -11,7 +11,7 @@ from dist_lem.cluster.batch import FanOut, Paused, Terms, run_batch
 from dist_lem.cluster.deadline import Overrun, deadline, overran
 from dist_lem.cluster.workers import Lost
 from dist_lem.compiled import clock
-from dist_lem.interfaces import Problem
+from dist_lem.contract.problem import Problem
 from dist_lem.job.instance import Instance
 from dist_lem.search.archipelago import Archipelago, Order, Report
 from dist_lem.search.bound import Bound

@@ -5,9 +5,9 @@ from typing import Any
 import cloudpickle
 import ray
 
+from dist_lem.arrays import Array
 from dist_lem.cluster.batch import FanOut
 from dist_lem.cluster.fanout import problem_for
-from dist_lem.interfaces import Array
 
 
 class IslandHost:

@@ -7,13 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.cluster.backlog import Backlog, Pending
 from dist_lem.cluster.batch import FanOut, Paused, Terms, run_batch
 from dist_lem.cluster.bounds import find_bounds
 from dist_lem.cluster.hosted import HostedTrial
 from dist_lem.cluster.scouts import Scouts
 from dist_lem.cluster.workers import POLL_S, Lost, Workers
-from dist_lem.interfaces import Array
 from dist_lem.job.plan import Plan
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.schema import Finished

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, RunError
-from dist_lem.interfaces import Array
 from dist_lem.search.outcome import Outcome
 
 SCOUTS = 12

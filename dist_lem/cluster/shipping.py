@@ -7,7 +7,7 @@ import cloudpickle
 import numpy as np
 import ray
 
-from dist_lem.interfaces import Problem
+from dist_lem.contract.problem import Problem
 from dist_lem.job.instance import Instance
 
 PROBLEMS_KEPT = 8

@@ -10,7 +10,7 @@ import cloudpickle
 import ray
 from ray import exceptions
 
-from dist_lem.build import build_id
+from dist_lem.arrays import Array
 from dist_lem.cluster.batch import FanOut
 from dist_lem.cluster.fanout import problem_for
 from dist_lem.cluster.hosts import Hosts
@@ -18,8 +18,8 @@ from dist_lem.cluster.joining import unreachable
 from dist_lem.cluster.shipping import Shipper
 from dist_lem.cluster.workers import Lost
 from dist_lem.errors import InputError, RunError
-from dist_lem.interfaces import Array
 from dist_lem.job.instance import Instance
+from dist_lem.results.build import build_id
 
 LOSSES = (
     exceptions.ActorDiedError,

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from dist_lem.arrays import Array
 from dist_lem.grid import kernels
 from dist_lem.grid.flow import PowerFlow
 from dist_lem.grid.limits import KVA_PER_PU, Limits
 from dist_lem.grid.result import FlowResult
-from dist_lem.interfaces import Array
 
 
 class Assessor:

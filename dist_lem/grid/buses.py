@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import shown
 from dist_lem.grid.flow import PowerFlow
 from dist_lem.inputs.table import Table, text_of
-from dist_lem.interfaces import Array
 
 
 class Buses:

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from dist_lem.arrays import Array
+from dist_lem.compiled.lanes import WIDTH, new_rows
 from dist_lem.grid import kernels
 from dist_lem.grid.layout import Layout
-from dist_lem.interfaces import Array
-from dist_lem.lanes import WIDTH, new_rows
 
 
 class Factored:

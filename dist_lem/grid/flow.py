@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, unknown
 from dist_lem.grid.factored import Factored
 from dist_lem.grid.reference import Reference
 from dist_lem.grid.result import FlowResult
-from dist_lem.interfaces import Array
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array
-from dist_lem.lanes import WIDTH, any_lane, every_lane, load, maximum, row, set_row, sqrt, store, transpose, where
+from dist_lem.compiled.lanes import (
+    WIDTH,
+    any_lane,
+    every_lane,
+    load,
+    maximum,
+    row,
+    set_row,
+    sqrt,
+    store,
+    transpose,
+    where,
+)
 
 MAX_ITERATIONS = 200
 TOLERANCE_PU = 2e-8  # on the norm of a step. Within that many steps the error is at most 15 times this

@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from dist_lem.arrays import Array
 from dist_lem.grid.flow import Engine, PowerFlow
 from dist_lem.grid.result import FlowResult
-from dist_lem.interfaces import Array
 from dist_lem.options import Options
 
 KVA_PER_PU = 1e4  # an excess is in kVA. On a medium-voltage feeder, 1 kVA moves a voltage by 1e-4 pu or less

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError
 from dist_lem.grid.matlab import read_case
-from dist_lem.interfaces import Array
 
 _WIDTHS = {"bus": 13, "gen": 10, "branch": 11}
 BASE_KV, TAP, SHIFT, STATUS = 9, 8, 9, 10

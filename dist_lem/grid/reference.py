@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError
 from dist_lem.grid.layout import Layout, layout_of
-from dist_lem.interfaces import Array
 
 
 @contextmanager

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.grid import kernels
 from dist_lem.grid.factored import Factored
 from dist_lem.grid.layout import Layout
 from dist_lem.grid.reference import BRANCH_RESULTS
-from dist_lem.interfaces import Array
 
 
 def _of_branches(name: str) -> property:

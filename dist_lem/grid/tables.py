@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import FEASIBLE_VIOLATION
 from dist_lem.grid.assessor import peak_mw
 from dist_lem.grid.limits import Limits
 from dist_lem.grid.result import FlowResult
-from dist_lem.interfaces import FEASIBLE_VIOLATION, Array
 
 
 def period_figures(result: FlowResult) -> dict[str, Array]:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 
 DAY = 1440
 

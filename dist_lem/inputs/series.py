@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, at, shown
 from dist_lem.inputs.cells import Reading, Row, TableFile, readings
 from dist_lem.inputs.clock import DAY, Clock, time_of_day
@@ -18,7 +19,6 @@ from dist_lem.inputs.moments import Moment, clock_change, date_order, read_momen
 from dist_lem.inputs.numbers import is_missing, marks_shown, read_both_ways, settle
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.table import HEADER_WITHIN, MAX_FIGURE, text_of
-from dist_lem.interfaces import Array
 
 _COUNTERS = {"period", "periodo", "hour", "hora", "stunde", "heure", "ora", "slot", "hour ending"}
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.cells import Reading, Row, TableFile, readings
 from dist_lem.inputs.headings import Column
 from dist_lem.inputs.numbers import is_missing, marks_shown, read_both_ways, settle
 from dist_lem.inputs.sources import Sources
-from dist_lem.interfaces import Array
 
 HEADER_WITHIN = 50  # rows that are not empty
 MOST_FAULTS_SHOWN = 25

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from dist_lem.contract.problem import Problem
 from dist_lem.inputs.sources import Sources
-from dist_lem.interfaces import Problem
 from dist_lem.job.identity import chosen, digest
 from dist_lem.job.plugin import Plugin
 from dist_lem.job.plugin_problem import plugin_problem
@@ -28,7 +28,7 @@ def build_instance(table: dict[str, Any], sources: Sources) -> Instance:
         return Instance(call.identity, plugin_problem(kind, call), {"kind": kind.name, **call.options})
     with sources.watch() as files:
         options = validate(kind.options_model, given)
-        problem = kind.build(options, sources)
+        problem = Problem(kind.build(options, sources), kind.abilities)
     contents = sorted(sources.hashes[file] for file in files)
     identity = digest(name, kind.revision, chosen(options), contents)
     return Instance(identity, problem, {"kind": name, **options.model_dump()})

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, at, shown
-from dist_lem.interfaces import Array, has_bound
 from dist_lem.job.file import MAX_TRIALS, Job, storable
 from dist_lem.job.identity import chosen, digest
 from dist_lem.job.instance import Instance, build_instance
@@ -88,7 +88,7 @@ class Plan:
         instance = self.instance(number)
         with at(f"{self.job.title}, budget"):
             budget = validate(Budget, self.budgets[budget_number])
-            if budget.target_gap is not None and (self.run.bound_time_limit_s == 0 or not has_bound(instance.problem)):
+            if budget.target_gap is not None and (self.run.bound_time_limit_s == 0 or not instance.problem.has_bound):
                 raise InputError("target_gap needs a bound, and this problem has none. Give it one, or remove the key.")
             if not budget.evaluations and not budget.generations:
                 budget = budget.model_copy(update={"evaluations": instance.problem.advice.evaluations})
@@ -174,7 +174,7 @@ class Plan:
             config = self.config(index)
             self.ids[index] = int(config.id, 16)
             self.instance_ids[config.instance] = config.instance_id
-            objectives.add(getattr(self.instance(config.instance).problem, "objective_name", "Objective"))
+            objectives.add(self.instance(config.instance).problem.objective_name)
             self.label_index[index] = labels.setdefault(config.label, len(labels))
             self.replicates[index] = self.trials
             self.has_islands[index] = isinstance(config.recipe.solver, Islands)

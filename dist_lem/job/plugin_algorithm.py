@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
+from dist_lem.contract.algorithm import Setting
 from dist_lem.errors import InputError
-from dist_lem.interfaces import Array, Setting
 from dist_lem.job.plugin import PluginCall
 
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import cloudpickle
 import numpy as np
 
+from dist_lem.arrays import Array
+from dist_lem.contract.problem import Abilities, Advice, Metrics, Problem, Proof
 from dist_lem.errors import InputError, at, shown
-from dist_lem.interfaces import Advice, Array, Metrics, Proof
 from dist_lem.job.plugin import Plugin, PluginCall, users_code
 
 if TYPE_CHECKING:
@@ -15,15 +16,19 @@ if TYPE_CHECKING:
 DEFAULT_PENALTY = 1e6
 
 
-def plugin_problem(plugin: Plugin, call: PluginCall) -> "PluginProblem":
+def plugin_problem(plugin: Plugin, call: PluginCall) -> Problem:
     with users_code(f"{plugin.name} cannot be built"):
         own = call.make(**call.arguments) if plugin.is_maker else plugin.target
         plugin.require(own, "lower", "upper", "evaluate")
         with at(plugin.name):
-            return (PluginProblem if getattr(own, "bound", None) is None else _WithBound)(own, call)
+            bound = None if getattr(own, "bound", None) is None else PluginProblem.lower_bound
+            abilities = Abilities(metrics=PluginProblem.metrics, tables=PluginProblem.tables, lower_bound=bound)
+            return Problem(PluginProblem(own, call), abilities)
 
 
 class PluginProblem:
+    objective_name = "Objective"
+
     def __init__(self, own: Any, call: PluginCall) -> None:
         self.own, self.call = own, call
         self.lower, self.upper, self.integer = _box(own)
@@ -78,8 +83,6 @@ class PluginProblem:
         vars(self).update(state)
         self.own = self.call.make(**self.call.arguments) if self.own is None else cloudpickle.loads(self.own)
 
-
-class _WithBound(PluginProblem):
     def lower_bound(self, time_limit_s: float) -> Proof:
         return Proof("given", float(self.own.bound))
 

@@ -2,23 +2,12 @@
 
 import numpy as np
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import ranks_of
 from dist_lem.job.plan import Plan
 from dist_lem.search.outcome import Outcome
 
 ONE_SPARED_IN = 20  # configurations, for its mean
-DIGITS = 10  # objectives that agree to this many are tied
-
-
-def ranks_of(excess: Array, objective: Array) -> Array:
-    """Within each column: feasible entries by objective, then the others by violation. NaN is last."""
-    from scipy.stats import rankdata
-
-    feasible = (excess == 0) & np.isfinite(objective)
-    scale = np.abs(objective, where=feasible, out=np.zeros(objective.shape)).max(axis=0, initial=1e-300)
-    first = rankdata(np.where(feasible, (objective / scale).round(DIGITS), np.inf), axis=0)
-    rest = rankdata(np.where(feasible, -1, np.where(excess > 0, excess, np.inf)), axis=0)
-    return np.where(feasible, first, rest)
 
 
 def survivors(ranks: Array, alpha: float) -> Array:

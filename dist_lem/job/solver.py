@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from dist_lem.contract.algorithm import AlgorithmAbilities
 from dist_lem.errors import InputError, at, shown
 from dist_lem.inputs.sources import Sources
-from dist_lem.interfaces import HasExact
 from dist_lem.job.identity import chosen, digest
 from dist_lem.job.instance import Instance
 from dist_lem.job.plugin import Plugin
@@ -38,16 +38,19 @@ def resolve_solver(table: dict[str, Any], instance: Instance, budget: Budget, so
     if kind == "recommended":
         return resolve_solver(problem.advice.algorithm | options, instance, budget, sources)
     if kind == "exact":
-        lacking = None if isinstance(problem, HasExact) else "this problem has no exact solver."
-        if obstacle := getattr(problem, "exact_obstacle", lacking):
+        if obstacle := problem.exact_obstacle:
             raise InputError(f'{obstacle} Without one, use kind = "recommended".')
         exact = validate(ExactOptions, options)
         return Solver(exact, [kind, chosen(exact)], {"kind": kind, **exact.model_dump()})
     if kind == "heuristic":
-        if not hasattr(problem, "heuristic"):
+        if not problem.has_heuristic:
             raise InputError('this problem has no method of its own. Use kind = "recommended".')
         own = validate(HeuristicOptions, options)
-        return Solver(Member(HeuristicSearch, own, 1), [kind, chosen(own)], {"kind": kind, **own.model_dump()})
+        return Solver(
+            Member(HeuristicSearch, own, 1, HeuristicSearch.abilities),
+            [kind, chosen(own)],
+            {"kind": kind, **own.model_dump()},
+        )
     if kind == "islands":
         solver = _islands(options, instance, budget, sources)
     else:
@@ -74,15 +77,16 @@ def _member(table: dict[str, Any], instance: Instance, evaluations: int | None, 
         call = algorithm.bind(table, sources, skip=1)
         size = call.options.get("population")
         size = size if type(size) is int and size > 0 else 0
-        member = Member(PluginAlgorithm, call, size or UNKNOWN_POPULATION)
+        trades = all(hasattr(call.make, name) for name in ("members", "receive"))
+        member = Member(PluginAlgorithm, call, size or UNKNOWN_POPULATION, AlgorithmAbilities(trades_migrants=trades))
         identity, resolved = [call.identity], {"kind": algorithm.name, **call.options}
     else:
         if size := algorithm.suggested_population(problem.advice.population, len(problem.lower), evaluations):
             table = {"population": size, **table}
         options = validate(algorithm.options_model, table)
-        if getattr(options, "start", None) == "given" and warm_start is None:
+        if algorithm.needs_warm_start(options) and warm_start is None:
             raise InputError('start = "given" needs a point. Add warm_start = "outputs/an-earlier-run".')
-        member = Member(algorithm, options, size := options.population)
+        member = Member(algorithm, options, size := options.population, algorithm.abilities)
         identity, resolved = [kind, algorithm.revision, chosen(options)], {"kind": kind, **options.model_dump()}
     if warm_start is not None:
         with at("warm_start"):
@@ -117,7 +121,7 @@ def _islands(table: dict[str, Any], instance: Instance, budget: Budget, sources:
 def _check_migrants(rule: IslandsOptions, solver: Solver, member: Member) -> None:
     if rule.topology == "none":
         return
-    if member.make is PluginAlgorithm and not all(hasattr(member.options.make, m) for m in ("members", "receive")):
+    if not member.abilities.trades_migrants:
         raise InputError(
             f"{solver.options['kind']} cannot trade migrants. Give it the methods members() and "
             'receive(places, x, fitness), or use topology = "none".'

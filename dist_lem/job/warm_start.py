@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.sources import Sources
-from dist_lem.interfaces import Array
 from dist_lem.job.instance import Instance
 
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array
 
 AT, SLOPE = 0, 1  # columns of `knots`
 LOW, HIGH, WORTH, PULL = range(4)  # rows of `notes`, (4, periods + 1)

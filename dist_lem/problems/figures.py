@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from dist_lem.charts import Chart, Plot, Series
+from dist_lem.contract.charts import Chart, Plot, Series
 
 MOST_STACKED = 8
 MOST_ELEMENTS = 20

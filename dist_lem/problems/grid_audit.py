@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
+from dist_lem.contract.audit import Audit
 from dist_lem.grid.limits import KVA_PER_PU, Limits
 from dist_lem.grid.reference import quietly
-from dist_lem.interfaces import Array
-from dist_lem.problems.audit import Audit
 
 SLACK_KVA = 0.01  # the two solvers agree to about 1e-7 pu
 

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 
 MIP_GAP = 1e-6  # what "optimal" means for a mixed-integer program
 

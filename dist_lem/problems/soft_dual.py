@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 
 MAX_STEPS = 60  # at one softness
 FIRST_SOFTNESS, SOFTNESS_STEP = 0.3, 4  # the first is a share of the price level

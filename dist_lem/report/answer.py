@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from dist_lem.comparison.statistics import ALPHA, LEAST_PAIRS, LEAST_PROBLEMS
 from dist_lem.report.comparisons import Ranking
 from dist_lem.report.formats import counted, number, percent
 from dist_lem.report.standings import Standings
-from dist_lem.report.statistics import ALPHA, LEAST_PAIRS, LEAST_PROBLEMS
 
 MOST_PROBLEMS_TOLD = 3
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dist_lem.interfaces import Array
-from dist_lem.job.racing import DIGITS, ranks_of
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import TIED_DIGITS, ranks_of
+from dist_lem.comparison.statistics import ALPHA, LEAST_PAIRS, LEAST_PROBLEMS, family_size, friedman, holm, signed_rank
 from dist_lem.report.standings import Standings
-from dist_lem.report.statistics import ALPHA, LEAST_PAIRS, LEAST_PROBLEMS, family_size, friedman, holm, signed_rank
 
 MOST_PROBLEMS_TESTED = 200
 _COLUMNS = ["problem", "best", "rival", "pairs", "wins", "losses", "difference", "effect", "p", "p_holm", "significant"]
@@ -39,7 +39,7 @@ def _lead(best: pd.DataFrame, rival: pd.DataFrame) -> Array:
     pairs = best[~best["failed"]].merge(rival[~rival["failed"]], on="replicate")
     ours, theirs = pairs["feasible_x"].to_numpy(), pairs["feasible_y"].to_numpy()
     scale = pairs[["objective_x", "objective_y"]].abs().max(axis=None) or 1.0
-    lead = ((pairs["objective_y"] - pairs["objective_x"]) / scale).round(DIGITS).to_numpy()
+    lead = ((pairs["objective_y"] - pairs["objective_x"]) / scale).round(TIED_DIGITS).to_numpy()
     return np.select([ours & theirs, ours, theirs], [lead, np.inf, -np.inf], 0.0)
 
 

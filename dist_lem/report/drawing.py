@@ -14,7 +14,7 @@ from matplotlib import colors, ticker
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from dist_lem.charts import Boxes, Chart, HeatMap, Plot, Series
+from dist_lem.contract.charts import Boxes, Chart, HeatMap, Plot, Series
 from dist_lem.errors import printable
 
 # Okabe and Ito's colours, which stay apart under colour blindness; then two of Paul Tol's.

@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from dist_lem.charts import Chart, HeatMap, Plot, Series
+from dist_lem.contract.charts import Chart, HeatMap, Plot, Series
 from dist_lem.report.formats import axis_name, number
 from dist_lem.report.standings import Standings, setting
 from dist_lem.report.summary import varying

@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from dist_lem.charts import Chart
+from dist_lem.comparison.statistics import RESAMPLES
+from dist_lem.contract.charts import Chart
 from dist_lem.report.answer import answer, caveats
 from dist_lem.report.comparisons import MOST_PROBLEMS_TESTED, friedman_ranking, paired_tests
 from dist_lem.report.formats import csv_text
@@ -22,7 +23,6 @@ from dist_lem.report.page import render
 from dist_lem.report.sheets import MOST_ROWS, Sheet
 from dist_lem.report.solution import Solution, figures_of
 from dist_lem.report.standings import Standings
-from dist_lem.report.statistics import RESAMPLES
 from dist_lem.report.trial_charts import migration_chart, trial_charts
 from dist_lem.results.atomic import write_file
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from dist_lem.contract.problem import Metrics, Problem
 from dist_lem.errors import InputError
-from dist_lem.interfaces import HasIdle, Metrics, Problem
 from dist_lem.report.formats import cell, csv_text, number, percent
 from dist_lem.results.atomic import write_file
 from dist_lem.results.folder import RunFolder
@@ -75,8 +75,8 @@ def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: 
             raise InputError(f"{folder.path / 'solutions'} lacks trial {trial_id}. Restore it, or use --fresh.")
         x = np.array(points[0].values, float)
         best = Outcome(x=x, objective=float(row["objective"]), violation=float(row["violation"]))
-        if isinstance(problem, HasIdle):
-            idle = outcome_at(problem, problem.idle())
+        if (nothing := problem.idle()) is not None:
+            idle = outcome_at(problem, nothing)
             if idle.feasible and (not best.feasible or (idle.objective or 0.0) < row["objective"]):
                 best, trial_id = idle, None
     best.bound = bound

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dist_lem.comparison.statistics import mean_intervals
 from dist_lem.report.formats import number, option_name
-from dist_lem.report.statistics import mean_intervals
 from dist_lem.report.summary import summarise, varying
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.scores import Scores

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dist_lem.charts import Boxes, Chart, Plot, Series
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
+from dist_lem.contract.charts import Boxes, Chart, Plot, Series
 from dist_lem.report.standings import Standings
 from dist_lem.results.reading import read_table
 

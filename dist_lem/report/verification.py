@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dist_lem.interfaces import FEASIBLE_VIOLATION, Array, Problem
-from dist_lem.problems.audit import Audit
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import FEASIBLE_VIOLATION
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.problem import Problem
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.reading import read_pieces, read_table
 
@@ -38,7 +40,7 @@ def verify(folder: RunFolder, problem_of: Callable[[str], Problem], tick: Callab
 def _strays(problem: Any, x: Array) -> list[str]:
     if len(x) != len(problem.lower):
         return [f"its point has {len(x):,} genes, and the problem {len(problem.lower):,}"]
-    if hasattr(problem, "idle") and np.array_equal(x, problem.idle()):
+    if (idle := problem.idle()) is not None and np.array_equal(x, idle):
         return []
     faults = {
         "is outside its bounds": ~((problem.lower <= x) & (x <= problem.upper)),
@@ -51,7 +53,7 @@ def _audit(problem: Any, x: Array, known: dict[bytes, Audit]) -> Audit:
     if (key := x.tobytes()) not in known:
         if len(known) * len(x) > REMEMBERED**2:
             known.clear()
-        if hasattr(problem, "audit"):
+        if problem.has_audit:
             known[key] = problem.audit(problem.metrics(x), problem.tables(x))
         else:
             objective, violation = (float(part[0]) for part in problem.evaluate(x[None].copy()))

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dist_lem.build import build_id
 from dist_lem.results.atomic import write_file
+from dist_lem.results.build import build_id
 
 
 class Checkpoints:

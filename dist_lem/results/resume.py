@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError
-from dist_lem.interfaces import Array
 from dist_lem.job.file import storable
 from dist_lem.job.paths import flattened
 from dist_lem.job.plan import Plan

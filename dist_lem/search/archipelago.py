@@ -10,8 +10,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import clock
-from dist_lem.interfaces import Array, Problem
+from dist_lem.contract.problem import Problem
 from dist_lem.search.budget import Budget
 from dist_lem.search.island import Island, Member
 from dist_lem.search.migration import IslandsOptions, Migrants, admit, emigrants, route

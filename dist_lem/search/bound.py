@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import clock
-from dist_lem.interfaces import Array, HasBound, HasExact, Problem
+from dist_lem.contract.problem import Problem
 from dist_lem.options import Options
 from dist_lem.search.outcome import Outcome
 
@@ -27,7 +28,7 @@ class Bound:
 
 
 def find_bound(problem: Problem, time_limit_s: float) -> Bound:
-    if not isinstance(problem, HasBound):
+    if not problem.has_lower_bound:
         return solve_exactly(problem, time_limit_s)
     started = clock()
     proof = problem.lower_bound(time_limit_s)
@@ -35,7 +36,6 @@ def find_bound(problem: Problem, time_limit_s: float) -> Bound:
 
 
 def solve_exactly(problem: Problem, time_limit_s: float) -> Bound:
-    assert isinstance(problem, HasExact)
     started = clock()
     proof = problem.exact(time_limit_s)
     return Bound(proof.status, proof.bound, proof.x, clock() - started, time_limit_s)

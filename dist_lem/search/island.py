@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dist_lem.calls import addressed, invoke
+from dist_lem.arrays import Array
 from dist_lem.compiled import clock, kernel
-from dist_lem.interfaces import Array, Problem, Setting
+from dist_lem.compiled.calls import addressed, invoke
+from dist_lem.contract.algorithm import AlgorithmAbilities, Setting
+from dist_lem.contract.genes import Genes, decode
+from dist_lem.contract.problem import Problem
 from dist_lem.search.budget import Budget
-from dist_lem.search.genes import Genes, decode
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.record import EVALUATIONS, GENERATIONS, Record, outcome_of, score
 
@@ -26,6 +28,7 @@ class Member:
     make: Callable[[Setting, Any], Any]
     options: Any
     population: int
+    abilities: AlgorithmAbilities
     start: Array | None = None  # (points, genes)
 
 
@@ -47,9 +50,8 @@ class Island:
             self._start(problem)
         record, until = self.record, min(until, self.last)
         while record.generations < until and not self.stop_reason:
-            compiled = hasattr(self.algorithm, "vary_call") and hasattr(problem, "evaluate_call")
-            compiled &= not hasattr(self.algorithm, "propose")
-            if self._burst(problem, until) if compiled else self._generation(problem):
+            compiled = problem.compiled() if self.member.abilities.compiled else None
+            if self._burst(compiled, until) if compiled else self._generation(problem):
                 self.stop_reason = self.stop_reason or record.attend()
             if record.evaluations == self.ceiling or record.generations == self.last:
                 self.stop_reason = self.stop_reason or "budget"
@@ -71,12 +73,12 @@ class Island:
         member, budget = self.member, self.budget
         self.genes = genes = Genes(problem)
         self.record = Record(len(genes.lower), problem.penalty, self.target, budget.stagnation or np.inf)
-        box, use_rate = (genes.lower, genes.upper, genes.integer), getattr(problem, "use_rate", None)
+        box, use_rate = (genes.lower, genes.upper, genes.integer), problem.use_rate
         setting = Setting(*box, self.seed, budget.evaluations, budget.generations, member.start, use_rate)
         self.algorithm = member.make(setting, member.options)
 
     def _generation(self, problem: Problem) -> bool:
-        if hasattr(self.algorithm, "propose"):
+        if self.member.abilities.proposes:
             candidates, spent = self.algorithm.propose(problem, self.ceiling - self.record.evaluations)
             self.record.state[EVALUATIONS] += spent
         else:
@@ -91,15 +93,15 @@ class Island:
             self.algorithm.tell(fitness)
         return attention
 
-    def _burst(self, problem: Any, until: int) -> bool:
+    def _burst(self, compiled: Any, until: int) -> bool:
         """As many calls of `_generation`, with no Python between them."""
         algorithm, record = self.algorithm, self.record
         x, scores = np.empty(algorithm.candidates.shape), np.empty((3, len(algorithm.candidates)))
-        per_generation = len(x) * max(x.shape[1], problem.evaluation_cost)
+        per_generation = len(x) * max(x.shape[1], compiled.cost)
         until = min(until, record.generations + 1 + GENES_PER_BURST // per_generation)
         attention = _generations(
             addressed(algorithm.vary_call(), 0),
-            addressed(problem.evaluate_call, x, scores[0], scores[0]),
+            addressed(compiled.call, x, scores[0], scores[0]),
             addressed(algorithm.select_call(), 0, scores[0]),
             (algorithm.candidates, x, scores, self.genes.rule),
             record.arrays,

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
+from dist_lem.arrays import Array
 from dist_lem.errors import shown
-from dist_lem.interfaces import Array
 from dist_lem.options import Options
 from dist_lem.search.topology import TOPOLOGIES, shuffled
 

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from dist_lem.interfaces import FEASIBLE_VIOLATION, Array, Metrics
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import FEASIBLE_VIOLATION
+from dist_lem.contract.problem import Metrics
 
 ROUNDING = 1e-12
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import FEASIBLE_VIOLATION
 from dist_lem.compiled import kernel
-from dist_lem.interfaces import FEASIBLE_VIOLATION, Array
 from dist_lem.search.outcome import Outcome
 
 HISTORY_POINTS = 200

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dist_lem.compiled import clock
+from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError
-from dist_lem.interfaces import Problem
 from dist_lem.search.archipelago import Archipelago, Islands
 from dist_lem.search.bound import Bound, ExactOptions, exact_outcome
 from dist_lem.search.budget import Budget

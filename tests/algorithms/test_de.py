@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dist_lem.algorithms.de import REPAIRS, STRATEGIES, DeOptions, DifferentialEvolution
-from dist_lem.interfaces import Setting
+from dist_lem.contract.algorithm import Setting
 
 
 def test_the_plain_stream_gives_splitmix64s_published_words():

@@ -13,7 +13,7 @@ from scipy.special import gammaincinv, ndtri
 from dist_lem.algorithms import ALGORITHMS, maths
 from dist_lem.algorithms.hyde import decay
 from dist_lem.algorithms.population import new_order, rank
-from dist_lem.interfaces import Setting
+from dist_lem.contract.algorithm import Setting
 
 G = 20
 cases = given(genes=st.integers(1, 19), size=st.integers(4, 24), seed=st.integers(0, 999))

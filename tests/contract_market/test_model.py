@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from support import problem_of, solve, sweep
+from support import model_of, solve, sweep
 
 from dist_lem.problems.contract_market.case import read_case
 from dist_lem.problems.contract_market.model import ContractMarket
@@ -124,7 +124,7 @@ def test_prices_are_the_duals_of_the_balance(seed):
 
 def test_the_generator_is_seeded():
     def market(seed):
-        return problem_of(kind="contract-market", case={"conventional": 5, "thermal": 7, "seed": seed}).market
+        return model_of(kind="contract-market", case={"conventional": 5, "thermal": 7, "seed": seed}).market
 
     assert market(1).block_kw.shape == (28, 12)
     np.testing.assert_array_equal(market(1).block_kw, market(1).block_kw)

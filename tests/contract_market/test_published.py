@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import problem_of, solve
+from support import model_of, solve
 
 
 def clear(case, **options):
@@ -30,7 +30,7 @@ def test_optima(case, objective, service, reserve, dispatch, encoding):
     ],
 )
 def test_the_papers_best_runs(case, genes, blocks, objective, reserve, dispatch):
-    problem, x = problem_of(kind="contract-market", case=case), np.array(genes, float)
+    problem, x = model_of(kind="contract-market", case=case), np.array(genes, float)
     assert problem.tables(x)["blocks"][["aggregator", "block"]].values.tolist() == blocks
     assert np.ravel(problem.evaluate(x[None])) == pytest.approx([objective, 0])
     assert problem.metrics(x) == pytest.approx({"service": "Cond2", "reserve_cost": reserve, "dispatch_cost": dispatch})
@@ -65,7 +65,7 @@ def test_optima_with_one_option_changed(option, value):
 
 
 def test_the_direct_encoding_has_27_genes():
-    assert len(problem_of(kind="contract-market", encoding="direct").lower) == 27
+    assert len(model_of(kind="contract-market", encoding="direct").lower) == 27
 
 
 @pytest.mark.parametrize("algorithm", ["recommended", "de"])

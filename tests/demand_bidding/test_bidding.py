@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, problem_of, recipe_of, solve, sweep
+from support import ROOT, model_of, recipe_of, solve, sweep
 
 from dist_lem import InputError
 from dist_lem.problems.demand_bidding.exact import program
@@ -17,7 +17,7 @@ HEADER = "customer,slot,kw,price,min_slots,max_kw\n"
 
 def own(rows, target_kw, **options):
     Path("bids.csv").write_text(HEADER + "\n".join(rows))
-    return problem_of(**KIND, bids="bids.csv", target_kw=target_kw, **options)
+    return model_of(**KIND, bids="bids.csv", target_kw=target_kw, **options)
 
 
 def slots_of(problem, gene):
@@ -38,7 +38,7 @@ def test_the_encoding_is_the_papers_table_1():
 
 @pytest.mark.parametrize("slots", [1, 5, 19])
 def test_the_kernel_equals_the_audit(slots):
-    problem = problem_of(**KIND, case={"customers": 300, "slots": slots}, target_scale=3)
+    problem = model_of(**KIND, case={"customers": 300, "slots": slots}, target_scale=3)
     rng = np.random.default_rng(1)
     x = (rng.integers(0, problem.upper + 1, (6, 300)) * (rng.random((6, 300)) < 0.15)).astype(float)
     audits = [problem.audit({}, problem.tables(row)) for row in x]
@@ -49,9 +49,9 @@ def test_the_kernel_equals_the_audit(slots):
 @pytest.mark.parametrize("seed", range(8))
 def test_exact_and_recommended_equal_brute_force(seed):
     case = {"case": {"customers": 7, "slots": 3, "spread": seed % 2, "seed": seed}}
-    offered_kw = problem_of(**KIND, **case, target_kw=[0, 0, 0]).bids.kw.sum(axis=0)
+    offered_kw = model_of(**KIND, **case, target_kw=[0, 0, 0]).bids.kw.sum(axis=0)
     table = KIND | case | {"target_kw": (offered_kw * (0.2 + seed / 10)).tolist()}
-    problem = problem_of(**table)
+    problem = model_of(**table)
     cost, short_kw = problem.evaluate(
         np.array([*itertools.product(*(range(int(n) + 1) for n in problem.upper))], float)
     )
@@ -61,7 +61,7 @@ def test_exact_and_recommended_equal_brute_force(seed):
 
 @pytest.mark.parametrize("case", [{"customers": 400}, {"customers": 300, "slots": 24, "spread": 1.5}])
 def test_the_bound_is_the_lps(case):
-    problem = problem_of(**KIND, case=case)
+    problem = model_of(**KIND, case=case)
     relaxed = program(problem.bids, problem.runs, problem.target_kw).solve(60, relaxed=True)
     assert problem.lower_bound(60).bound == pytest.approx(relaxed.bound, rel=1e-7)
 
@@ -141,14 +141,14 @@ def test_a_row_of_totals_is_no_bid_but_a_customer_may_have_that_name():
 def test_a_file_that_is_only_partly_utf_8_is_refused():
     Path("bids.csv").write_bytes("customer,slot,kw,price\nCafé,1,5,1\nCafé,2,5,1\n".encode() + b"Caf\xe9,3,5,1")
     with pytest.raises(InputError, match="line 4: not UTF-8, though"):
-        problem_of(**KIND, bids="bids.csv", target_kw=[1, 1, 1])
+        model_of(**KIND, bids="bids.csv", target_kw=[1, 1, 1])
 
 
 def test_an_unreachable_target_and_a_huge_case_are_refused():
     with pytest.raises(InputError, match=r"slot 2 is 2.5 kW short \(5 offered, target 7.5\)"):
         own(["a,1,5,1", "a,2,5,1"], [5, 7.5])
     with pytest.raises(InputError, match="limit of 50,000,000"):
-        problem_of(**KIND, case={"customers": 10**9})
+        model_of(**KIND, case={"customers": 10**9})
 
 
 def test_a_spreadsheets_own_export_gives_the_same_awards():

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from plain_schedule import plain_program
-from support import ROOT, problem_of, solve, sweep
+from support import ROOT, model_of, solve, sweep
 
 from dist_lem import InputError
 from dist_lem.problems.batteries import respond
@@ -28,7 +28,7 @@ CASES = [
 
 @cache
 def case_problem(number, encoding):
-    problem = problem_of(**CASES[number], encoding=encoding)
+    problem = model_of(**CASES[number], encoding=encoding)
     return problem, problem.lower_bound(60).bound
 
 
@@ -91,7 +91,7 @@ def negative_prices():
 @pytest.mark.parametrize("number", range(4))
 def test_the_bound_is_the_plain_lps_and_the_recommended_solver_is_near_it(number):
     table = [*CASES, negative_prices()][number]
-    case, solution = problem_of(**table).case, solve({"problem": table})
+    case, solution = model_of(**table).case, solve({"problem": table})
     assert solution.bound == pytest.approx(plain_program(case, case.most_loss_mw).solve(60).bound, rel=1e-5)
     assert solution.feasible and 0 <= solution.gap < [0.01, 0.1, 0.05, 0.2][number]
 
@@ -135,18 +135,18 @@ def test_a_tiny_case_worked_by_hand(encoding):
 
 
 def test_the_full_size_is_within_one_per_cent_and_the_stressed_grid_binds():
-    assert 100_000 < len(problem_of(**KIND, encoding="direct").lower) < 105_000
+    assert 100_000 < len(model_of(**KIND, encoding="direct").lower) < 105_000
     run = sweep({"problem": KIND | {"sweep": {"case": ["synthetic-201", "stressed-201"]}}})
     assert run.trials["feasible"].all() and run.trials["gap"].between(0, 0.01).all() and run.verify().empty
-    stressed = problem_of(**KIND, case="stressed-201")
+    stressed = model_of(**KIND, case="stressed-201")
     ignoring = stressed.heuristic(None).step(stressed)  # the first round has no plane yet
     assert len(stressed.tables(ignoring)["violations"])
 
 
 def test_a_tight_angle_and_reactive_limit_are_kept_and_audited():
     table = KIND | {"case": {"buses": 20, "vehicles": 400}}
-    loose, limits = problem_of(**table), {"max_angle_degree": 0.02, "supplier": {"max_mvar": 0.2}}
-    x, tight = loose.heuristic(None).step(loose), problem_of(**table, **limits)
+    loose, limits = model_of(**table), {"max_angle_degree": 0.02, "supplier": {"max_mvar": 0.2}}
+    x, tight = loose.heuristic(None).step(loose), model_of(**table, **limits)
     x[-25:-1] = -1  # the units draw reactive power
     audit = tight.audit({}, tight.tables(x))
     assert "angle" in str(audit.broken) and "Mvar" in str(audit.broken)
@@ -171,7 +171,7 @@ def test_a_tight_angle_and_reactive_limit_are_kept_and_audited():
     ],
 )
 def test_the_audit_catches_each_rule(table, column, value, words):
-    problem = problem_of(**EXAMPLE, period_minutes=240)
+    problem = model_of(**EXAMPLE, period_minutes=240)
     tables = problem.tables(problem.heuristic(None).step(problem))
     tables[table][column] = value
     audit = problem.audit({}, tables)
@@ -205,13 +205,13 @@ TRIPS = "vehicle,departure,arrival,energy_kwh\n"
 )
 def test_a_fault_is_named_with_its_row(tables, words):
     with pytest.raises(InputError, match=words):
-        problem_of(**tiny(**tables))
+        model_of(**tiny(**tables))
 
 
 def test_a_profile_must_fit_the_prices_day():
     negative_prices()
     with pytest.raises(InputError, match=r'up to row 3: the profile "load" has 2 values, and the day has 24'):
-        problem_of(**tiny(profiles="load\n1\n1"), prices="prices.csv")
+        model_of(**tiny(profiles="load\n1\n1"), prices="prices.csv")
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, problem_of, sweep
+from support import ROOT, model_of, sweep
 
 from dist_lem import InputError
 
@@ -76,7 +76,7 @@ def test_textbook_problems_reach_their_published_optima(name):
 
 def of(text, *constraints):
     box = {"x": {"min": -5, "max": 5}, "y": {"min": 0, "max": 5}}
-    return problem_of(kind="expression", minimize=text, constraints=list(constraints), variables=box)
+    return model_of(kind="expression", minimize=text, constraints=list(constraints), variables=box)
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_the_public_names():
         return " ".join(name for name in dir(thing) if name[0] != "_")
 
     run = dist_lem.open_run("run")
-    assert public(dist_lem) == "InputError Run RunError open_run solve sweep"
+    assert public(dist_lem) == "InputError Proof Run RunError open_run solve sweep"
     assert dist_lem.grid.__all__ == ["FlowResult", "PowerFlow"]
     assert public(run.solution) == "bound feasible gap metrics objective tables to_json trial_id violation"
     assert public(run) == (

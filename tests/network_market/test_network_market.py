@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
-from support import ROOT, problem_of, solve, sweep
+from support import ROOT, model_of, solve, sweep
 
 from dist_lem import InputError
 from dist_lem.problems.network_market.case import bisite13
@@ -26,7 +26,7 @@ PRINTED = [
 
 
 def test_the_base_case_has_the_published_flows():
-    problem = problem_of(**KIND)
+    problem = model_of(**KIND)
     result = problem.assessor.solve(np.zeros((4, 6)))
     assert result.p_from_mw.max(axis=1) == pytest.approx([5.507558, 5.369768, 6.193277, 6.578686], abs=1e-6)
     assert result.loss_mw == pytest.approx([0.004124, 0.003890, 0.005203, 0.006036], abs=1e-6)
@@ -56,7 +56,7 @@ def test_without_benefits_the_market_alone_is_a_bound():
 @pytest.mark.parametrize("encoding", ["direct", "top-up"])
 def test_the_kernel_equals_pandapower_on_the_decoded_schedule(encoding):
     options = KIND | {"encoding": encoding, "loss_benefit": 5000, "min_vm_pu": 0.9992, "max_loading_percent": 55}
-    problem, slow = problem_of(**options), problem_of(**options, engine="pandapower")
+    problem, slow = model_of(**options), model_of(**options, engine="pandapower")
     x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (37, len(problem.lower)))
     x = np.vstack([problem.idle(), np.where(problem.integer, x.round(), x)])
     kernel, last = problem.evaluate_call
@@ -92,7 +92,7 @@ def test_limits_that_no_clearing_meets_are_named(caplog):
 
 def test_a_table_takes_the_place_of_the_loads_at_its_buses():
     Path("demand.csv").write_text("Period;Node;Load (kW)\n2;17;450\n3;17;0\n")
-    problem = problem_of(**KIND, case={"seed": 2}, network="case33bw", demand="demand.csv")
+    problem = model_of(**KIND, case={"seed": 2}, network="case33bw", demand="demand.csv")
     net = pn.case33bw()
     net.load.loc[net.load.bus == 17, ["p_mw", "q_mvar"]] = 0.45, 0.2
     pp.runpp(net, numba=False)

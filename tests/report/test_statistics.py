@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dist_lem.job.racing import ranks_of, survivors
-from dist_lem.report.statistics import family_size, friedman, holm, mean_intervals, signed_rank
+from dist_lem.comparison.order import ranks_of
+from dist_lem.comparison.statistics import family_size, friedman, holm, mean_intervals, signed_rank
+from dist_lem.job.racing import survivors
 
 # Conover, Practical Nonparametric Statistics, section 5.8: twelve homeowners rank four grasses.
 GRASSES = np.array(

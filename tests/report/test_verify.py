@@ -6,7 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import market_job, problem_of, sweep
+from support import market_job, model_of, sweep
 
 
 def alter(folder, column, change):
@@ -73,7 +73,7 @@ def test_honest_trials_pass_whether_feasible_or_not(kind, encoding):
     ],
 )
 def test_each_rule_of_the_market(table, column, value, words):
-    problem = problem_of(kind="contract-market")
+    problem = model_of(kind="contract-market")
     x = problem.exact(10).x
     tables = problem.tables(x)
     tables[table][column] = value

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import market_job, sweep
 
-from dist_lem.search.genes import Genes
+from dist_lem.contract.genes import Genes
 from dist_lem.search.outcome import relative_gap
 from dist_lem.search.record import Record, outcome_of, score
 

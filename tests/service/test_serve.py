@@ -14,7 +14,7 @@ import schemathesis
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from serving import large_request, server
-from support import ROOT, alive, market_job, problem_of, sweep, wait_for
+from support import ROOT, alive, market_job, model_of, sweep, wait_for
 
 import dist_lem
 from dist_lem.service.examples import example
@@ -57,7 +57,7 @@ def test_each_routes_own_example_adds_up_and_passes_the_audit(client, outputs, p
     totals = {point["timestamp"]: point["value"] for point in reply[route.total]}
     assert schedule.groupby("time")["reactive_kvarh"].sum().to_dict() == pytest.approx(totals)
     Path("request.json").write_text(json.dumps(body))
-    audit = problem_of(kind="vpp", request="request.json").audit({}, {"schedule": schedule})
+    audit = model_of(kind="vpp", request="request.json").audit({}, {"schedule": schedule})
     assert not audit.faults + audit.broken and reply["profit"] == pytest.approx(-audit.objective, abs=1e-3)
     assert reply["feasible"] and (reply["trackingError"] or 0) < 1e-4
     assert dist_lem.open_run(outputs / f"coalition-{reply['coalitionId']}").verify().empty

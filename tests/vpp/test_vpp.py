@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
-from support import ROOT, problem_of, solve, sweep
+from support import ROOT, model_of, solve, sweep
 
 from dist_lem import InputError
 from dist_lem.problems.vpp.case import SERVICES
@@ -40,7 +40,7 @@ def tabled(service):
 @pytest.mark.parametrize("service", SERVICES)
 @pytest.mark.parametrize("table", [generated, tabled])
 def test_the_kernels_equal_the_audit_and_finite_differences(service, table):
-    problem = problem_of(**table(service))
+    problem = model_of(**table(service))
     x = points(problem, 5)
     audits = [problem.audit({}, problem.tables(row)) for row in x]
     np.testing.assert_allclose(
@@ -63,7 +63,7 @@ def test_the_kernels_equal_the_audit_and_finite_differences(service, table):
 
 @pytest.mark.parametrize("service", SERVICES[:3])
 def test_the_recommended_solver_matches_enumeration(service):
-    problem, best = problem_of(**tabled(service)), np.inf
+    problem, best = model_of(**tabled(service)), np.inf
     for coalition in itertools.product((0, 1), repeat=6):
         model, taken, _ = program(problem.case)
         for member, value in zip(taken, coalition, strict=True):
@@ -88,7 +88,7 @@ def test_with_ten_prosumers_it_equals_scips_optimum(service, seed):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_reactive_power_matches_enumeration(seed):
     table = generated("reactive-power", 7, 2, seed=seed)
-    problem, best = problem_of(**table), np.inf
+    problem, best = model_of(**table), np.inf
     for coalition in itertools.product((0.0, 1.0), repeat=7):
         box = np.array([problem.lower, problem.upper])
         box[:, problem.integer] = coalition
@@ -142,7 +142,7 @@ def test_without_scip_there_is_no_bound_and_the_run_says_how_to_get_one(monkeypa
     ],
 )
 def test_the_audit_catches_each_rule(service, column, who, value, words):
-    problem = problem_of(**tabled(service))
+    problem = model_of(**tabled(service))
     tables = problem.tables(problem.upper)
     tables["schedule"].loc[tables["schedule"]["prosumer_id"] == who, column] = value
     audit = problem.audit({}, tables)
@@ -166,13 +166,13 @@ def test_the_audit_catches_each_rule(service, column, who, value, words):
 def test_a_faulty_table_names_the_prosumer(name, change, words):
     change(pd.read_csv(ROOT / f"jobs/data/{name}.csv")).to_csv("own.csv", index=False)
     with pytest.raises(InputError, match=words):
-        problem_of(**tabled("energy-trading") | {name: "own.csv"})
+        model_of(**tabled("energy-trading") | {name: "own.csv"})
 
 
 def test_a_request_file_and_its_faults():
     def from_file(body, **options):
         Path("request.json").write_text(json.dumps(body), "utf-16")
-        return problem_of(kind="vpp", request="request.json", **options)
+        return model_of(kind="vpp", request="request.json", **options)
 
     body = example("capacity-bidding")
     target = body["goal"].pop("targetProfile")

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from dist_lem.interfaces import Metrics
-from dist_lem.problems.audit import Audit
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.problem import Metrics
 from dist_lem.problems.contract_market.market import Market
 
 

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator, field_validator
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, at, shown, unknown
-from dist_lem.interfaces import Array
 from dist_lem.options import Options, validate
 from dist_lem.problems.contract_market.market import Market, check_size
 

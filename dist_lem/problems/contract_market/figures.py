@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from dist_lem.charts import Chart, Plot, Series
+from dist_lem.contract.charts import Chart, Plot, Series
 from dist_lem.problems.figures import largest, stacked
 
 MOST_PAID_SHOWN = 16

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dist_lem.calls import length
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array
-from dist_lem.lanes import WIDTH, every_lane, load, maximum, minimum, store, total, where
+from dist_lem.compiled.calls import length
+from dist_lem.compiled.lanes import WIDTH, every_lane, load, maximum, minimum, store, total, where
 
 # Columns of `choices`, (choices, 2 + services): then its cost under each service.
 BLOCK, COUNT, COST = 0, 1, 2

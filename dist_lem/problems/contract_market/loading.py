@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from dist_lem.arrays import Array
 from dist_lem.errors import at
 from dist_lem.inputs.sources import Sources
-from dist_lem.interfaces import Array
 from dist_lem.options import Options
 from dist_lem.problems.contract_market.case import MAX_FIGURE, read_case
 from dist_lem.problems.contract_market.generator import Generated, generate

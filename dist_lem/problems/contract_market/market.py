@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError
-from dist_lem.interfaces import Array
 
 MAX_OFFERS = 50_000_000  # numbers in the largest array, 400 MB
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from dist_lem.calls import Call, unrolled
-from dist_lem.charts import Chart
+from dist_lem.arrays import Array
+from dist_lem.compiled.calls import Call, evaluated, unrolled
+from dist_lem.compiled.lanes import WIDTH
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.charts import Chart
+from dist_lem.contract.problem import Advice, Metrics, Proof, Tables
 from dist_lem.errors import InputError
-from dist_lem.interfaces import Advice, Array, Metrics, Proof, Tables
-from dist_lem.lanes import WIDTH
-from dist_lem.problems.audit import Audit
 from dist_lem.problems.contract_market import kernels
 from dist_lem.problems.contract_market.market import MAX_OFFERS, Clearing, Market
-from dist_lem.problems.kind import evaluated
 
 
 class ContractMarket:
@@ -43,7 +43,7 @@ class ContractMarket:
 
     @property
     def evaluate_call(self) -> Call:
-        return kernels.score_direct if self.direct else kernels.score_merit_order, self._last
+        return Call(kernels.score_direct if self.direct else kernels.score_merit_order, self._last)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         return evaluated(self.evaluate_call, x)

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dist_lem.interfaces import FEASIBLE_VIOLATION, Array
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import FEASIBLE_VIOLATION
 from dist_lem.problems.contract_market.market import Clearing, Market
 
 NO_POWER_KW = 1e-9

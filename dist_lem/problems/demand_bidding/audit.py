@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from dist_lem.interfaces import Array
-from dist_lem.problems.audit import Audit
+from dist_lem.arrays import Array
+from dist_lem.contract.audit import Audit
 from dist_lem.problems.demand_bidding.case import Bids
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 from dist_lem.problems.demand_bidding.case import Bids, Runs, run_kw
 from dist_lem.problems.demand_bidding.exact import Relaxation, program
 from dist_lem.problems.highs import Resolver

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.cells import TableFile
 from dist_lem.inputs.headings import Column
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.table import Table, read_table, repeats
-from dist_lem.interfaces import Array
 
 MAX_SLOTS = 200
 MAX_CELLS = 50_000_000  # customers × slots

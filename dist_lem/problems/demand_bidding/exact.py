@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dist_lem.interfaces import Array, Proof
+from dist_lem.arrays import Array
+from dist_lem.contract.problem import Proof
 from dist_lem.problems.demand_bidding import kernels
 from dist_lem.problems.demand_bidding.case import Bids, Runs
 from dist_lem.problems.highs import Master, Program

@@ -1,7 +1,7 @@
 """Awards as charts."""
 
-from dist_lem.charts import Chart, Plot, Series
-from dist_lem.interfaces import Tables
+from dist_lem.contract.charts import Chart, Plot, Series
+from dist_lem.contract.problem import Tables
 
 
 def award_charts(currency: str, tables: Tables) -> list[Chart]:

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 from dist_lem.options import Options
 from dist_lem.problems.demand_bidding.case import MAX_SLOTS, Bids, check_size
 

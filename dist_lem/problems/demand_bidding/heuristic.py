@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array
-from dist_lem.lanes import WIDTH, every_lane, load, maximum, store, total
+from dist_lem.compiled.lanes import WIDTH, every_lane, load, maximum, store, total
 from dist_lem.problems.demand_bidding.branching import Leaf, best_leaves
 from dist_lem.problems.demand_bidding.case import run_kw
 from dist_lem.problems.demand_bidding.exact import answer_prices, relax

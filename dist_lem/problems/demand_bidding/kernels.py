@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import kernel
-from dist_lem.interfaces import Array
-from dist_lem.lanes import WIDTH, counting_from, every_lane, load, maximum, total, where
+from dist_lem.compiled.lanes import WIDTH, counting_from, every_lane, load, maximum, total, where
 
 
 @kernel

@@ -5,9 +5,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from dist_lem.comparison.order import FEASIBLE_VIOLATION
 from dist_lem.errors import InputError, unknown
 from dist_lem.inputs.sources import Sources
-from dist_lem.interfaces import FEASIBLE_VIOLATION
 from dist_lem.options import Options
 from dist_lem.problems.demand_bidding.case import MAX_SLOTS, read_bids
 from dist_lem.problems.demand_bidding.generator import CASES, Generated, built_in, generate

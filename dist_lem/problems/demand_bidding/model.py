@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dist_lem.calls import Call
-from dist_lem.charts import Chart
-from dist_lem.interfaces import Advice, Array, Heuristic, Metrics, Proof, Tables
-from dist_lem.problems.audit import Audit
+from dist_lem.arrays import Array
+from dist_lem.compiled.calls import Call, evaluated
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.charts import Chart
+from dist_lem.contract.problem import Advice, Heuristic, Metrics, Proof, Tables
 from dist_lem.problems.demand_bidding import kernels
 from dist_lem.problems.demand_bidding.case import Bids, run_kw, runs_of
-from dist_lem.problems.kind import evaluated
 
 KAPPA = 1.1
 MOST_GENES = 20_000_000  # in a default population
@@ -31,7 +31,7 @@ class DemandBidding:
 
     @property
     def evaluate_call(self) -> Call:
-        return kernels.score, (tuple(self.runs), self.bids.kw, self.target_kw, self._room)
+        return Call(kernels.score, (tuple(self.runs), self.bids.kw, self.target_kw, self._room))
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         return evaluated(self.evaluate_call, x)

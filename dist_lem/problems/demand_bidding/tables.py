@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dist_lem.interfaces import Array, Tables
+from dist_lem.arrays import Array
+from dist_lem.contract.problem import Tables
 from dist_lem.problems.demand_bidding.case import Bids
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
 from dist_lem.grid.buses import Buses
 from dist_lem.inputs.clock import Clock
 from dist_lem.inputs.table import Table
-from dist_lem.interfaces import Array
 from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNIT, UNSERVED, Case, Link, Offers
 from dist_lem.problems.energy_resources.fleet import fleet_of
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dist_lem.arrays import Array
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.problem import Metrics, Tables
 from dist_lem.grid.assessor import Assessor
-from dist_lem.interfaces import Array, Metrics, Tables
-from dist_lem.problems.audit import Audit
 from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNIT, UNSERVED, Case
 from dist_lem.problems.grid_audit import SLACK_KVA, GridAudit
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from dist_lem.arrays import Array
 from dist_lem.inputs.clock import Clock
-from dist_lem.interfaces import Array
 from dist_lem.problems.batteries import Fleet
 
 UNIT, REDUCTION, RENEWABLE, UNSERVED = range(4)  # kinds of offer, in the order that they are stored

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 from dist_lem.problems.batteries import respond
 from dist_lem.problems.energy_resources.case import RENEWABLE, UNIT, Case
 from dist_lem.problems.energy_resources.exact import price_level

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 from dist_lem.problems.batteries import respond
 from dist_lem.problems.energy_resources.case import Case
 from dist_lem.problems.soft_dual import FIRST_SOFTNESS, SoftDual, State, offered

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dist_lem.charts import Chart, Plot, Series
-from dist_lem.interfaces import Tables
+from dist_lem.contract.charts import Chart, Plot, Series
+from dist_lem.contract.problem import Tables
 from dist_lem.problems.figures import grid_chart, stacked
 
 

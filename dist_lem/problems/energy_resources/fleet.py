@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
 from dist_lem.grid.buses import Buses
 from dist_lem.inputs.clock import DAY, Clock
 from dist_lem.inputs.moments import Moment, date_order, read_moment
 from dist_lem.inputs.numbers import read_both_ways
 from dist_lem.inputs.table import Table
-from dist_lem.interfaces import Array
 from dist_lem.problems.batteries import Fleet
 
 MAX_CELLS = 50_000_000  # batteries × periods

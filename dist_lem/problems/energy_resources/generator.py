@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.inputs.table import Table
-from dist_lem.interfaces import Array
 from dist_lem.problems.energy_resources.options import Generated, Market, Supplier
 from dist_lem.problems.energy_resources.reading import made_table
 

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import FEASIBLE_VIOLATION
 from dist_lem.grid.kernels import EXCESS, LOSS
-from dist_lem.interfaces import FEASIBLE_VIOLATION, Array
 from dist_lem.problems.energy_resources.encodings import Prices
 from dist_lem.problems.energy_resources.exact import Dual
 from dist_lem.problems.soft_dual import FIRST_SOFTNESS

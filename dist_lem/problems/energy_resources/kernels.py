@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array
-from dist_lem.lanes import WIDTH, every_lane, load, maximum, minimum, store, total, where
+from dist_lem.compiled.lanes import WIDTH, every_lane, load, maximum, minimum, store, total, where
 from dist_lem.problems.batteries import Fleet
 from dist_lem.problems.energy_resources.case import RENEWABLE, UNIT, UNSERVED
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, at, shown, unknown
 from dist_lem.grid import PowerFlow
 from dist_lem.grid.buses import Buses
@@ -15,7 +16,6 @@ from dist_lem.inputs.clock import DAY, Clock
 from dist_lem.inputs.series import read_series
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.table import Table
-from dist_lem.interfaces import Array
 from dist_lem.problems.energy_resources.assembly import assemble, link_of
 from dist_lem.problems.energy_resources.generator import CASES, PLACE, PROFILES, generate
 from dist_lem.problems.energy_resources.model import EnergyResources

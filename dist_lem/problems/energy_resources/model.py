@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dist_lem.charts import Chart
+from dist_lem.arrays import Array
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.charts import Chart
+from dist_lem.contract.problem import Advice, Heuristic, Metrics, Proof, Tables
 from dist_lem.grid import PowerFlow
 from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.kernels import EXCESS, LOSS, SLACK, SLACK_MVAR
 from dist_lem.grid.limits import Limits
-from dist_lem.interfaces import Advice, Array, Heuristic, Metrics, Proof, Tables
-from dist_lem.problems.audit import Audit
 from dist_lem.problems.energy_resources import kernels
 from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNSERVED, Case
 from dist_lem.problems.energy_resources.encodings import Direct, Prices

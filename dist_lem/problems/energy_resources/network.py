@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError
 from dist_lem.grid.layout import Layout
 from dist_lem.grid.limits import Limits
-from dist_lem.interfaces import Array
 
 _UNSCHEDULED = ("ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen", "dcline")
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from dist_lem.contract.problem import Tables
 from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.kernels import LOSS, SLACK_MVAR
 from dist_lem.grid.tables import element_tables, period_figures, violations_table
-from dist_lem.interfaces import Tables
 from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNIT, UNSERVED, Case
 
 if TYPE_CHECKING:

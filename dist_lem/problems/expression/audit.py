@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dist_lem.problems.audit import Audit
+from dist_lem.contract.audit import Audit
 from dist_lem.problems.expression.case import FUNCTIONS, calculate
 from dist_lem.problems.expression.model import ARITHMETIC
 

@@ -1,7 +1,7 @@
 """A point as a chart."""
 
-from dist_lem.charts import Chart, Plot, Series
-from dist_lem.interfaces import Tables
+from dist_lem.contract.charts import Chart, Plot, Series
+from dist_lem.contract.problem import Tables
 
 MOST_SHOWN = 100
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dist_lem.charts import Chart
-from dist_lem.interfaces import Advice, Array, Metrics, Tables
-from dist_lem.problems.audit import Audit
+from dist_lem.arrays import Array
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.charts import Chart
+from dist_lem.contract.problem import Advice, Metrics, Tables
 from dist_lem.problems.expression.case import FUNCTIONS, Formula, calculate
 
 ARITHMETIC: dict[str, Any] = {
@@ -25,6 +26,7 @@ class Expression:
     upper: Array
     penalty: float
     advice: Advice
+    objective_name = "Objective"
 
     def __init__(
         self,

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from dist_lem.interfaces import Metrics
-from dist_lem.problems.audit import Audit
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.problem import Metrics
 from dist_lem.problems.contract_market.audit import audit_market
 from dist_lem.problems.grid_audit import GridAudit, branch_figures
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError
 from dist_lem.grid.buses import Buses
 from dist_lem.inputs.cells import TableFile
 from dist_lem.inputs.headings import Column
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.table import read_table, repeats
-from dist_lem.interfaces import Array
 
 DEMAND = [
     Column("period", "whole"),

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from dist_lem.interfaces import FEASIBLE_VIOLATION, Array
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import FEASIBLE_VIOLATION
 from dist_lem.problems.contract_market.exact import block_counts, service_program
 from dist_lem.problems.contract_market.market import Clearing, Market
 from dist_lem.problems.highs import Program

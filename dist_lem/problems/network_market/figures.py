@@ -1,7 +1,7 @@
 """A clearing and its grid as charts."""
 
-from dist_lem.charts import Chart
-from dist_lem.interfaces import Tables
+from dist_lem.contract.charts import Chart
+from dist_lem.contract.problem import Tables
 from dist_lem.problems.contract_market.figures import market_charts
 from dist_lem.problems.figures import grid_chart
 

@@ -6,10 +6,10 @@ period's place among them or −1, and the offers' merit order. `full` holds can
 
 from typing import Any
 
-from dist_lem.calls import length
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
+from dist_lem.compiled.calls import length
 from dist_lem.grid.kernels import EXCESS, LOSS, PEAK, assess
-from dist_lem.interfaces import Array
 from dist_lem.problems.contract_market.kernels import BLOCK, COUNT, OFFERS, REQUEST, choice_of, score_direct, service_of
 
 # Rows of `values`, (services + 1, 3, periods with data). The last service is the empty clearing.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.kernels import EXCESS
-from dist_lem.interfaces import Array
 from dist_lem.problems.contract_market.market import Market
 
 STEP_KW = 1.0

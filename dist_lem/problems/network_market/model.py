@@ -6,13 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from dist_lem.calls import Call
-from dist_lem.charts import Chart
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import FEASIBLE_VIOLATION
+from dist_lem.compiled.calls import Call
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.charts import Chart
+from dist_lem.contract.problem import Advice, Metrics, Proof, Tables
 from dist_lem.errors import InputError
 from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.kernels import LOSS, PEAK
-from dist_lem.interfaces import FEASIBLE_VIOLATION, Advice, Array, Metrics, Proof, Tables
-from dist_lem.problems.audit import Audit
 from dist_lem.problems.contract_market.model import ContractMarket
 from dist_lem.problems.network_market import kernels
 from dist_lem.problems.network_market.linear import lasting_violations
@@ -70,10 +72,8 @@ class NetworkMarket:
 
     @property
     def evaluate_call(self) -> Call:
-        if not self.assessor.compiled:
-            raise AttributeError("evaluate_call")
         market = self.plain.evaluate_call[1]
-        return kernels.score, (self.topped_up, market, self._study, self.values, self.assessor.arrays, self._room)
+        return Call(kernels.score, (self.topped_up, market, self._study, self.values, self.assessor.arrays, self._room))
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         full = self.direct(x)

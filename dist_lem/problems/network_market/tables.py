@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from dist_lem.arrays import Array
+from dist_lem.contract.problem import Tables
 from dist_lem.grid.tables import element_tables, period_figures, violations_table
-from dist_lem.interfaces import Array, Tables
 from dist_lem.problems.contract_market.tables import market_tables
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pandas as pd
 
-from dist_lem.problems.audit import Audit
+from dist_lem.contract.audit import Audit
 from dist_lem.problems.vpp.case import CAPACITY, DEG, ESS, REACTIVE, RESPONSE, TRADING, Case
 
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 
 Service = Literal["energy-trading", "capacity-bidding", "demand-response", "reactive-power"]
 SERVICES: tuple[Service, ...] = get_args(Service)

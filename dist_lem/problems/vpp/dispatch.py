@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 from dist_lem.problems.batteries import Fleet, Response, respond
 from dist_lem.problems.soft_dual import FIRST_SOFTNESS, SoftDual, State, offered
 from dist_lem.problems.vpp.case import CAPACITY, DEG, ESS, FDA, REACTIVE, RESPONSE, TRADING, Case, price_level

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pyscipopt import Model, quicksum, sqrt
 
-from dist_lem.interfaces import Proof
+from dist_lem.contract.problem import Proof
 from dist_lem.problems.vpp.case import CAPACITY, DEG, ESS, RESPONSE, TRADING, Case
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from dist_lem.charts import Chart, Plot, Series
-from dist_lem.interfaces import Tables
+from dist_lem.contract.charts import Chart, Plot, Series
+from dist_lem.contract.problem import Tables
 from dist_lem.problems.figures import MOST_STACKED, stacked
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array
-from dist_lem.lanes import WIDTH, every_lane, load, maximum, total
+from dist_lem.compiled.lanes import WIDTH, every_lane, load, maximum, total
 from dist_lem.problems.vpp.case import REACTIVE
 from dist_lem.problems.vpp.dispatch import Dispatch, Market
 

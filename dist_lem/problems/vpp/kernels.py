@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.interfaces import Array
 from dist_lem.problems.vpp.case import CAPACITY, DEG, ESS, REACTIVE, RESPONSE, TRADING
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dist_lem.calls import Call
-from dist_lem.charts import Chart
-from dist_lem.interfaces import Advice, Array, Heuristic, Metrics, Proof, Tables
-from dist_lem.problems.audit import Audit
-from dist_lem.problems.kind import evaluated
+from dist_lem.arrays import Array
+from dist_lem.compiled.calls import Call, evaluated
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.charts import Chart
+from dist_lem.contract.problem import Advice, Heuristic, Metrics, Proof, Tables
 from dist_lem.problems.vpp import kernels
 from dist_lem.problems.vpp.case import REACTIVE, TRADING, Case, price_level
 
@@ -60,7 +60,7 @@ class Vpp:
 
     @property
     def evaluate_call(self) -> Call:
-        return kernels.score, (self.case.portfolio, self.case.goal, self._room)
+        return Call(kernels.score, (self.case.portfolio, self.case.goal, self._room))
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         return evaluated(self.evaluate_call, x)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from dist_lem.interfaces import Tables
+from dist_lem.contract.problem import Tables
 from dist_lem.problems.vpp.case import ESS, REACTIVE, TRADING, TYPES, Case
 
 if TYPE_CHECKING:

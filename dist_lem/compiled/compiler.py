@@ -15,6 +15,7 @@ import numba
 import platformdirs
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import register_jitable
 
 from dist_lem import __version__
 
@@ -43,6 +44,11 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
     return cast(Function, numba.njit(_nrt=False, error_model="numpy", forceinline=True)(function))
+
+
+def shared(function: Function) -> Function:
+    """Leave a helper as plain Python, and also compile it into the kernels that call it."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function))
 
 
 def clock() -> float:
@@ -81,8 +87,8 @@ def _turn_to_compile(dispatcher: Any) -> Iterator[None]:
 def _digest(module: str) -> str:
     """Of a module and the package's modules that it imports. numba notices changes to a kernel's own file only."""
     source = Path(sys.modules[module].__file__ or "").read_bytes()
-    if module != __name__ and not re.search(rb"@(kernel|inline|intrinsic)\b", source):
-        return ""
+    if module != "dist_lem.compiled" and not re.search(rb"@(kernel|inline|shared|intrinsic)\b", source):
+        return hashlib.sha256(source).hexdigest()  # it may hold a kernel's constants or NamedTuples
     imported = (name.decode() for name in re.findall(rb"^from (dist_lem\.[\w.]+) import", source, re.MULTILINE))
     parts = [__version__, numba.__version__, *map(_digest, imported)]
     return hashlib.sha256(source + "".join(parts).encode()).hexdigest()[:16]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from dist_lem.interfaces import Array
+from dist_lem.arrays import Array
 
 ALPHA = 0.05
 MOST_RIVALS = 10

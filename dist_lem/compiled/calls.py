@@ -4,15 +4,32 @@ A call from Python costs as much as a small generation's work. By address, any a
 problem with no Python between generations, and neither is compiled again for the pair.
 """
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 from numba import types
 from numba._dispatcher import compute_fingerprint
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-Call: TypeAlias = tuple[Any, tuple[Any, ...]]  # a kernel that returns an int, and its last arguments
+from dist_lem.arrays import Array
+
+
+class Call(NamedTuple):
+    """A kernel that returns an int, and the arguments that follow those which its caller gives."""
+
+    kernel: Any
+    arguments: tuple[Any, ...]
+
+
+def evaluated(call: Call, x: Array) -> tuple[Array, Array]:
+    """Return the objective and violation that a problem's scoring kernel gives each row of x."""
+    objective = np.empty(len(x))
+    violation = np.empty(len(x))
+    call.kernel(x, objective, violation, *call.arguments)
+    return objective, violation
+
 
 MAX_UNROLLED = 4
 

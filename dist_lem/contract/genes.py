@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.compiled import kernel
-from dist_lem.interfaces import Array, Problem
-from dist_lem.lanes import WIDTH, floor, load, maximum, minimum, store, where
+from dist_lem.compiled.lanes import WIDTH, floor, load, maximum, minimum, store, where
+from dist_lem.contract.problem import Problem
 
 
 class Genes:

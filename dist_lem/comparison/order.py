@@ -1,0 +1,80 @@
+"""Which of two results is better: the one that is nearer to feasible, and between equals the cheaper one.
+
+These are the feasibility rules of Deb (Computer Methods in Applied Mechanics and Engineering 186, 2000). Searches,
+islands, racing, warm starts and reports all decide here. A result is first reduced to its `Standing`, so another
+rule for constraints is another `excess_of`, and another rule for costs is another `is_better`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dist_lem.arrays import Array
+from dist_lem.compiled import shared
+
+FEASIBLE_VIOLATION = 1e-6  # well above the rounding of sums, and well below what a meter shows
+TIED_DIGITS = 10  # objectives that agree to this many digits differ by rounding alone
+
+
+class Standing(NamedTuple):
+    """What decides a result's place among others."""
+
+    excess: float  # its violation, or 0 if it is feasible
+    cost: float  # its fitness within a search, and its objective between trials
+
+
+@shared
+def is_feasible(violation: float) -> bool:
+    """Say whether a violation is small enough to count as none."""
+    return violation <= FEASIBLE_VIOLATION
+
+
+@shared
+def excess_of(violation: float, tolerance: float = FEASIBLE_VIOLATION) -> float:
+    """Return the violation, or 0 if it is within the tolerance."""
+    return 0.0 if violation <= tolerance else violation
+
+
+@shared
+def is_better(one: Standing, other: Standing) -> bool:
+    """Say whether `one` is strictly better than `other`."""
+    if one.excess != other.excess:
+        return one.excess < other.excess
+    return one.cost < other.cost
+
+
+def excesses_of(violations: Array) -> Array:
+    """Return `excess_of` each violation. NaN, which is a result that has no score, stays NaN."""
+    return np.where(is_feasible(violations), 0.0, violations)  # type: ignore[arg-type]
+
+
+def index_of_best(standings: list[Standing]) -> int:
+    """Return the place of the best standing, or of the first among several that are equally good."""
+    best = 0
+    for place, standing in enumerate(standings):
+        if is_better(standing, standings[best]):
+            best = place
+    return best
+
+
+def best_first(excess: Array, cost: Array) -> Array:
+    """Return the indices that sort results as `is_better` does. Ties keep their order, and NaN is last."""
+    return np.lexsort((cost, excess))
+
+
+def ranks_of(excess: Array, objective: Array) -> Array:
+    """Rank the results within each column, from 1 for the best. Tied results share the mean of their ranks.
+
+    Statistics are more cautious than `is_better`: objectives are tied if they agree to TIED_DIGITS, and those of
+    infeasible results are not compared at all. NaN is last.
+    """
+    from scipy.stats import rankdata
+
+    feasible = (excess == 0) & np.isfinite(objective)
+    sizes = np.where(feasible, np.abs(objective), 0.0)
+    rounded = (objective / sizes.max(axis=0, initial=1e-300)).round(TIED_DIGITS)
+    by_objective = rankdata(np.where(feasible, rounded, np.inf), axis=0)
+
+    known_excess = np.where(excess > 0, excess, np.inf)
+    by_excess = rankdata(np.where(feasible, -1, known_excess), axis=0)
+    return np.where(feasible, by_objective, by_excess)

@@ -1,0 +1,285 @@
+"""The contract of a problem.
+
+A `Model` holds the data of one case and scores candidates. `Abilities` lists all else that can be done with such a
+model. A `Problem` pairs the two, and is what searches, reports and audits are given. Built-in problems and users'
+classes differ in nothing from there on.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from dist_lem.arrays import Array
+from dist_lem.contract.audit import Audit
+from dist_lem.contract.charts import Chart
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dist_lem.compiled.calls import Call
+
+Metrics: TypeAlias = dict[str, float | int | str | bool | None]
+Tables: TypeAlias = dict[str, "pd.DataFrame"]
+ProofStatus: TypeAlias = Literal["optimal", "time limit", "infeasible", "relaxation", "reference", "given"]
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What a problem suggests where the job is silent."""
+
+    algorithm: Mapping[str, Any]  # an [[algorithm]] table, which `recommended` stands for
+    evaluations: int
+    population: int | None = None
+
+
+@dataclass(frozen=True)
+class Proof:
+    """What an exact solver or a relaxation found out about a problem.
+
+    Args:
+        status: How it was found. "optimal", "time limit" and "infeasible" are an exact solver's verdicts.
+            "relaxation" is a bound from an easier problem, "given" a bound that is simply known, and "reference" a
+            good point that is not proven best.
+        bound: No feasible point has a lower objective. None if nothing was proven.
+        x: The best point found, with a value for each variable. None if there is none.
+
+    Example:
+        >>> Proof("relaxation", bound=-3.0).bound
+        -3.0
+    """
+
+    status: ProofStatus
+    bound: float | None = None
+    x: Array | None = None
+
+
+class Model(Protocol):
+    """One case of a minimisation problem. It holds plain arrays, so that it pickles cheaply."""
+
+    lower: Array  # (genes,)
+    upper: Array  # (genes,)
+    integer: Array  # (genes,) bool
+    penalty: float  # fitness = objective + penalty × violation
+    advice: Advice
+    objective_name: str  # with its unit, for tables and axes
+
+    def evaluate(self, x: Array) -> tuple[Array, Array]:
+        """Return the objective and the violation of each row of x, (candidates, genes). Integer genes are whole."""
+
+
+M = TypeVar("M", bound=Model)
+M_contra = TypeVar("M_contra", bound=Model, contravariant=True)
+
+
+class Heuristic(Protocol[M_contra]):
+    """A method that knows the problem's structure. Its state is plain data, so a trial can pause between rounds."""
+
+    rounds: int  # how many it takes where the job is silent
+
+    def step(self, model: M_contra, /) -> Array | None:
+        """Return one more point, or None if there is nothing more to try."""
+
+
+class CompiledEvaluation(NamedTuple):
+    """`Model.evaluate` as one kernel, with which a search runs many generations without returning to Python."""
+
+    call: "Call"  # of a kernel(x, objective, violation, ...) that fills the last two
+    cost: int  # about how many numbers one evaluation reads
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gradients(Generic[M]):
+    """Each constraint's own value, and the slopes that descent follows."""
+
+    # (constraints,) bool. These must be 0, and the other constraints at most 0.
+    equalities: Callable[[M], Array]
+    # The objectives of the candidates x, and their constraints' values, (candidates, constraints).
+    constraints: Callable[[M, Array], tuple[Array, Array]]
+    # The gradient at x of share × objective + weights · constraints, (candidates, genes). Its arguments are
+    # x, share and weights. The entries of integer genes are not used.
+    gradient: Callable[[M, Array, float, Array], Array]
+    # False says that `gradient` ignores the weights. The one constraint is then the violation, and its slope must
+    # be found by differences.
+    covers_constraints: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Abilities(Generic[M]):
+    """What can be done with a model besides scoring it. Each function takes the model first; None means it cannot."""
+
+    # --- Telling the user about one point x ---
+    # The problem's own figures. Every trial calls this, so it is quick.
+    metrics: Callable[[M, Array], Metrics] | None = None
+    # The point in the user's terms. Without it there is one table of the genes.
+    tables: Callable[[M, Array], Tables] | None = None
+    # Those tables as charts.
+    charts: Callable[[M, Tables], list[Chart]] | None = None
+    # A check of those metrics and tables that shares no code with the kernels.
+    audit: Callable[[M, Metrics, Tables], Audit] | None = None
+
+    # --- Solving and proving, within a time limit in seconds ---
+    # The best point that an exact solver finds, and its bound.
+    exact: Callable[[M, float], Proof] | None = None
+    # Why `exact` cannot take this case, as a sentence for the user; None if it can.
+    exact_obstacle: Callable[[M], str | None] | None = None
+    # A bound that is quicker than `exact`, or the only one there is. Trials carry this one.
+    lower_bound: Callable[[M, float], Proof] | None = None
+    # Whether this case has a bound, for a problem whose options may leave it without one.
+    has_bound: Callable[[M], bool] | None = None
+    # The start of the problem's own method, from a random generator.
+    heuristic: Callable[[M, np.random.Generator], Heuristic[M]] | None = None
+
+    # --- Helping a search ---
+    gradients: Gradients[M] | None = None
+    # The model's kernel, or None if this case must be scored through Python.
+    compiled: Callable[[M], CompiledEvaluation | None] | None = None
+    # The point that does nothing. It lies outside the bounds, as its plateau would trap a search.
+    idle: Callable[[M], Array] | None = None
+    # The share of what is offered that the case needs.
+    use_rate: Callable[[M], float] | None = None
+    # Loads in a new worker what the first evaluation would have to wait for.
+    warm_up: Callable[[M], None] | None = None
+
+
+class Problem(Generic[M]):
+    """A model with its abilities. This is the one place that asks what a problem can do."""
+
+    def __init__(self, model: M, abilities: Abilities[M]) -> None:
+        self.model = model
+        self.abilities = abilities
+        self.lower = model.lower
+        self.upper = model.upper
+        self.integer = model.integer
+        self.penalty = model.penalty
+        self.advice = model.advice
+        self.objective_name = model.objective_name
+
+    def evaluate(self, x: Array) -> tuple[Array, Array]:
+        """Return the objective and the violation of each row of x."""
+        return self.model.evaluate(x)
+
+    def metrics(self, x: Array) -> Metrics:
+        """Return the problem's own figures for one point."""
+        if self.abilities.metrics is None:
+            return {}
+        return self.abilities.metrics(self.model, x)
+
+    def tables(self, x: Array) -> Tables:
+        """Return one point in the user's terms."""
+        import pandas as pd
+
+        if self.abilities.tables is None:
+            return {"variables": pd.DataFrame({"variable": np.arange(len(x)), "value": x})}
+        return self.abilities.tables(self.model, x)
+
+    def charts(self, tables: Tables) -> list[Chart]:
+        """Return the charts of one point's tables."""
+        if self.abilities.charts is None:
+            return []
+        return self.abilities.charts(self.model, tables)
+
+    @property
+    def has_audit(self) -> bool:
+        """Whether a point can be checked apart from `evaluate`."""
+        return self.abilities.audit is not None
+
+    def audit(self, metrics: Metrics, tables: Tables) -> Audit:
+        """Check one point's metrics and tables. It needs `has_audit`."""
+        assert self.abilities.audit
+        return self.abilities.audit(self.model, metrics, tables)
+
+    @property
+    def exact_obstacle(self) -> str | None:
+        """Why `exact` cannot run, as a sentence for the user, or None if it can."""
+        if self.abilities.exact is None:
+            return "this problem has no exact solver."
+        if self.abilities.exact_obstacle is None:
+            return None
+        return self.abilities.exact_obstacle(self.model)
+
+    def exact(self, time_limit_s: float) -> Proof:
+        """Run the exact solver. It needs `exact_obstacle` to be None."""
+        assert self.abilities.exact
+        return self.abilities.exact(self.model, time_limit_s)
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether `lower_bound`, or else `exact`, gives this case a bound."""
+        if self.abilities.has_bound is not None:
+            return self.abilities.has_bound(self.model)
+        return self.has_lower_bound or self.exact_obstacle is None
+
+    @property
+    def has_lower_bound(self) -> bool:
+        """Whether there is a way to a bound besides the exact solver."""
+        return self.abilities.lower_bound is not None
+
+    def lower_bound(self, time_limit_s: float) -> Proof:
+        """Find a bound without the exact solver. It needs `has_lower_bound`."""
+        assert self.abilities.lower_bound
+        return self.abilities.lower_bound(self.model, time_limit_s)
+
+    @property
+    def has_heuristic(self) -> bool:
+        """Whether the problem has a method of its own."""
+        return self.abilities.heuristic is not None
+
+    def heuristic(self, rng: np.random.Generator) -> Heuristic[M]:
+        """Start the problem's own method, whose steps take `model`. It needs `has_heuristic`."""
+        assert self.abilities.heuristic
+        return self.abilities.heuristic(self.model, rng)
+
+    @property
+    def has_gradient(self) -> bool:
+        """Whether `gradient` knows the objective's slope."""
+        return self.abilities.gradients is not None
+
+    @property
+    def has_constraint_gradients(self) -> bool:
+        """Whether `gradient` also knows the constraints' slopes."""
+        return self.abilities.gradients is not None and self.abilities.gradients.covers_constraints
+
+    @property
+    def equalities(self) -> Array:
+        """Which constraints must be 0. Without gradients, the violation is the one constraint."""
+        if self.abilities.gradients is None:
+            return np.zeros(1, bool)
+        return self.abilities.gradients.equalities(self.model)
+
+    def constraints(self, x: Array) -> tuple[Array, Array]:
+        """Return the candidates' objectives, and their constraints' values, (candidates, constraints)."""
+        if self.abilities.gradients is None:
+            objective, violation = self.evaluate(x)
+            return objective, violation[:, None]
+        return self.abilities.gradients.constraints(self.model, x)
+
+    def gradient(self, x: Array, share: float, weights: Array) -> Array:
+        """Return the gradient of share × objective + weights · constraints. It needs `has_gradient`."""
+        assert self.abilities.gradients
+        return self.abilities.gradients.gradient(self.model, x, share, weights)
+
+    def compiled(self) -> CompiledEvaluation | None:
+        """Return the evaluation as a kernel, or None if it must go through `evaluate`."""
+        if self.abilities.compiled is None:
+            return None
+        return self.abilities.compiled(self.model)
+
+    def idle(self) -> Array | None:
+        """Return the point that does nothing, or None if the problem has no such point."""
+        if self.abilities.idle is None:
+            return None
+        return self.abilities.idle(self.model)
+
+    @property
+    def use_rate(self) -> float | None:
+        """The share of what is offered that the case needs, or None if the problem has no such figure."""
+        if self.abilities.use_rate is None:
+            return None
+        return self.abilities.use_rate(self.model)
+
+    def warm_up(self) -> None:
+        """Load what the first evaluation in this process would have to wait for."""
+        if self.abilities.warm_up is not None:
+            self.abilities.warm_up(self.model)
