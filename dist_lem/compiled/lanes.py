@@ -8,7 +8,7 @@ The width is the same on every processor, and so are the results.
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -17,6 +17,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
+
+# For annotations. These values exist only inside kernels, so Python has no class for them.
+Vector: TypeAlias = Any  # WIDTH floats
+VectorMask: TypeAlias = Any  # WIDTH truth values
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX, _INT32 = ir.IntType(64), ir.IntType(32)
