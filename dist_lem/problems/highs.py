@@ -1,79 +1,93 @@
-"""Linear and mixed-integer programs on HiGHS."""
+"""Linear and mixed-integer programs, solved by HiGHS.
+
+`Program` is solved once. `Resolver` solves one linear program many times with different columns barred, and `Master`
+is the growing program of column generation.
+
+highspy and scipy.sparse are slow to load, and every problem's package imports this module. So each function imports
+them when it needs them.
+"""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-import highspy
 import numpy as np
-from scipy import sparse
 
 from dist_lem.arrays import Array
 
-MIP_GAP = 1e-6  # what "optimal" means for a mixed-integer program
+if TYPE_CHECKING:
+    import highspy
+    from scipy import sparse
+
+MIP_GAP = 1e-6  # a mixed-integer answer is "optimal" when it is within this share of its bound
+PRIMAL_SIMPLEX = 4  # HiGHS's number for that `simplex_strategy`
+SMALLEST_SCALE = 1e-9  # keeps a master whose rows ask for nothing from dividing by zero
 
 
 @dataclass(frozen=True)
 class Answer:
+    """What HiGHS found out about a program."""
+
     status: Literal["optimal", "time limit", "infeasible"]
-    bound: float  # −inf if none was reached, +inf if infeasible
-    x: Array | None = None  # (columns,)
-    duals: Array | None = None  # (rows,), of a solved linear program
+    bound: float  # no solution costs less; −inf if no bound was reached, +inf if the program is infeasible
+    x: Array | None = None  # (columns,), the best solution, if one was found
+    duals: Array | None = None  # (rows,), if a linear program was solved to the end
 
 
 @dataclass(frozen=True)
 class Program:
     """Minimise cost · x + offset, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
 
-    cost: Array
-    lower: Array
-    upper: Array
-    matrix: sparse.sparray
-    row_lower: Array
-    row_upper: Array
-    integer: Array | None = None
+    cost: Array  # (columns,)
+    lower: Array  # (columns,)
+    upper: Array  # (columns,)
+    matrix: "sparse.sparray"  # (rows, columns)
+    row_lower: Array  # (rows,)
+    row_upper: Array  # (rows,)
+    integer: Array | None = None  # (columns,) bool; None if every column is continuous
     offset: float = 0.0
 
     def solve(self, time_limit_s: float, *, relaxed: bool = False) -> Answer:
+        """Solve the program, or with `relaxed` its linear relaxation, in which no column needs to be whole."""
         if time_limit_s <= 0:
             return Answer("time limit", -np.inf)
-        mixed = not relaxed and self.integer is not None and bool(self.integer.any())
+        has_integers = self.integer is not None and bool(self.integer.any())
+        mixed = has_integers and not relaxed
         solver = self._loaded(mixed)
         solver.setOptionValue("time_limit", float(time_limit_s))
         _run(solver)
-        status, info, solution = solver.getModelStatus(), solver.getInfo(), solver.getSolution()
-        known = highspy.HighsModelStatus
-        if status in (known.kInfeasible, known.kUnboundedOrInfeasible):  # no program here is unbounded
-            return Answer("infeasible", np.inf)
-        if status not in (known.kOptimal, known.kTimeLimit):
-            raise RuntimeError(f"HiGHS stopped with: {solver.modelStatusToString(status)}")
-        found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        x = np.array(solution.col_value) if found else None
-        if status == known.kTimeLimit:
-            return Answer("time limit", info.mip_dual_bound if mixed else -np.inf, x)
-        if mixed:
-            return Answer("optimal", info.mip_dual_bound, x)
-        return Answer("optimal", info.objective_function_value, x, np.array(solution.row_dual))
+        return _answer_of(solver, mixed)
 
-    def _loaded(self, mixed: bool) -> highspy.Highs:
+    def _loaded(self, mixed: bool) -> "highspy.Highs":
+        """Return a silent solver that holds this program. It keeps integer columns whole only if `mixed`."""
+        import highspy
+        from scipy import sparse
+
         solver = highspy.Highs()
-        for option, value in {"output_flag": False, "threads": 1, "mip_rel_gap": MIP_GAP}.items():
-            solver.setOptionValue(option, value)
+        solver.setOptionValue("output_flag", False)
+        solver.setOptionValue("threads", 1)
+        solver.setOptionValue("mip_rel_gap", MIP_GAP)
+
         matrix = sparse.csc_array(self.matrix)
-        whole = np.zeros(len(self.cost), np.int32)
+        rows, columns = matrix.shape
+        integrality = np.zeros(len(self.cost), np.int32)
         if mixed:
-            whole[self.integer] = 1
+            integrality[self.integer] = 1
         solver.passModel(
-            *matrix.shape[::-1],
+            columns,
+            rows,
             matrix.nnz,
             int(highspy.MatrixFormat.kColwise),
             int(highspy.ObjSense.kMinimize),
             self.offset,
-            *(np.asarray(part, float) for part in (self.cost, self.lower, self.upper)),
-            *(np.asarray(part, float) for part in (self.row_lower, self.row_upper)),
+            np.asarray(self.cost, float),
+            np.asarray(self.lower, float),
+            np.asarray(self.upper, float),
+            np.asarray(self.row_lower, float),
+            np.asarray(self.row_upper, float),
             matrix.indptr.astype(np.int32),
             matrix.indices.astype(np.int32),
             matrix.data.astype(float),
-            whole,
+            integrality,
         )
         return solver
 
@@ -82,54 +96,122 @@ class Resolver:
     """A linear program that is solved again and again, each time from the last basis."""
 
     def __init__(self, program: Program) -> None:
-        self.program, self.solver, self.barred = program, program._loaded(False), np.empty(0, np.int64)
+        self.program = program
+        self.solver = program._loaded(mixed=False)
+        self.barred = np.empty(0, np.int64)
 
     def solve_without(self, barred: Array) -> Answer:
-        """With those columns held at 0."""
+        """Solve the program with the columns of these indices held at 0, and all others within their own bounds."""
         changed = np.setxor1d(barred, self.barred).astype(np.int32)
+        lower = self.program.lower[changed]
         upper = np.where(np.isin(changed, barred), 0, self.program.upper[changed])
-        self.solver.changeColsBounds(len(changed), changed, self.program.lower[changed], upper)
+        self.solver.changeColsBounds(len(changed), changed, lower, upper)
         self.barred = barred
+
         _run(self.solver)
-        if self.solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if not _is_optimal(self.solver):
             return Answer("infeasible", np.inf)
         solution = self.solver.getSolution()
-        return Answer(
-            "optimal", self.solver.getObjectiveValue(), np.array(solution.col_value), np.array(solution.row_dual)
-        )
+        least_cost = self.solver.getObjectiveValue()
+        return Answer("optimal", least_cost, x=np.array(solution.col_value), duals=np.array(solution.row_dual))
+
+
+class MasterSolution(NamedTuple):
+    """The cheapest mix of the columns that a `Master` has so far."""
+
+    cost: float
+    duals: Array  # (shared rows,), what one more unit of each row would cost
 
 
 class Master:
-    """The master of a Dantzig-Wolfe decomposition: shared rows, and a mix of each group's columns so far."""
+    """The master program of a Dantzig-Wolfe decomposition.
+
+    The problem falls into groups, which are coupled only by a few shared rows. A column is one solution of one group.
+    The master mixes each group's columns with weights that sum to 1, so that the shared rows stay within their bounds
+    at the least cost.
+    """
 
     def __init__(self, row_lower: Array, row_upper: Array, groups: int) -> None:
-        self.rows, self.groups = len(row_lower), groups
-        self.scale = max(np.abs(row_lower).max() / groups, 1e-9)
-        low, high = (np.append(side / self.scale, np.ones(groups)) for side in (row_lower, row_upper))
-        none = np.empty(0)
-        self.solver = Program(none, none, none, sparse.csc_array((self.rows + groups, 0)), low, high)._loaded(False)
-        self.solver.setOptionValue("simplex_strategy", 4)  # primal, since new columns leave the basis feasible
+        from scipy import sparse
+
+        self.rows = len(row_lower)
+        self.groups = groups
+        # Rows and costs are divided by one group's part of the largest row. That brings a column's entries near to
+        # the 1 of its weight, and leaves the duals as they are.
+        self.scale = max(np.abs(row_lower).max() / groups, SMALLEST_SCALE)
+
+        sums_of_weights = np.ones(groups)
+        no_columns = np.empty(0)
+        program = Program(
+            cost=no_columns,
+            lower=no_columns,
+            upper=no_columns,
+            matrix=sparse.csc_array((self.rows + groups, 0)),
+            row_lower=np.append(row_lower / self.scale, sums_of_weights),
+            row_upper=np.append(row_upper / self.scale, sums_of_weights),
+        )
+        self.solver = program._loaded(mixed=False)
+        self.solver.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)  # new columns leave the basis feasible
 
     def add(self, cost: Array, columns: Array) -> None:
-        """One more column for each group: (groups,) and (groups, rows)."""
-        matrix, count = sparse.csr_array(np.hstack([columns / self.scale, np.eye(self.groups)])), self.groups
-        limits = np.zeros(count), np.full(count, np.inf)
+        """Add one column for each group, with its cost, (groups,), and its entries, (groups, shared rows)."""
+        from scipy import sparse
+
+        entries = sparse.csr_array(np.hstack([columns / self.scale, np.eye(self.groups)]))
+        lower = np.zeros(self.groups)
+        upper = np.full(self.groups, np.inf)
+        starts = entries.indptr[:-1]
         self.solver.addCols(
-            count, cost / self.scale, *limits, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+            self.groups, cost / self.scale, lower, upper, entries.nnz, starts, entries.indices, entries.data
         )
 
-    def solve(self) -> tuple[float, Array]:
-        """The least cost, and the shared rows' duals."""
+    def solve(self) -> MasterSolution:
+        """Return the least cost of a mix, and the duals of the shared rows."""
         _run(self.solver)
-        if self.solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:  # a warm start may end in rounding
+        if not _is_optimal(self.solver):  # rounding can spoil a warm start, so try a cold one
             self.solver.clearSolver()
             _run(self.solver)
+        cost = self.solver.getInfo().objective_function_value * self.scale
         duals = np.array(self.solver.getSolution().row_dual[: self.rows])
-        return self.solver.getInfo().objective_function_value * self.scale, duals
+        return MasterSolution(cost, duals)
 
 
-def _run(solver: highspy.Highs) -> None:
+def _run(solver: "highspy.Highs") -> None:
+    """Run the solver, even in a process whose own code has used HiGHS before."""
+    import highspy
+
     if solver.run() == highspy.HighsStatus.kError:
         # HiGHS refuses to run if the caller's program set up its shared threads with another count.
         highspy.Highs.resetGlobalScheduler(True)
         solver.run()
+
+
+def _is_optimal(solver: "highspy.Highs") -> bool:
+    """Say whether the last run ended at an optimum."""
+    import highspy
+
+    return solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+def _answer_of(solver: "highspy.Highs", mixed: bool) -> Answer:
+    """Return what the last run found. `mixed` says that the program had integer columns."""
+    from highspy import HighsModelStatus, SolutionStatus
+
+    status = solver.getModelStatus()
+    if status in (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible):
+        return Answer("infeasible", np.inf)  # none of the package's programs is unbounded
+    if status not in (HighsModelStatus.kOptimal, HighsModelStatus.kTimeLimit):
+        raise RuntimeError(f"HiGHS stopped with: {solver.modelStatusToString(status)}")
+
+    info = solver.getInfo()
+    solution = solver.getSolution()
+    x = None
+    if info.primal_solution_status == SolutionStatus.kSolutionStatusFeasible:
+        x = np.array(solution.col_value)
+
+    if status == HighsModelStatus.kTimeLimit:
+        bound = info.mip_dual_bound if mixed else -np.inf
+        return Answer("time limit", bound, x)
+    if mixed:
+        return Answer("optimal", info.mip_dual_bound, x)
+    return Answer("optimal", info.objective_function_value, x, duals=np.array(solution.row_dual))
