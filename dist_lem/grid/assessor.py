@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from dist_lem.arrays import Array
-from dist_lem.grid import kernels
 from dist_lem.grid.flow import PowerFlow
+from dist_lem.grid.kernels import assessment as kernels
+from dist_lem.grid.kernels.records import GridFigures
 from dist_lem.grid.limits import KVA_PER_PU, Limits
 from dist_lem.grid.result import FlowResult
 
@@ -26,10 +27,10 @@ class Assessor:
         self.compiled = flow.engine == "compiled"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "arrays"}
+        return {name: value for name, value in vars(self).items() if name != "assessment"}
 
     @cached_property
-    def arrays(self) -> tuple[Any, ...]:
+    def assessment(self) -> kernels.Assessment:
         """`grid`, `check`, and `room` for `kernels.assess`."""
         factored, limits, layout = self.flow._factored, self.limits, self.flow._layout
         assert factored
@@ -55,19 +56,28 @@ class Assessor:
             loading,
             angle[layout.supplied[: len(angle)]],
         )
-        return factored.arrays, tuple(map(np.ascontiguousarray, check)), factored.room()
+        return kernels.Assessment(factored.arrays, tuple(map(np.ascontiguousarray, check)), factored.room())
 
-    def figures(self, amounts: Array) -> Array:
-        """(5, cases), by the rows that `kernels` names, for cases that take the periods in turn."""
-        figures = np.empty((5, len(amounts)))
+    @property
+    def net(self) -> Any:
+        return self.flow._reference.net
+
+    @property
+    def arrays(self) -> tuple[Any, ...]:  # TRANSITIONAL
+        return tuple(self.assessment)
+
+    def figures(self, amounts: Array) -> Array:  # TRANSITIONAL
+        return np.array(self.assess(amounts))
+
+    def assess(self, amounts: Array) -> GridFigures:
+        """Return the figures of cases that take the periods in turn."""
         if self.compiled:
-            grid, check, room = self.arrays
-            kernels.assess(grid, check, room, amounts, figures)
+            figures = GridFigures.empty(len(amounts))
+            kernels.assess(self.assessment, amounts, figures)
             return figures
         result = self.solve(amounts)
         excess_kva = np.maximum(self.limits.excess_kva(result), 0).sum(axis=1)
-        figures[:] = result.loss_mw, result.slack_mw, result.slack_mvar, peak_mw(result), excess_kva
-        return figures
+        return GridFigures(result.loss_mw, result.slack_mw, result.slack_mvar, peak_mw(result), excess_kva)
 
     def solve(self, amounts: Array, period: int | None = None) -> FlowResult:
         """Full results. The cases take the periods in turn, unless all are of one."""

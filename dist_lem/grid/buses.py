@@ -25,14 +25,14 @@ class Buses:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def place(self, bus: Any) -> int:
+    def row_of(self, bus: Any) -> int:
         """Its row in net.bus, or −1."""
         text = text_of(bus)
         return self._places.get(text, self._places.get(re.sub(r"(?<=\d)[.,]0$", "", text), -1))
 
     def fault(self, bus: Any) -> str | None:
         """Why nothing can be connected there."""
-        if (place := self.place(bus)) >= 0:
+        if (place := self.row_of(bus)) >= 0:
             return (
                 None if self.supplied[place] else f"bus {bus} is cut off from every slack. Connect it, or use another."
             )
@@ -40,10 +40,13 @@ class Buses:
             return f"several buses are named {shown(bus)}. Use the bus's index."
         return f"the network has no bus {shown(bus)}. Give a name, or an index ({self.ids.min()} to {self.ids.max()})."
 
-    def places(self, table: Table, used: Any = True, optional: bool = False) -> Array:
+    def rows_of(self, table: Table, used: Any = True, optional: bool = False) -> Array:
         """The rows of a table's `bus` column. Faults are noted in the table, where the row is `used`."""
-        known = {bus: self.place(bus) for bus in set(table["bus"])}
+        known = {bus: self.row_of(bus) for bus in set(table["bus"])}
         places = np.array([known[bus] for bus in table["bus"]], np.int64)
         faulty = ((places < 0) | (~self.supplied[places] & used)) & ~(optional & (table["bus"] == ""))
         table.check(faulty, "bus", lambda i: self.fault(table["bus"][i]) or "")
         return places
+
+    place = row_of  # TRANSITIONAL
+    places = rows_of  # TRANSITIONAL

@@ -6,7 +6,8 @@ from scipy.sparse.linalg import splu
 
 from dist_lem.arrays import Array
 from dist_lem.compiled.lanes import WIDTH, new_rows
-from dist_lem.grid import kernels
+from dist_lem.grid.kernels import assessment as kernels
+from dist_lem.grid.kernels.records import GridFigures
 from dist_lem.grid.layout import Layout
 
 
@@ -47,16 +48,16 @@ class Factored:
         )
         none = np.zeros((1, len(self.node_of)))
         voltages, _, figures = self.solve(none, none)
-        if np.isfinite(figures[kernels.LOSS, 0]):  # most cases lie near the network's own
+        if np.isfinite(figures.loss_mw[0]):  # most cases lie near the network's own
             self.nodes[:, kernels.START : kernels.START + 2] = voltages[0, :, :, 0]
 
     def room(self) -> tuple[Array, Array, Array]:
         """`work`, `flows` and a tile to transpose in, for the kernels."""
         return new_rows(len(self.nodes) + 1, 6), new_rows(len(self.arrays[4]) + 1, 5), new_rows(WIDTH)
 
-    def solve(self, p_mw: Array, q_mvar: Array) -> tuple[Array, Array, Array]:
+    def solve(self, p_mw: Array, q_mvar: Array) -> tuple[Array, Array, GridFigures]:
         voltages = np.empty((-(-len(p_mw) // WIDTH), len(self.nodes), 2, WIDTH))
-        vm_pu, figures = np.empty(p_mw.shape), np.empty((5, len(p_mw)))
+        vm_pu, figures = np.empty(p_mw.shape), GridFigures.empty(len(p_mw))
         kernels.solve_cases(self.arrays, self.node_of, p_mw, q_mvar, self.room(), voltages, vm_pu, figures)
         return voltages, vm_pu, figures
 

@@ -1,6 +1,6 @@
 """A network's operating limits, and how far a power flow is from them."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -24,6 +24,13 @@ class GridOptions(Options):
         if self.min_vm_pu and self.max_vm_pu and self.min_vm_pu >= self.max_vm_pu:
             raise ValueError("min_vm_pu is not below max_vm_pu. Swap them.")
         return self
+
+
+class LimitReading(NamedTuple):
+    where: str
+    value: float
+    limit: float
+    unit: str
 
 
 class Limits:
@@ -59,19 +66,19 @@ class Limits:
             parts.append(np.where(self.layout.supplied, beyond, -1) * KVA_PER_PU)
         return np.hstack(parts)
 
-    def describe(self, limit: int, result: FlowResult, case: int) -> tuple[str, float, float, str]:
+    def describe(self, limit: int, result: FlowResult, case: int) -> LimitReading:
         """The place of a limit, its value in that case, the limit, and their unit."""
         buses = len(self.min_vm_pu)
         if limit < 2 * buses:
             bound = (self.min_vm_pu if limit < buses else self.max_vm_pu)[bus := limit % buses]
-            return f"bus {self.layout.bus_ids[bus]}", result.vm_pu[case, bus], bound, "pu"
+            return LimitReading(f"bus {self.layout.bus_ids[bus]}", result.vm_pu[case, bus], bound, "pu")
         branch = limit - 2 * buses
         if (bus := branch - len(self.rating_kva)) >= 0:
             moved = self.moved_degree(result.va_degree[case])[bus]
-            return f"bus {self.layout.bus_ids[bus]}", moved, self.max_angle_degree, "degrees"
+            return LimitReading(f"bus {self.layout.bus_ids[bus]}", moved, self.max_angle_degree, "degrees")
         element, index, start, end = (names[branch] for names in self.layout.branches.values())
         place = f"{element} {index} (bus {start} to {end})"
-        return place, result.loading_percent[case, branch], self.max_loading_percent[branch], "%"
+        return LimitReading(place, result.loading_percent[case, branch], self.max_loading_percent[branch], "%")
 
 
 def _own(table: Any, column: str, given: float | None, default: float, below: float = np.inf) -> Array:

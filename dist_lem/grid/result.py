@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.grid import kernels
 from dist_lem.grid.factored import Factored
+from dist_lem.grid.kernels import assessment as kernels
+from dist_lem.grid.kernels.records import GridFigures
 from dist_lem.grid.layout import Layout
 from dist_lem.grid.reference import BRANCH_RESULTS
 
@@ -31,7 +32,7 @@ class FlowResult:
         if factored:
             self._voltages, self.vm_pu, figures = factored.solve(p_mw, q_mvar)
         else:
-            self.vm_pu, figures = np.full(p_mw.shape, np.nan), np.full((3, len(p_mw)), np.nan)
+            self.vm_pu, figures = np.full(p_mw.shape, np.nan), GridFigures(*np.full((5, len(p_mw)), np.nan))
         self.loss_mw, self.slack_mw, self.slack_mvar = figures[:3]
         self.converged = np.isfinite(self.loss_mw)
 

@@ -1,7 +1,7 @@
 """A grid's limits, checked by pandapower alone."""
 
 import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,10 +66,17 @@ class GridAudit:
         return net
 
 
-def branch_figures(net: Any) -> tuple[float, float]:
+class BranchFigures(NamedTuple):
+    peak_mw: float
+    loss_mw: float
+
+
+def branch_figures(net: Any) -> BranchFigures:
     """The largest active flow and the losses, MW."""
     results = [net[f"res_{kind}"] for kind in ("line", "trafo", "trafo3w", "impedance")]
     flows = np.nan_to_num(
         np.concatenate([table.filter(regex=r"^p_\w+_mw$").to_numpy(float).ravel() for table in results])
     )
-    return float(np.abs(flows).max(initial=0)), float(sum(table["pl_mw"].sum() for table in [*results, net.res_dcline]))
+    return BranchFigures(
+        float(np.abs(flows).max(initial=0)), float(sum(table["pl_mw"].sum() for table in [*results, net.res_dcline]))
+    )

@@ -4,7 +4,7 @@ It iterates V ← W + Y⁻¹ conj(S / V), where W is the no-load voltage and Y i
 soon as it settles, so no case depends on its neighbours. Powers are in MW, and voltages per unit.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from dist_lem.compiled.lanes import (
     transpose,
     where,
 )
+from dist_lem.grid.kernels.records import GridFigures
 
 MAX_ITERATIONS = 200
 TOLERANCE_PU = 2e-8  # on the norm of a step. Within that many steps the error is at most 15 times this
@@ -35,8 +36,14 @@ FF, FT, TF, TT, RATED = 0, 2, 4, 6, 8
 V, S, STEP = 0, 2, 4
 # Rows of `flows`, (branches + 1, 5, WIDTH). The last stays 0, for branches that are out.
 FROM, TO, LOADING_SQUARED = 0, 2, 4
-# Figures of a case.
-LOSS, SLACK, SLACK_MVAR, PEAK, EXCESS = range(5)
+
+
+class Assessment(NamedTuple):
+    """All that `assess` needs besides its cases."""
+
+    grid: Any
+    check: Any
+    room: Any
 
 
 @inline
@@ -117,7 +124,7 @@ def branch_flows(grid: Any, voltages: Array, flows: Array) -> None:
 
 
 @kernel
-def solve_block(grid: Any, work: Array, flows: Array, figures: Array, first: int) -> None:
+def solve_block(grid: Any, work: Array, flows: Array, figures: GridFigures, first: int) -> None:
     """Solve, leave |V| in the STEP rows, and write the figures, (5, cases), of the cases from `first` on."""
     nodes = grid[0]
     _settle(grid, work)
@@ -132,10 +139,10 @@ def solve_block(grid: Any, work: Array, flows: Array, figures: Array, first: int
         set_row(work, (i, STEP), sqrt(square))
         p += row(work, (i, S)) + nodes[i, SHUNT] * square
         q += row(work, (i, S + 1)) + nodes[i, SHUNT + 1] * square
-    store(figures, (LOSS, first), loss + 0 * p)  # NaN even without a branch
-    store(figures, (SLACK, first), loss + p)
-    store(figures, (SLACK_MVAR, first), q)
-    store(figures, (PEAK, first), peak)
+    store(figures.loss_mw, first, loss + 0 * p)  # NaN even without a branch
+    store(figures.slack_mw, first, loss + p)
+    store(figures.slack_mvar, first, q)
+    store(figures.peak_mw, first, peak)
 
 
 @inline
@@ -161,7 +168,7 @@ def _copy_columns(rows: Array, part: int, picks: Array, cases: Array, first: int
 
 @kernel
 def solve_cases(
-    grid: Any, node_of: Array, p: Array, q: Array, room: Any, voltages: Array, vm: Array, figures: Array
+    grid: Any, node_of: Array, p: Array, q: Array, room: Any, voltages: Array, vm: Array, figures: GridFigures
 ) -> None:
     """p, q and vm: (cases, buses). voltages: (blocks, nodes, 2, WIDTH)."""
     nodes, (work, flows, tile) = grid[0], room
@@ -180,8 +187,9 @@ def solve_cases(
 
 
 @kernel
-def assess(grid: Any, check: Any, room: Any, amounts: Array, figures: Array) -> None:
+def assess(assessment: Assessment, amounts: Array, figures: GridFigures) -> None:
     """The figures of cases that take the periods in turn. amounts: (cases, sources). `Assessor` explains `check`."""
+    grid, check, room = assessment
     demand, places, weights, voltage_limits, branch_limits, angle_limits = check
     work, flows, _ = room
     for first in range(0, len(amounts), WIDTH):
@@ -208,7 +216,7 @@ def assess(grid: Any, check: Any, room: Any, amounts: Array, figures: Array) -> 
             node = int(angle_limits[k, 0])
             along, across = _times(angle_limits, k, 1, row(work, (node, V)), row(work, (node, V + 1)))
             excess += maximum(abs(across) * angle_limits[k, 3] - along * angle_limits[k, 4], 0.0)
-        store(figures, (EXCESS, first), excess)
+        store(figures.excess_kva, first, excess)
 
 
 @kernel
