@@ -9,16 +9,16 @@ from dist_lem.problems.highs import Program
 def plain_program(case, most_loss_mw=0.0):
     """Columns by period: charge, discharge and energy of each battery; each offer; supplier, market and losses."""
     fleet, offers, link, hours = case.fleet, case.offers, case.link, case.clock.hours
-    (periods, batteries), each = fleet.trip.shape, sparse.eye_array(len(fleet.trip))
+    (periods, batteries), each = fleet.trip_mwh.shape, sparse.eye_array(len(fleet.trip_mwh))
     slack = [
         (0, link.supplier_mw[1], link.supplier_price),
         (-link.sell_mw[1], link.buy_mw[1], link.market_price),
         (0, most_loss_mw, 0),
     ]
     parts = [
-        (0, fleet.charge_mw, 0),
-        (0, fleet.discharge_mw, fleet.price),
-        (fleet.least, fleet.capacity + 0 * fleet.trip, 0),
+        (0, fleet.max_charge_mw, 0),
+        (0, fleet.max_discharge_mw, fleet.discharge_price),
+        (fleet.min_mwh, fleet.capacity_mwh + 0 * fleet.trip_mwh, 0),
     ]
     parts += [(0, offers.most_mw, offers.price), *((low, np.full(periods, high), cost) for low, high, cost in slack)]
     lower, upper, cost = (
@@ -39,7 +39,7 @@ def plain_program(case, most_loss_mw=0.0):
             [inward, outward, steps, None, None, None, None],
         ]
     )
-    energy = -fleet.trip
-    energy[0] += fleet.initial
+    energy = -fleet.trip_mwh
+    energy[0] += fleet.initial_mwh
     sides = np.concatenate([case.load_mva.real.sum(axis=1), energy.ravel()])
     return Program(hours * cost, lower, upper, matrix, sides, sides, offset=case.fixed_cost)

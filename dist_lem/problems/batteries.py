@@ -2,131 +2,301 @@
 
 A battery minimises Σ price × power + its own costs + softness / 2 × power² / rate. The last term makes its
 answer move smoothly with the prices, so that prices alone can share a fleet's charging between two hours.
-The energy held after a period is then a rising, piecewise-linear function of μ, kept as knots where its slope changes.
+
+The energy that it would hold after a period is a rising, piecewise-linear function of μ. A forward pass builds that
+function and notes where the battery's limits cut it off. A backward pass then reads off μ, and from μ the power.
+docs/methods.md derives both.
 """
 
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 
-AT, SLOPE = 0, 1  # columns of `knots`
-LOW, HIGH, WORTH, PULL = range(4)  # rows of `notes`, (4, periods + 1)
+UPWARD, DOWNWARD = 1, -1  # the two ways to walk along the knots
 
 
 class Fleet(NamedTuple):
-    """The first six are (periods, batteries), and the rest (batteries,)."""
+    """Batteries as arrays. The names say MW and MWh, but kW and kWh work as well if prices are for a kWh."""
 
-    charge_mw: Array  # the most
-    discharge_mw: Array
-    trip: Array
-    least: Array  # at the period's end
-    need: Array  # the least that also leaves later trips and minima possible
-    bus: Array
-    capacity: Array
-    initial: Array
+    # (periods, batteries)
+    max_charge_mw: Array  # 0 while a vehicle is away
+    max_discharge_mw: Array
+    trip_mwh: Array  # what driving takes from the battery
+    min_mwh: Array  # at the period's end
+    needed_mwh: Array  # the least at the period's end that also leaves later trips and minima possible
+    bus: Array  # int32
+
+    # (batteries,)
+    capacity_mwh: Array
+    initial_mwh: Array
     charge_efficiency: Array
     discharge_efficiency: Array
-    price: Array  # of discharge
-    charge_price: Array
+    discharge_price: Array  # paid for each MWh discharged, as for wear
+    charge_price: Array  # likewise for each MWh charged
+
+    charge_mw = property(lambda self: self.max_charge_mw)  # type: ignore[misc]  # TRANSITIONAL
+    discharge_mw = property(lambda self: self.max_discharge_mw)  # type: ignore[misc]  # TRANSITIONAL
+    price = property(lambda self: self.discharge_price)  # type: ignore[misc]  # TRANSITIONAL
 
 
 class Response(NamedTuple):
-    flow: Array  # (periods, batteries)
-    value: float  # the least of the softened cost, for an hour a period
-    bound: float  # no schedule has a lower plain cost
-    curvature: Array  # (periods × zones,) × 2: minus the zones' demand's derivative by their prices
+    """What a fleet does at given prices. Its costs are summed over the periods, as if each lasted an hour."""
+
+    flow: Array  # (periods, batteries) MW; positive charges
+    value: float  # the least softened cost
+    bound: float  # no schedule has a lower cost without softening
+    curvature: Array  # (periods × zones, periods × zones): minus the derivative of the zones' demand by their prices
+
+
+class PriceSignal(NamedTuple):
+    """What the batteries answer to."""
+
+    prices: Array  # (periods, zones)
+    zone: Array  # (buses,)
+    softness: float
+    hours: float  # of each period
+
+
+class Knots(NamedTuple):
+    """The points at which the function from μ to energy bends. Those in use are `first` up to `end`, by rising μ."""
+
+    worth: Array  # μ
+    bend: Array  # how much the slope grows there
+
+
+class BatteryPlan(NamedTuple):
+    """One battery's day, period by period. Each battery overwrites the last one's."""
+
+    lowest_worth: Array  # at a lower μ it would end the period with less than it needs
+    highest_worth: Array  # at a higher μ it would overflow
+    worth: Array  # μ. One more entry, which stays 0, is the worth of energy left after the day
+    charge_share: Array  # of its rate
+    discharge_share: Array
+
+
+class Coupling(NamedTuple):
+    """How one battery ties the periods' prices together, period by period."""
+
+    place: Array  # of the price that the battery sees, among the curvature's rows
+    pull: Array  # the derivative of its power by μ
+
+
+class BatteryWorkspace(NamedTuple):
+    """The kernel's scratch arrays."""
+
+    knots: Knots
+    plan: BatteryPlan
+    coupling: Coupling
+
+
+class FleetCosts(NamedTuple):
+    """`Response.value` and `Response.bound`, summed over the batteries so far."""
+
+    value: float
+    bound: float
 
 
 def respond(fleet: Fleet, hours: float, zone: Array, prices: Array, softness: float, curved: bool = False) -> Response:
-    """prices: (periods, zones). zone: (buses,)."""
-    flow, curvature = np.empty(fleet.trip.shape), np.zeros((prices.size * curved,) * 2)
-    room = np.empty((8 * len(flow) + 4, 2)), np.zeros((4, len(flow) + 1)), np.empty(len(flow), np.int64)
-    return Response(flow, *_respond(fleet, hours, zone, prices, softness, room, flow, curvature), curvature)
+    """Return every battery's cheapest softened schedule at the prices.
+
+    Args:
+        fleet: The batteries.
+        hours: The length of a period.
+        zone: Each bus's zone, (buses,) int64.
+        prices: The price in each period and zone, (periods, zones).
+        softness: The change of price that takes a battery from rest to its full rate.
+        curved: Whether to find the curvature. If not, it is empty.
+    """
+    flow = np.empty(fleet.trip_mwh.shape)
+    curvature = np.zeros((prices.size, prices.size) if curved else (0, 0))
+    signal = PriceSignal(prices, zone, float(softness), float(hours))
+    value, bound = _respond(fleet, signal, _workspace(len(flow)), flow, curvature)
+    return Response(flow, value, bound, curvature)
 
 
-@inline
-def _add_ramp(knots: Array, first: int, end: int, start: float, width: float, rise: float) -> int:
-    for side in range(2):
-        at, k = start + side * width, end + side
-        while k > first and knots[k - 1, AT] > at:
-            knots[k, AT], knots[k, SLOPE] = knots[k - 1, AT], knots[k - 1, SLOPE]
-            k -= 1
-        knots[k, AT], knots[k, SLOPE] = at, (1 - 2 * side) * rise / width
-    return end + 2
-
-
-@inline
-def _cut(knots: Array, k: int, last: int, way: int, lack: float) -> int:
-    """Flatten the function from one end until it has risen by `lack`. Returns the new end's knot."""
-    slope = way * knots[k, SLOPE]
-    while k != last and slope * abs(knots[k + way, AT] - knots[k, AT]) < lack:
-        lack -= slope * abs(knots[k + way, AT] - knots[k, AT])
-        k += way
-        slope += way * knots[k, SLOPE]
-    knots[k, AT], knots[k, SLOPE] = knots[k, AT] + (way * lack / slope if k != last else 0.0), way * slope * (k != last)
-    return k
+@lru_cache(maxsize=1)
+def _workspace(periods: int) -> BatteryWorkspace:
+    """Return the kernel's scratch arrays. Calls can share them, as a kernel holds Python's lock while it runs."""
+    most_knots = 4 * periods  # each period adds two slopes, of two knots each
+    knots = Knots(worth=np.empty(most_knots), bend=np.empty(most_knots))
+    plan = BatteryPlan(
+        lowest_worth=np.empty(periods),
+        highest_worth=np.empty(periods),
+        worth=np.zeros(periods + 1),
+        charge_share=np.empty(periods),
+        discharge_share=np.empty(periods),
+    )
+    coupling = Coupling(place=np.empty(periods, np.int64), pull=np.empty(periods))
+    return BatteryWorkspace(knots, plan, coupling)
 
 
 @kernel
 def _respond(
-    fleet: Any, hours: float, zone: Array, prices: Array, softness: float, room: Any, flow: Array, curvature: Array
+    fleet: Fleet, signal: PriceSignal, work: BatteryWorkspace, flow: Array, curvature: Array
 ) -> tuple[float, float]:
-    (knots, notes, signal), periods, value, bound = room, len(flow), 0.0, 0.0
+    """Fill `flow` and `curvature`, battery by battery, and return the response's value and bound."""
+    costs = FleetCosts(0.0, 0.0)
     for b in range(flow.shape[1]):
-        inward, outward, cost = fleet.charge_efficiency[b], fleet.discharge_efficiency[b], fleet.price[b]
-        first, end, least, most = 0, 0, fleet.initial[b], fleet.initial[b]
-        for t in range(periods):
-            price, need = prices[t, zone[fleet.bus[t, b]]], fleet.need[t, b]
-            gain, loss = hours * inward * fleet.charge_mw[t, b], hours * fleet.discharge_mw[t, b] / outward
-            if loss > 0:
-                end = _add_ramp(knots, first, end, (price - cost - softness) * outward, softness * outward, loss)
-            if gain > 0:
-                end = _add_ramp(knots, first, end, (price + fleet.charge_price[b]) / inward, softness / inward, gain)
-            least, most = least - loss - fleet.trip[t, b], most + gain - fleet.trip[t, b]
-            notes[LOW, t], notes[HIGH, t] = -np.inf, np.inf
-            if least < need and end > first:
-                first = _cut(knots, first, end - 1, 1, need - least)
-                least, notes[LOW, t] = need, knots[first, AT]
-            if most > fleet.capacity[b] and end > first:
-                end = _cut(knots, end - 1, first, -1, most - fleet.capacity[b]) + 1
-                most, notes[HIGH, t] = fleet.capacity[b], knots[end - 1, AT]
-
-        block_end, stiffness = 0, 0.0  # of the periods that share a μ which a limit sets
-        for t in range(periods - 1, -1, -1):
-            later, own = notes[WORTH, t + 1], zone[fleet.bus[t, b]]
-            notes[WORTH, t] = worth = min(max(later, notes[LOW, t]), notes[HIGH, t])
-            price, charge_mw, discharge_mw = prices[t, own], fleet.charge_mw[t, b], fleet.discharge_mw[t, b]
-            buying, selling = worth * inward - price - fleet.charge_price[b], price - cost - worth / outward
-            charge, discharge = min(max(buying / softness, 0.0), 1.0), min(max(selling / softness, 0.0), 1.0)
-            flow[t, b] = charge * charge_mw - discharge * discharge_mw
-            held = (worth - later) * (fleet.need[t, b] if worth > later else fleet.capacity[b]) + worth * fleet.trip[
-                t, b
-            ]
-            bound += held / hours - charge_mw * max(buying, 0.0) - discharge_mw * max(selling, 0.0)
-            value += held / hours + charge_mw * charge * (0.5 * softness * charge - buying)
-            value += discharge_mw * discharge * (0.5 * softness * discharge - selling)
-            if len(curvature):
-                if worth != later:
-                    _couple(curvature, notes, signal, t + 1, block_end, stiffness)
-                    block_end, stiffness = t + 1, 0.0
-                up, down = charge_mw / softness * (0 < charge < 1), discharge_mw / softness * (0 < discharge < 1)
-                signal[t], notes[PULL, t] = t * prices.shape[1] + own, up * inward + down / outward
-                curvature[signal[t], signal[t]] += up + down
-                stiffness += up * inward * inward + down / (outward * outward)
-        if len(curvature):
-            _couple(curvature, notes, signal, 0, block_end, stiffness)
-        value -= notes[WORTH, 0] * fleet.initial[b] / hours
-        bound -= notes[WORTH, 0] * fleet.initial[b] / hours
-    return value, bound
+        _forward_pass(fleet, b, signal, work.knots, work.plan)
+        costs = _backward_pass(fleet, b, signal, work.plan, flow, costs)
+        if len(curvature) > 0:
+            _add_curvature(fleet, b, signal, work.plan, work.coupling, curvature)
+    return costs.value, costs.bound
 
 
 @inline
-def _couple(curvature: Array, notes: Array, signal: Array, first: int, end: int, stiffness: float) -> None:
-    """Between two limits the energy is fixed, so what one period gives up the others take."""
+def _forward_pass(fleet: Fleet, b: int, signal: PriceSignal, knots: Knots, plan: BatteryPlan) -> None:
+    """Find for each period the range of μ in which battery b keeps within its limits."""
+    charge_efficiency = fleet.charge_efficiency[b]
+    discharge_efficiency = fleet.discharge_efficiency[b]
+    capacity_mwh = fleet.capacity_mwh[b]
+    first = end = 0
+    emptiest_mwh = fullest_mwh = fleet.initial_mwh[b]  # the function's values at its two flat ends
+
+    for t in range(len(plan.lowest_worth)):
+        price = signal.prices[t, signal.zone[fleet.bus[t, b]]]
+        most_out_mwh = signal.hours * fleet.max_discharge_mw[t, b] / discharge_efficiency
+        most_in_mwh = signal.hours * charge_efficiency * fleet.max_charge_mw[t, b]
+        if most_out_mwh > 0:  # as μ rises, the battery first stops discharging ...
+            start = (price - fleet.discharge_price[b] - signal.softness) * discharge_efficiency
+            end = _add_slope(knots, first, end, start, signal.softness * discharge_efficiency, most_out_mwh)
+        if most_in_mwh > 0:  # ... and then starts charging
+            start = (price + fleet.charge_price[b]) / charge_efficiency
+            end = _add_slope(knots, first, end, start, signal.softness / charge_efficiency, most_in_mwh)
+        emptiest_mwh = emptiest_mwh - most_out_mwh - fleet.trip_mwh[t, b]
+        fullest_mwh = fullest_mwh + most_in_mwh - fleet.trip_mwh[t, b]
+
+        plan.lowest_worth[t] = -np.inf
+        needed_mwh = fleet.needed_mwh[t, b]
+        if emptiest_mwh < needed_mwh and end > first:
+            first = _cut_off(knots, first, end - 1, UPWARD, needed_mwh - emptiest_mwh)
+            emptiest_mwh = needed_mwh
+            plan.lowest_worth[t] = knots.worth[first]
+
+        plan.highest_worth[t] = np.inf
+        if fullest_mwh > capacity_mwh and end > first:
+            end = _cut_off(knots, end - 1, first, DOWNWARD, fullest_mwh - capacity_mwh) + 1
+            fullest_mwh = capacity_mwh
+            plan.highest_worth[t] = knots.worth[end - 1]
+
+
+@inline
+def _add_slope(knots: Knots, first: int, end: int, start: float, width: float, rise_mwh: float) -> int:
+    """Make the function rise by `rise_mwh` more while μ goes from `start` to `start + width`. Return the new end."""
+    slope = rise_mwh / width
+    _insert_knot(knots, first, end, start, slope)
+    _insert_knot(knots, first, end + 1, start + width, -slope)
+    return end + 2
+
+
+@inline
+def _insert_knot(knots: Knots, first: int, end: int, worth: float, bend: float) -> None:
+    """Insert a knot in its place, moving those above it up by one."""
+    k = end
+    while k > first and knots.worth[k - 1] > worth:
+        knots.worth[k] = knots.worth[k - 1]
+        knots.bend[k] = knots.bend[k - 1]
+        k -= 1
+    knots.worth[k] = worth
+    knots.bend[k] = bend
+
+
+@inline
+def _cut_off(knots: Knots, k: int, last: int, way: int, surplus_mwh: float) -> int:
+    """Flatten `surplus_mwh` of the function, from the end at knot k towards `last`. Return the new end's knot."""
+    slope = way * knots.bend[k]
+    while k != last:
+        rise_mwh = slope * abs(knots.worth[k + way] - knots.worth[k])
+        if rise_mwh >= surplus_mwh:  # the cut ends between this knot and the next
+            knots.worth[k] += way * surplus_mwh / slope
+            knots.bend[k] = way * slope
+            return k
+        surplus_mwh -= rise_mwh
+        k += way
+        slope += way * knots.bend[k]
+    knots.bend[k] = 0.0  # the whole function is flat
+    return k
+
+
+@inline
+def _backward_pass(
+    fleet: Fleet, b: int, signal: PriceSignal, plan: BatteryPlan, flow: Array, costs: FleetCosts
+) -> FleetCosts:
+    """Find battery b's μ and power in each period, and return the costs with its own added."""
+    value, bound = costs
+    softness = signal.softness
+    for t in range(len(flow) - 1, -1, -1):
+        # μ is the next period's, unless that would break a limit.
+        later_worth = plan.worth[t + 1]
+        worth = min(max(later_worth, plan.lowest_worth[t]), plan.highest_worth[t])
+        plan.worth[t] = worth
+
+        price = signal.prices[t, signal.zone[fleet.bus[t, b]]]
+        max_charge_mw = fleet.max_charge_mw[t, b]
+        max_discharge_mw = fleet.max_discharge_mw[t, b]
+        charge_margin = worth * fleet.charge_efficiency[b] - price - fleet.charge_price[b]
+        discharge_margin = price - fleet.discharge_price[b] - worth / fleet.discharge_efficiency[b]
+        charge_share = min(max(charge_margin / softness, 0.0), 1.0)
+        discharge_share = min(max(discharge_margin / softness, 0.0), 1.0)
+        plan.charge_share[t] = charge_share
+        plan.discharge_share[t] = discharge_share
+        flow[t, b] = charge_share * max_charge_mw - discharge_share * max_discharge_mw
+
+        # The period's terms of the Lagrangian. μ falls after a period that ends empty, and rises after a full one.
+        limit_mwh = fleet.needed_mwh[t, b] if worth > later_worth else fleet.capacity_mwh[b]
+        energy_cost = ((worth - later_worth) * limit_mwh + worth * fleet.trip_mwh[t, b]) / signal.hours
+        bound += energy_cost - max_charge_mw * max(charge_margin, 0.0) - max_discharge_mw * max(discharge_margin, 0.0)
+        value += energy_cost + max_charge_mw * charge_share * (0.5 * softness * charge_share - charge_margin)
+        value += max_discharge_mw * discharge_share * (0.5 * softness * discharge_share - discharge_margin)
+
+    initial_worth = plan.worth[0] * fleet.initial_mwh[b] / signal.hours
+    return FleetCosts(value - initial_worth, bound - initial_worth)
+
+
+@inline
+def _add_curvature(
+    fleet: Fleet, b: int, signal: PriceSignal, plan: BatteryPlan, coupling: Coupling, curvature: Array
+) -> None:
+    """Add how battery b's powers answer to small changes of the prices.
+
+    A block is a run of periods with one μ that ends at a limit. The periods after the last limit are in none.
+    """
+    charge_efficiency = fleet.charge_efficiency[b]
+    discharge_efficiency = fleet.discharge_efficiency[b]
+    zones = signal.prices.shape[1]
+    block_end = 0
+    stiffness = 0.0  # the derivative of the block's stored power by μ
+    for t in range(len(coupling.pull) - 1, -1, -1):
+        if plan.worth[t] != plan.worth[t + 1]:
+            _couple_block(coupling, t + 1, block_end, stiffness, curvature)
+            block_end = t + 1
+            stiffness = 0.0
+
+        # A power answers to its price only while it is neither at rest nor at its full rate.
+        charge_slope = discharge_slope = 0.0
+        if 0 < plan.charge_share[t] < 1:
+            charge_slope = fleet.max_charge_mw[t, b] / signal.softness
+        if 0 < plan.discharge_share[t] < 1:
+            discharge_slope = fleet.max_discharge_mw[t, b] / signal.softness
+
+        place = t * zones + signal.zone[fleet.bus[t, b]]
+        curvature[place, place] += charge_slope + discharge_slope
+        coupling.place[t] = place
+        coupling.pull[t] = charge_slope * charge_efficiency + discharge_slope / discharge_efficiency
+        charge_stiffness = charge_slope * charge_efficiency * charge_efficiency
+        stiffness += charge_stiffness + discharge_slope / (discharge_efficiency * discharge_efficiency)
+    _couple_block(coupling, 0, block_end, stiffness, curvature)
+
+
+@inline
+def _couple_block(coupling: Coupling, first: int, end: int, stiffness: float, curvature: Array) -> None:
+    """Add the ties within a block. Its energy is fixed at both ends, so what one period gives up the others take."""
     for t in range(first, end):
-        if notes[PULL, t] > 0:
+        if coupling.pull[t] > 0:
             for other in range(first, end):
-                curvature[signal[t], signal[other]] -= notes[PULL, t] * notes[PULL, other] / stiffness
+                taken_back = coupling.pull[t] * coupling.pull[other] / stiffness
+                curvature[coupling.place[t], coupling.place[other]] -= taken_back

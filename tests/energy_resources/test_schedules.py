@@ -69,7 +69,7 @@ def test_any_point_balances_or_says_so_and_keeps_every_battery_whole(number, enc
         np.hstack([tables[name]["energy_kwh"].to_numpy().reshape(len(supply), -1) for name in ("storage", "vehicles")])
         / 1000
     )
-    assert (energy >= fleet.least - 1e-9).all() and (energy <= fleet.capacity + 1e-9).all()
+    assert (energy >= fleet.min_mwh - 1e-9).all() and (energy <= fleet.capacity_mwh + 1e-9).all()
     assert violation[0] > 1e-6 or cost[0] >= bound
 
 
@@ -101,7 +101,10 @@ def test_a_batterys_answer_is_optimal_and_its_curvature_is_its_derivative():
     fleet, zone, rng = problem.case.fleet, problem.zone % 2, np.random.default_rng(1)
     prices, nudge = rng.uniform(-100, 400, (24, 2)), rng.normal(0, 1e-6, (24, 2))
     answer = respond(fleet, 1.0, zone, prices, 1e-5)
-    paid = answer.flow * prices[np.arange(24)[:, None], zone[fleet.bus]] + np.maximum(-answer.flow, 0) * fleet.price
+    paid = (
+        answer.flow * prices[np.arange(24)[:, None], zone[fleet.bus]]
+        + np.maximum(-answer.flow, 0) * fleet.discharge_price
+    )
     assert paid.sum() == pytest.approx(answer.bound, rel=1e-6)
     first, second = (respond(fleet, 1.0, zone, prices + step, 80.0, curved=True) for step in (0, nudge))
     moved = np.column_stack([((second.flow - first.flow) * (zone[fleet.bus] == z)).sum(axis=1) for z in (0, 1)])

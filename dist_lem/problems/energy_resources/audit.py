@@ -64,19 +64,22 @@ class ScheduleAudit:
             self._columns(tables[kind], "charge_kw", "discharge_kw", "energy_kwh") for kind in ("storage", "vehicles")
         )
         charge, discharge, stated = (np.hstack(both) / 1000 for both in zip(*parts, strict=True))
-        energy, held = np.empty(charge.shape), fleet.initial
+        energy, held = np.empty(charge.shape), fleet.initial_mwh
         for t in range(len(energy)):
             change = fleet.charge_efficiency * charge[t] - discharge[t] / fleet.discharge_efficiency
-            energy[t] = held = held + change * case.clock.hours - fleet.trip[t]
+            energy[t] = held = held + change * case.clock.hours - fleet.trip_mwh[t]
             np.add.at(demand[t], fleet.bus[t], charge[t] - discharge[t])
-        too_fast = _outside(charge, 0, fleet.charge_mw) | _outside(discharge, 0, fleet.discharge_mw)
+        too_fast = _outside(charge, 0, fleet.max_charge_mw) | _outside(discharge, 0, fleet.max_discharge_mw)
         _check(audit, too_fast, names, "passes its rate, or is not plugged in,")
         _check(audit, (charge > 0) & (discharge > 0), names, "charges and discharges at once")
         _check(
-            audit, _outside(energy, fleet.least, fleet.capacity), names, "is below its minimum or above its capacity"
+            audit,
+            _outside(energy, fleet.min_mwh, fleet.capacity_mwh),
+            names,
+            "is below its minimum or above its capacity",
         )
         _check(audit, _outside(stated, energy, energy), names, "has an energy that does not follow from its flows")
-        return float((discharge * fleet.price).sum())
+        return float((discharge * fleet.discharge_price).sum())
 
     def _plants(self, audit: Audit, tables: Tables, demand: Array) -> float:
         case, offers = self.case, self.case.offers

@@ -32,7 +32,7 @@ class Direct:
         self.case, fleet, offers, link = case, case.fleet, case.offers, case.link
         periods, units, chosen = len(case.clock), case.of_kind(UNIT), slice(case.of_kind(RENEWABLE).stop)
         ranges: list[tuple[Any, Array]] = [
-            (-fleet.discharge_mw, fleet.charge_mw),
+            (-fleet.max_discharge_mw, fleet.max_charge_mw),
             (offers.least_mw[chosen], offers.most_mw[:, chosen]),
             (0, np.ones((periods, units.stop))),
             (case.unit_mvar[0], np.tile(case.unit_mvar[1], (periods, 1))),

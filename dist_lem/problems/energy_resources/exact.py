@@ -47,7 +47,7 @@ class Dual(SoftDual):
         self.slack_mw, self.slack_price = (
             np.column_stack([np.broadcast_to(v, periods) for v in part]) for part in (sizes, costs)
         )
-        self.scale = max(self.load_mw.sum(axis=1).max(), case.fleet.charge_mw.sum(axis=1).max(), 1e-6)
+        self.scale = max(self.load_mw.sum(axis=1).max(), case.fleet.max_charge_mw.sum(axis=1).max(), 1e-6)
         self.ceiling = np.full(
             periods + len(self.limits), 2 * np.abs(case.offers.price).max(initial=0) + 100 * self.level
         )
@@ -86,7 +86,7 @@ def lower_bound(case: Case, buses: int) -> float:
     """Without the grid or any minimum. Losses may go up to their ceiling, since at a negative price they earn."""
     periods, link = len(case.clock), case.link
     supply_mw = (
-        link.supplier_mw[1] + link.buy_mw[1] + case.offers.most_mw.sum(axis=1) + case.fleet.discharge_mw.sum(axis=1)
+        link.supplier_mw[1] + link.buy_mw[1] + case.offers.most_mw.sum(axis=1) + case.fleet.max_discharge_mw.sum(axis=1)
     )
     loss_mw = np.array([np.zeros(periods), np.minimum(case.most_loss_mw, supply_mw)])
     dual = Dual(case, np.zeros(buses, np.int64), loss_mw, np.empty((0, periods)), np.empty(0))

@@ -74,15 +74,15 @@ def _repair(t: int, fleet: Any, rates: Array, wishes: Array, room: Array) -> tup
     """Bring each wish within its battery's limits. Returns the net charge, and the charge and discharge that can go."""
     net = charge = discharge = every_lane(0.0)
     for b in range(0, room.shape[1], WIDTH):
-        left = load(room, (ENERGY, b)) - load(fleet.trip, (t, b))
+        left = load(room, (ENERGY, b)) - load(fleet.trip_mwh, (t, b))
         lack, space, per_mwh = (
-            load(fleet.need, (t, b)) - left,
-            load(fleet.capacity, b) - left,
+            load(fleet.needed_mwh, (t, b)) - left,
+            load(fleet.capacity_mwh, b) - left,
             load(rates, (PER_CHARGE, b)),
         )
-        ceiling = minimum(maximum(space, 0.0) * per_mwh, load(fleet.charge_mw, (t, b)))
+        ceiling = minimum(maximum(space, 0.0) * per_mwh, load(fleet.max_charge_mw, (t, b)))
         floor = lack * where(lack > 0, per_mwh, load(rates, (PER_DISCHARGE, b)))
-        floor = minimum(maximum(floor, -load(fleet.discharge_mw, (t, b))), ceiling)
+        floor = minimum(maximum(floor, -load(fleet.max_discharge_mw, (t, b))), ceiling)
         power = minimum(maximum(load(wishes, t * room.shape[1] + b), floor), ceiling)  # 0 past the last battery
         store(room, (ENERGY, b), left)
         store(room, (POWER, b), power)
@@ -102,7 +102,7 @@ def _apply(fleet: Any, rates: Array, room: Array, charge_kept: float, discharge_
         stored = power * where(power > 0, load(rates, (TO_STORE, b)), load(rates, (FROM_STORE, b)))
         store(room, (POWER, b), power)
         store(room, (ENERGY, b), load(room, (ENERGY, b)) + stored)
-        cost += maximum(-power, 0.0) * load(fleet.price, b)
+        cost += maximum(-power, 0.0) * load(fleet.discharge_price, b)
     return total(cost)
 
 
@@ -145,7 +145,7 @@ def decode(wishes: Any, case: Any, headroom: float, room: Array, flow: Array, de
         for k in range(len(demand)):
             own, out, added = room[k], wishes.out[k], demand[k, t]
             for b in range(0, own.shape[1] * (t == 0), WIDTH):
-                store(own, (ENERGY, b), load(fleet.initial, b))
+                store(own, (ENERGY, b), load(fleet.initial_mwh, b))
             fleet_mw = _repair(t, fleet, rates, wishes.flow[k], own)
             kept = _balance(t, fleet_mw, case, out, wishes.market[k, t], headroom)
             paid = _apply(fleet, rates, own, kept[0], kept[1])

@@ -66,14 +66,14 @@ class EnergyResources:
         """(buses,): the MW that can move in a period, short of shedding load."""
         fleet, offers = self.case.fleet, self.case.offers
         movable_mw = offers.most_mw[t] * np.where(offers.kind == UNSERVED, 1e-3, 1)
-        return np.bincount(fleet.bus[t], fleet.charge_mw[t], self.buses) + np.bincount(
+        return np.bincount(fleet.bus[t], fleet.max_charge_mw[t], self.buses) + np.bincount(
             offers.bus, movable_mw, self.buses
         )
 
     def _schedules(self, encoding: Direct | Prices, x: Array, whole: bool) -> Schedule:
         """With a first axis for the candidates. Unless `whole`, the batteries' flows are not kept."""
         case, link, wishes = self.case, self.case.link, encoding.wishes(x)
-        shape, batteries, market = wishes.market.shape, len(case.fleet.initial), wishes.market
+        shape, batteries, market = wishes.market.shape, len(case.fleet.initial_mwh), wishes.market
         demand, supplier, cost = np.zeros((*shape, 2 * self.buses)), np.empty(shape), np.zeros(len(x))
         room, flow = np.empty((len(x), 3, batteries)), np.empty((len(x) * whole, shape[1], batteries))
         kernels.decode(wishes, self._arrays, encoding.headroom, room, flow, demand, cost)

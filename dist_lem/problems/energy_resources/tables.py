@@ -30,8 +30,10 @@ def schedule_tables(case: Case, assessor: Assessor, schedule: "Schedule") -> Tab
         return tidy(case.offer_names[own], offers.bus[own], type=case.offer_types[own], mw=out[:, own], **columns)
 
     charge, discharge = np.maximum(flow, 0), np.maximum(-flow, 0)
-    stored = (charge * fleet.charge_efficiency - discharge / fleet.discharge_efficiency) * case.clock.hours - fleet.trip
-    energy = fleet.initial + stored.cumsum(axis=0)
+    stored = (
+        charge * fleet.charge_efficiency - discharge / fleet.discharge_efficiency
+    ) * case.clock.hours - fleet.trip_mwh
+    energy = fleet.initial_mwh + stored.cumsum(axis=0)
 
     def batteries(own: slice) -> pd.DataFrame:
         figures = {"charge_kw": charge, "discharge_kw": discharge, "energy_kwh": energy}
