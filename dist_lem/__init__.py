@@ -1,7 +1,7 @@
 """Clear local electricity markets with evolutionary algorithms, on a laptop or a Ray cluster."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dist_lem.errors import InputError, RunError
 
@@ -12,14 +12,20 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["InputError", "Proof", "Run", "RunError", "open_run", "solve", "sweep"]
 
+# These are imported at their first use, so that `dist-lem --help` stays quick.
+_MODULE_OF = {
+    "Proof": "dist_lem.contract.problem",
+    "Run": "dist_lem.api",
+    "open_run": "dist_lem.api",
+    "solve": "dist_lem.api",
+    "sweep": "dist_lem.api",
+}
 
-def __getattr__(name: str) -> Any:
-    # Imported at first use, so that `dist-lem --help` stays quick.
-    if name == "Proof":
-        return import_module("dist_lem.contract.problem").Proof
-    if name in __all__:
-        return getattr(import_module("dist_lem.api"), name)
-    raise AttributeError(f"module 'dist_lem' has no attribute {name!r}")
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'dist_lem' has no attribute {name!r}")
+    return getattr(import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -1,14 +1,17 @@
 """Validation of users' tables of options, with messages in the job file's own terms."""
 
-from typing import Any, TypeVar
+import re
+from typing import TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from dist_lem.errors import InputError, shown, unknown
 
-MOST_FAULTS_SHOWN = 10
+MOST_FAULTS_SHOWN = 10  # about a screenful
+LARGEST_EXACT_COUNT = 2**53  # beyond it, a float no longer tells one whole number from the next
 
+# What to give in place of a wrong value, by pydantic's name for the fault.
 _EXPECTED = {
     "int_type": "a whole number",
     "float_type": "a number",
@@ -36,7 +39,7 @@ class Options(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, table: Any) -> Any:
+    def _known_keys(cls, table: object) -> object:
         if not isinstance(table, dict):
             return table
         known = [field.alias or name for name, field in cls.model_fields.items()]
@@ -44,17 +47,20 @@ class Options(BaseModel):
             if key not in known:
                 raise ValueError(unknown("option", key, known))
         # TOML reads 1e5 as a float, and users mean a count by it.
-        return {key: int(value) if _is_whole(value) else value for key, value in table.items()}
+        return {key: _whole_as_int(value) for key, value in table.items()}
 
 
-def _is_whole(value: Any) -> bool:
-    return isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+def _whole_as_int(value: object) -> object:
+    if isinstance(value, float) and value.is_integer() and abs(value) < LARGEST_EXACT_COUNT:
+        return int(value)
+    return value
 
 
-Model = TypeVar("Model", bound=Options)
+OptionsType = TypeVar("OptionsType", bound=Options)
 
 
-def validate(model: type[Model], table: Any) -> Model:
+def validate(model: type[OptionsType], table: object) -> OptionsType:
+    """Return the table as those options, or raise an InputError that lists its faults."""
     try:
         return model.model_validate(table)
     except ValidationError as error:
@@ -64,7 +70,8 @@ def validate(model: type[Model], table: Any) -> Model:
         raise InputError("\n  ".join(faults)) from None
 
 
-def _describe(fault: ErrorDetails, table: Any) -> str:
+def _describe(fault: ErrorDetails, table: object) -> str:
+    """Return one of pydantic's faults as its place in the table, what is wrong there, and the remedy."""
     context = fault.get("ctx", {})
     place = _place(fault["loc"], table)
     if fault["type"] == "missing":
@@ -72,7 +79,8 @@ def _describe(fault: ErrorDetails, table: Any) -> str:
     elif fault["type"] == "value_error":
         text = str(context["error"])
     elif fault["type"] == "literal_error":
-        text = unknown("value", fault["input"], context["expected"].split("'")[1::2])
+        choices = re.findall("'([^']*)'", context["expected"])  # as in "'a', 'b' or 'c'"
+        text = unknown("value", fault["input"], choices)
     elif fault["type"] in _EXPECTED:
         text = f"got {shown(fault['input'])}. Give {_EXPECTED[fault['type']].format(**context)}."
     else:
@@ -80,7 +88,7 @@ def _describe(fault: ErrorDetails, table: Any) -> str:
     return f"{place}: {text}" if place else text
 
 
-def _place(path: tuple[int | str, ...], value: Any) -> str:
+def _place(path: tuple[int | str, ...], value: object) -> str:
     """Spell a path as `thermal "c1", blocks 2, kw`, leaving out the steps that pydantic adds for unions."""
     steps: list[str] = []
     for step in path:
@@ -89,7 +97,8 @@ def _place(path: tuple[int | str, ...], value: Any) -> str:
             steps.append(str(step))
         elif isinstance(value, list) and isinstance(step, int):
             value = value[step]
-            named = isinstance(value, dict) and isinstance(value.get("name"), str)
-            label = shown(value["name"]) if named else str(step + 1)
-            steps.append(f"{steps.pop() if steps else 'item'} {label}")
+            name = value.get("name") if isinstance(value, dict) else None
+            label = shown(name) if isinstance(name, str) else str(step + 1)
+            list_name = steps.pop() if steps else "item"
+            steps.append(f"{list_name} {label}")
     return ", ".join(steps)

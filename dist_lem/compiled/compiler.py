@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,88 +16,117 @@ import numba
 import platformdirs
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
 
 from dist_lem import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_compiling_s, _depth = 0.0, 0
+# Without numba's reference counting (`_nrt`) a call costs half as much, and a kernel cannot allocate. Division by
+# zero gives infinity, as in NumPy. There is no `fastmath`, since it would make results depend on the processor.
+KERNEL_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+# Nothing calls a helper from C, so the wrapper for that need not be compiled.
+INLINE_OPTIONS = KERNEL_OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
+
+_DEFINES_KERNELS = re.compile(rb"@(kernel|inline|shared|intrinsic)\b")
+_IMPORTED_MODULE = re.compile(rb"^from (dist_lem\.[\w.]+) import", re.MULTILINE)
+
+
+@dataclass
+class _Compiling:
+    """What this process has spent on compiling."""
+
+    seconds: float = 0.0
+    depth: int = 0  # of kernels that are being compiled, one for another
+
+
+_compiling = _Compiling()
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that works on arrays given to it and allocates none.
-
-    Without numba's reference counting a call costs half as much. There is no `fastmath`: it would make
-    results depend on the processor.
-    """
-    dispatcher = numba.njit(_nrt=False, error_model="numpy")(function)
+    """Compile a function that works on arrays given to it and allocates none. The result is cached on disk."""
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **KERNEL_OPTIONS)(function)
     compile_now = dispatcher.compile
 
-    def compile_once(signature: Any) -> Any:
-        with _turn_to_compile(dispatcher):
+    def compile_in_turn(signature: object) -> object:
+        with _clock_stopped(), global_compiler_lock, _turn_at_the_cache(dispatcher):
             return compile_now(signature)
 
-    dispatcher.compile = compile_once
+    dispatcher.compile = compile_in_turn
     return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
-    return cast(Function, numba.njit(_nrt=False, error_model="numpy", forceinline=True)(function))
+    return cast(Function, numba.njit(**INLINE_OPTIONS)(function))
 
 
 def shared(function: Function) -> Function:
     """Leave a helper as plain Python, and also compile it into the kernels that call it."""
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function))
+    return cast(Function, register_jitable(**INLINE_OPTIONS)(function))
 
 
 def clock() -> float:
-    """Seconds on a clock that stands still while kernels compile or load, so that first trials compare."""
-    return time.perf_counter() - _compiling_s
+    """Return seconds on a clock that stands still while kernels compile or load, so that first trials compare."""
+    return time.perf_counter() - _compiling.seconds
 
 
 def is_compiling() -> bool:
-    return _depth > 0
+    """Say whether a kernel is being compiled or loaded just now."""
+    return _compiling.depth > 0
 
 
 @contextmanager
-def _turn_to_compile(dispatcher: Any) -> Iterator[None]:
-    """Let one process of a machine compile at a time; the others then find the kernel in the cache."""
-    global _compiling_s, _depth
-    started, _depth = clock(), _depth + 1
+def _clock_stopped() -> Iterator[None]:
+    stopped_at = clock()
+    _compiling.depth += 1
     try:
-        with global_compiler_lock:
-            if (lock := _cache_lock()) is None:
-                yield
-                return
-            if dispatcher.stats.cache_path is None:
-                folder = Path(lock.lock_file).with_name(_digest(dispatcher.py_func.__module__))
-                usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-                try:
-                    dispatcher.enable_caching()
-                finally:
-                    numba.config.CACHE_DIR = usual
-            with lock:
-                yield
+        yield
     finally:
-        _compiling_s, _depth = _compiling_s + clock() - started, _depth - 1
+        _compiling.seconds += clock() - stopped_at
+        _compiling.depth -= 1
+
+
+@contextmanager
+def _turn_at_the_cache(dispatcher: Dispatcher) -> Iterator[None]:
+    """Let one process of a machine compile at a time. The others then find the kernel in the cache."""
+    lock = _cache_lock()
+    if lock is None:
+        yield
+        return
+    if dispatcher.stats.cache_path is None:
+        _cache_in(Path(lock.lock_file).with_name(_digest(dispatcher.py_func.__module__)), dispatcher)
+    with lock:
+        yield
+
+
+def _cache_in(folder: Path, dispatcher: Dispatcher) -> None:
+    usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = usual_folder
 
 
 @cache
 def _digest(module: str) -> str:
-    """Of a module and the package's modules that it imports. numba notices changes to a kernel's own file only."""
+    """Return a hash of all the source that a module's kernels are made from.
+
+    numba notices changes to a kernel's own file only, so each hash has a cache folder of its own. It covers the
+    modules that this one imports from, since they may hold a kernel's helpers, constants or NamedTuples.
+    """
     source = Path(sys.modules[module].__file__ or "").read_bytes()
-    if module != "dist_lem.compiled" and not re.search(rb"@(kernel|inline|shared|intrinsic)\b", source):
-        return hashlib.sha256(source).hexdigest()  # it may hold a kernel's constants or NamedTuples
-    imported = (name.decode() for name in re.findall(rb"^from (dist_lem\.[\w.]+) import", source, re.MULTILINE))
-    parts = [__version__, numba.__version__, *map(_digest, imported)]
+    parts = [__version__, numba.__version__]
+    if module == __package__ or _DEFINES_KERNELS.search(source):
+        parts += [_digest(name.decode()) for name in _IMPORTED_MODULE.findall(source)]
     return hashlib.sha256(source + "".join(parts).encode()).hexdigest()[:16]
 
 
 @cache
 def _cache_lock() -> FileLock | None:
-    """The lock of the cache folder, or None if the folder cannot be written."""
+    """Return the lock of the cache folder, or None if the folder cannot be written."""
     folder = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("dist-lem"), "kernels")
     try:
         folder.mkdir(parents=True, exist_ok=True)

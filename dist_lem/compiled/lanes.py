@@ -1,8 +1,17 @@
 """Eight floats at a time, for kernels.
 
-LLVM's own vectoriser does poorly on rows of a dozen or two values, which is what populations are made of.
-Here a kernel walks a row in steps of WIDTH and writes ordinary arithmetic on `Lanes`; plain numbers mix in.
-The width is the same on every processor, and so are the results.
+LLVM's own vectoriser does poorly on rows of a dozen or two values, which is what populations are made of. So a kernel
+walks a row in steps of WIDTH, and writes ordinary arithmetic on what it loads. Plain numbers mix in:
+
+    for j in range(0, genes, WIDTH):
+        mutant = load(x, (base, j)) + F * load(difference, j)
+        store(candidates, (i, j), where(mutant > 0, mutant, 0.0))
+
+A comparison gives a mask, which `where` takes in place of an `if`. The width is the same on every processor, and so
+are the results.
+
+The functions below are numba intrinsics: they exist only inside kernels, and a call leaves out their first parameter.
+Their bodies run at compile time, on the types of the arguments.
 """
 
 import math
@@ -13,253 +22,193 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
+from numba.extending import intrinsic, overload
 
-WIDTH = 8
+from dist_lem.arrays import Array
+from dist_lem.compiled import vector_ir
+from dist_lem.compiled.compiler import INLINE_OPTIONS
+from dist_lem.compiled.vector_ir import FLOATS, INT64, LANES, MASK, WIDTH, Emit, Typed, Values, VectorType, lanewise
 
 # For annotations. These values exist only inside kernels, so Python has no class for them.
 Vector: TypeAlias = Any  # WIDTH floats
 VectorMask: TypeAlias = Any  # WIDTH truth values
 
-_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
-_INDEX, _INT32 = ir.IntType(64), ir.IntType(32)
+_FLOAT_BYTES = 8
 
 
-class _Vector(types.Type):
-    pass
+def _teach_unary(function: Callable, emit: Emit) -> None:
+    """Let one of Python's operators or built-ins take a vector."""
+    operation = intrinsic(lambda _, value: lanewise(LANES, emit, value))
+
+    @overload(function, jit_options=INLINE_OPTIONS)
+    def _(value):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
+        return (lambda value: operation(value)) if isinstance(value, VectorType) else None
 
 
-Lanes, Mask = _Vector("Lanes"), _Vector("Mask")
+def _teach_binary(function: Callable, result_type: VectorType, emit: Emit) -> None:
+    """Let one of Python's operators take a vector on either side."""
+    operation = intrinsic(lambda _, left, right: lanewise(result_type, emit, left, right))
+
+    @overload(function, jit_options=INLINE_OPTIONS)
+    def _(left, right):  # type: ignore[no-untyped-def]
+        has_a_vector = isinstance(left, VectorType) or isinstance(right, VectorType)
+        return (lambda left, right: operation(left, right)) if has_a_vector else None
 
 
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS if kind == Lanes else ir.VectorType(ir.IntType(1), WIDTH))
-
-
-def _repeated(builder: Any, value: Any) -> Any:
-    vector = builder.insert_element(ir.VectorType(value.type, WIDTH)(ir.Undefined), value, _INT32(0))
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, WIDTH)(None))
-
-
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
-
-
-def _lanewise(result: Any, build: Callable[..., Any]) -> Callable[..., Any]:
-    """The typing of an operation whose plain numbers are repeated over the lanes."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vectors = [
-            value
-            if isinstance(kind, _Vector)
-            else _repeated(builder, context.cast(builder, value, kind, types.float64))
-            for value, kind in zip(arguments, signature.args, strict=True)
-        ]
-        return build(builder, *vectors)
-
-    return lambda *kinds: (result(*kinds), generate)
-
-
-def _extend(function: Any, result: Any, build: Callable[..., Any], operands: int = 2) -> None:
-    """Teach one of Python's operators or built-ins about lanes."""
-    typing = _lanewise(result, build)
-    register = overload(function, jit_options={"_nrt": False, "forceinline": True})
-    if operands == 1:
-        one = intrinsic(lambda _, a: typing(a))
-        register(lambda a: (lambda a: one(a)) if isinstance(a, _Vector) else None)
-    else:
-        two = intrinsic(lambda _, a, b: typing(a, b))
-        register(lambda a, b: (lambda a, b: two(a, b)) if isinstance(a, _Vector) or isinstance(b, _Vector) else None)
-
-
-def _teach_operators() -> None:
-    builder = ir.IRBuilder
-    arithmetic = {"add": builder.fadd, "sub": builder.fsub, "mul": builder.fmul, "truediv": builder.fdiv}
-    for name, build in arithmetic.items():
-        _extend(getattr(operator, name), Lanes, build)
-        _extend(getattr(operator, f"i{name}"), Lanes, build)
-    for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-        _extend(getattr(operator, name), Mask, lambda b, x, y, sign=sign: b.fcmp_ordered(sign, x, y))
-    _extend(operator.or_, Mask, builder.or_)
-    _extend(operator.and_, Mask, builder.and_)
-    _extend(operator.neg, Lanes, builder.fneg, 1)
-    _extend(abs, Lanes, lambda b, x: _call(b, f"llvm.fabs.v{WIDTH}f64", _FLOATS, x), 1)
-
-
-_teach_operators()
+_teach_unary(operator.neg, ir.IRBuilder.fneg)
+_teach_unary(abs, vector_ir.llvm_function("fabs"))
+_teach_binary(operator.add, LANES, ir.IRBuilder.fadd)
+_teach_binary(operator.iadd, LANES, ir.IRBuilder.fadd)
+_teach_binary(operator.sub, LANES, ir.IRBuilder.fsub)
+_teach_binary(operator.isub, LANES, ir.IRBuilder.fsub)
+_teach_binary(operator.mul, LANES, ir.IRBuilder.fmul)
+_teach_binary(operator.imul, LANES, ir.IRBuilder.fmul)
+_teach_binary(operator.truediv, LANES, ir.IRBuilder.fdiv)
+_teach_binary(operator.itruediv, LANES, ir.IRBuilder.fdiv)
+_teach_binary(operator.lt, MASK, vector_ir.comparison("<"))
+_teach_binary(operator.le, MASK, vector_ir.comparison("<="))
+_teach_binary(operator.gt, MASK, vector_ir.comparison(">"))
+_teach_binary(operator.ge, MASK, vector_ir.comparison(">="))
+_teach_binary(operator.eq, MASK, vector_ir.comparison("=="))
+_teach_binary(operator.or_, MASK, ir.IRBuilder.or_)
+_teach_binary(operator.and_, MASK, ir.IRBuilder.and_)
 
 
 @intrinsic
-def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
-    return _lanewise(Lanes, ir.IRBuilder.select)(mask, yes, no)
+def where(_: Context, mask: types.Type, yes: types.Type, no: types.Type) -> Typed:
+    """Return `yes` in the lanes where the mask holds, and `no` in the others."""
+    return lanewise(LANES, ir.IRBuilder.select, mask, yes, no)
 
 
 @intrinsic
-def minimum(_: Any, first: Any, second: Any) -> Any:
-    return _lanewise(Lanes, lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x))(first, second)
+def minimum(_: Context, first: types.Type, second: types.Type) -> Typed:
+    """Return the lesser of the two in each lane."""
+    return lanewise(LANES, vector_ir.second_if("<"), first, second)
 
 
 @intrinsic
-def maximum(_: Any, first: Any, second: Any) -> Any:
-    return _lanewise(Lanes, lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x))(first, second)
+def maximum(_: Context, first: types.Type, second: types.Type) -> Typed:
+    """Return the greater of the two in each lane."""
+    return lanewise(LANES, vector_ir.second_if(">"), first, second)
 
 
 @intrinsic
-def sqrt(_: Any, value: Any) -> Any:
-    return _lanewise(Lanes, lambda b, x: _call(b, f"llvm.sqrt.v{WIDTH}f64", _FLOATS, x))(value)
+def sqrt(_: Context, value: types.Type) -> Typed:
+    """Return each lane's square root."""
+    return lanewise(LANES, vector_ir.llvm_function("sqrt"), value)
 
 
 @intrinsic
-def floor(_: Any, value: Any) -> Any:
-    return _lanewise(Lanes, lambda b, x: _call(b, f"llvm.floor.v{WIDTH}f64", _FLOATS, x))(value)
+def floor(_: Context, value: types.Type) -> Typed:
+    """Return each lane rounded down."""
+    return lanewise(LANES, vector_ir.llvm_function("floor"), value)
 
 
 @intrinsic
-def every_lane(_: Any, value: Any) -> Any:
-    return _lanewise(Lanes, lambda b, x: x)(value)
+def every_lane(_: Context, value: types.Type) -> Typed:
+    """Return a vector with that number in every lane."""
+    return lanewise(LANES, lambda builder, vector: vector, value)
 
 
 @intrinsic
-def counting_from(_: Any, first: Any) -> Any:
-    """first, first + 1, …"""
-    return _lanewise(Lanes, lambda b, x: b.fadd(x, _FLOATS([float(lane) for lane in range(WIDTH)])))(first)
+def counting_from(_: Context, first: types.Type) -> Typed:
+    """Return the vector first, first + 1, and so on."""
+    lane_numbers = FLOATS([float(lane) for lane in range(WIDTH)])
+    return lanewise(LANES, lambda builder, vector: builder.fadd(vector, lane_numbers), first)
 
 
 @intrinsic
-def any_lane(_: Any, mask: Any) -> Any:
+def any_lane(_: Context, mask: types.Type) -> Typed:
+    """Say whether the mask holds in any lane."""
     bits = ir.IntType(WIDTH)
-    return _lanewise(types.boolean, lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, bits), bits(0)))(mask)
+
+    def emit(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
+        return builder.icmp_unsigned("!=", builder.bitcast(vector, bits), bits(0))
+
+    return lanewise(types.boolean, emit, mask)
 
 
 @intrinsic
-def total(_: Any, value: Any) -> Any:
-    """The lanes' sum, by halves."""
-
-    def build(builder: Any, vector: Any) -> Any:
-        while (half := vector.type.count // 2) >= 1:
-            picks = (ir.VectorType(_INT32, half)(list(range(start, start + half))) for start in (0, half))
-            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, pick) for pick in picks))
-        return builder.extract_element(vector, _INT32(0))
-
-    return _lanewise(types.float64, build)(value)
-
-
-def _access(context: Any, builder: Any, kinds: Any, arguments: Any, plain: Any, masked: Any) -> None:
-    """Emit `plain(pointer)` where the row has WIDTH values left, and `masked(pointer, mask)` at its end."""
-    kind, array = kinds[0], context.make_array(kinds[0])(context, builder, arguments[0])
-    if isinstance(kinds[1], types.BaseTuple):
-        places = list(zip(cgutils.unpack_tuple(builder, arguments[1]), kinds[1], strict=True))
-    else:
-        places = [(arguments[1], kinds[1])]
-    index = [context.cast(builder, value, place_kind, types.intp) for value, place_kind in places]
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, index, wraparound=False)
-    pointer = builder.bitcast(pointer, ir.VectorType(context.get_data_type(kind.dtype), WIDTH).as_pointer())
-    left = builder.sub(builder.extract_value(array.shape, kind.ndim - 1), index[-1])
-    mask = builder.icmp_signed("<", ir.VectorType(_INDEX, WIDTH)(list(range(WIDTH))), _repeated(builder, left))
-    if "+avx512f" in context.codegen().magic_tuple()[2]:  # masks are free there, and slow elsewhere
-        masked(pointer, mask)
-        return
-    with builder.if_else(builder.icmp_signed(">=", left, _INDEX(WIDTH)), likely=True) as (inside, at_end):
-        with inside:
-            plain(pointer)
-        with at_end:
-            masked(pointer, mask)
+def total(_: Context, value: types.Type) -> Typed:
+    """Return the sum of the lanes, added in an order that is the same on every processor."""
+    return lanewise(types.float64, vector_ir.summed, value)
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The floats or 32-bit draws from `array[index]` on along its row, with zeros past the row's end."""
+def load(_: Context, array: types.Array, index: types.Type) -> Typed | None:
+    """Return the floats or 32-bit draws from `array[index]` on along its row, with zeros past the row's end."""
     if array.layout != "C" or array.dtype not in (types.float64, types.uint32):
         return None
+    is_float = array.dtype == types.float64
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats = array.dtype == types.float64
-        vector = _FLOATS if floats else ir.VectorType(_INT32, WIDTH)
-        name, slot = f"llvm.masked.load.v{WIDTH}{'f64' if floats else 'i32'}.p0", cgutils.alloca_once(builder, vector)
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        place = vector_ir.place_in(context, builder, signature, arguments)
+        vector = vector_ir.load_within_row(context, builder, place, is_float)
+        return vector if is_float else builder.uitofp(vector, FLOATS)
 
-        def plain(pointer: Any) -> None:
-            builder.store(builder.load(pointer, align=4), slot)
-
-        def masked(pointer: Any, mask: Any) -> None:
-            builder.store(_call(builder, name, vector, pointer, _INT32(4), mask, vector(None)), slot)
-
-        _access(context, builder, signature.args, arguments, plain, masked)
-        return builder.load(slot) if floats else builder.uitofp(builder.load(slot), _FLOATS)
-
-    return Lanes(array, index), generate
+    return LANES(array, index), generate
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write from `array[index]` on along its row, stopping at the row's end."""
-    if array.layout != "C" or array.dtype != types.float64 or value != Lanes:
+def store(_: Context, array: types.Array, index: types.Type, value: types.Type) -> Typed | None:
+    """Write a vector from `array[index]` on along its row, stopping at the row's end."""
+    if array.layout != "C" or array.dtype != types.float64 or value != LANES:
         return None
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def plain(pointer: Any) -> None:
-            builder.store(arguments[2], pointer, align=8)
-
-        def masked(pointer: Any, mask: Any) -> None:
-            _call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), arguments[2], pointer, _INT32(8), mask)
-
-        _access(context, builder, signature.args, arguments, plain, masked)
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        place = vector_ir.place_in(context, builder, signature, arguments)
+        vector_ir.store_within_row(context, builder, place, arguments[-1])
         return context.get_dummy_value()
 
     return types.void(array, index, value), generate
 
 
-def _row_pointer(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
-    array = context.make_array(kinds[0])(context, builder, arguments[0])
-    places = zip(cgutils.unpack_tuple(builder, arguments[1]), kinds[1], strict=True)
-    index = [*(context.cast(builder, value, kind, types.intp) for value, kind in places), _INDEX(0)]
-    pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, index, wraparound=False)
-    return builder.bitcast(pointer, _FLOATS.as_pointer())
+@intrinsic
+def row(_: Context, array: types.Array, index: types.Type) -> Typed:
+    """Return `array[index]`, of an array from `new_rows`. Unlike `load`, it need not watch for the row's end."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        place = vector_ir.place_in(context, builder, signature, arguments, whole_row=True)
+        return builder.load(place.pointer, align=_FLOAT_BYTES)
+
+    return LANES(array, index), generate
 
 
 @intrinsic
-def row(_: Any, array: Any, index: Any) -> Any:
-    """`array[index]`, of a float array whose last axis is exactly WIDTH long. It needs no mask."""
+def set_row(_: Context, array: types.Array, index: types.Type, value: types.Type) -> Typed | None:
+    """Write a vector to `array[index]`, of an array from `new_rows`."""
+    if value != LANES:
+        return None
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature.args, arguments), align=8)
-
-    return Lanes(array, index), generate
-
-
-@intrinsic
-def set_row(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _row_pointer(context, builder, signature.args, arguments), align=8)
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        place = vector_ir.place_in(context, builder, signature, arguments, whole_row=True)
+        builder.store(arguments[-1], place.pointer, align=_FLOAT_BYTES)
         return context.get_dummy_value()
 
-    return (types.void(array, index, value), generate) if value == Lanes else None
+    return types.void(array, index, value), generate
 
 
 @intrinsic
-def transpose(_: Any, tile: Any) -> Any:
-    """Transpose the first WIDTH rows of an array for `row`, in place."""
+def transpose(_: Context, tile: types.Array) -> Typed:
+    """Transpose the first WIDTH rows of an array from `new_rows`, in place."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.bitcast(context.make_array(tile)(context, builder, arguments[0]).data, _FLOATS.as_pointer())
-        pointers = [builder.gep(first, [_INDEX(k)]) for k in range(WIDTH)]
-        rows, half = [builder.load(pointer, align=8) for pointer in pointers], WIDTH // 2
-        zips = [[start + k // 2 + k % 2 * WIDTH for k in range(WIDTH)] for start in (0, half)]
-        for _ in range(WIDTH.bit_length() - 1):  # perfect shuffles
-            picks = [ir.VectorType(_INT32, WIDTH)(order) for order in zips]
-            rows = [builder.shuffle_vector(rows[k], rows[k + half], pick) for k in range(half) for pick in picks]
-        for value, pointer in zip(rows, pointers, strict=True):
-            builder.store(value, pointer, align=8)
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        array = context.make_array(tile)(context, builder, arguments[0])
+        first_row = builder.bitcast(array.data, FLOATS.as_pointer())
+        pointers = [builder.gep(first_row, [INT64(k)]) for k in range(WIDTH)]
+        rows = [builder.load(pointer, align=_FLOAT_BYTES) for pointer in pointers]
+        for vector, pointer in zip(vector_ir.transposed(builder, rows), pointers, strict=True):
+            builder.store(vector, pointer, align=_FLOAT_BYTES)
         return context.get_dummy_value()
 
     return types.void(tile), generate
 
 
-def new_rows(*shape: int) -> Any:
-    """Zeros for `row`, of that shape and a last axis of WIDTH, with no row across two cache lines."""
-    spare = np.zeros((math.prod(shape) + 1) * WIDTH)
-    start = -spare.ctypes.data // 8 % WIDTH
-    return spare[start : start + len(spare) - WIDTH].reshape(*shape, WIDTH)
+def new_rows(*shape: int) -> Array:
+    """Return zeros of that shape with a further last axis of WIDTH, placed so that no row spans two cache lines."""
+    size = math.prod(shape) * WIDTH
+    padded = np.zeros(size + WIDTH)
+    first_aligned = -padded.ctypes.data // _FLOAT_BYTES % WIDTH
+    return padded[first_aligned : first_aligned + size].reshape(*shape, WIDTH)

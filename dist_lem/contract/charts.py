@@ -1,21 +1,27 @@
-"""Figures as data. Problems and reports describe them, and only `report/drawing.py` knows matplotlib."""
+"""Figures as data. Problems and reports describe them here, and only the report's drawing code knows matplotlib."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
+
+from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True)
 class Series:
+    """One line, layer or set of bars, with its name in the legend."""
+
     name: str
-    x: Any
-    y: Any
+    x: ArrayLike
+    y: ArrayLike
     style: Literal["line", "marked", "step", "stack", "bar", "points", "reference"] = "line"
-    band: tuple[Any, Any] | None = None  # its lower and upper edge
+    band: tuple[ArrayLike, ArrayLike] | None = None  # its lower and upper edge
 
 
 @dataclass(frozen=True)
 class Plot:
+    """A panel of series over one pair of axes."""
+
     x_label: str
     y_label: str
     series: Sequence[Series]
@@ -28,28 +34,32 @@ class Plot:
 
 @dataclass(frozen=True)
 class HeatMap:
-    """Those of one chart share a scale."""
+    """A panel of coloured cells. The heat maps of one chart share their scale."""
 
     x_label: str
     y_label: str
     measure: str
     columns: Sequence[str]
     rows: Sequence[str]
-    values: Any  # (rows, columns); lower is better
+    values: ArrayLike  # (rows, columns); lower is better
     title: str = ""
 
 
 @dataclass(frozen=True)
 class Boxes:
+    """A panel with a box plot of each sample."""
+
     x_label: str
     names: Sequence[str]
-    samples: Sequence[Any]
-    reference: tuple[str, float] | None = None
+    samples: Sequence[ArrayLike]
+    reference: tuple[str, float] | None = None  # the name and value of a line across all boxes
     title: str = ""
 
 
 @dataclass(frozen=True)
 class Chart:
+    """One figure: its panels in a grid, under one caption."""
+
     name: str  # of its files
     caption: str
     panels: Sequence[Plot | HeatMap | Boxes]
