@@ -1,4 +1,4 @@
-"""Tests and intervals, from SciPy."""
+"""The statistical tests and intervals of reports and of racing."""
 
 from typing import NamedTuple
 
@@ -7,73 +7,133 @@ from scipy import stats
 
 from dist_lem.arrays import Array
 
-ALPHA = 0.05
-MOST_RIVALS = 10
+ALPHA = 0.05  # the customary level of significance
+MOST_RIVALS = 10  # each further comparison weakens all the others through Holm's correction
 LEAST_PAIRS = 6  # with fewer, even a clean sweep has p > ALPHA
 LEAST_PROBLEMS = 5  # for the chi-squared approximation of Friedman's test
-LEAST_FOR_INTERVAL = 3
-RESAMPLES = 2000
-_AT_ONCE = 4_000_000  # resampled values
+LEAST_FOR_INTERVAL = 3  # two values resample to only three different means
+RESAMPLES = 2000  # which leaves 50 beyond each end of an interval
+MOST_PAIRS_ENUMERATED = 13  # SciPy's own exact test with ties takes a call for each permutation up to here
+RESAMPLED_AT_ONCE = 4_000_000  # values, 32 MB
 
 
-class Paired(NamedTuple):
-    statistic: float
+class SignedRankTest(NamedTuple):
+    """The result of Wilcoxon's test."""
+
+    statistic: float  # the smaller of the two sums of ranks
     p: float
     effect: float  # the matched-pairs rank-biserial correlation, from −1 to 1
 
 
+class FriedmanTest(NamedTuple):
+    """The result of Friedman's test."""
+
+    statistic: float
+    p: float
+
+
 def family_size(pairs: int) -> int:
-    """As many comparisons as that many pairs could still show to be significant after Holm's correction."""
-    return min(MOST_RIVALS, int(ALPHA * 2.0 ** min(pairs - 1, 20)))
+    """Return as many comparisons as that many pairs could still show to be significant after Holm's correction."""
+    # A clean sweep has p = 2 / 2^pairs. The cap only keeps the power finite.
+    odds_against_a_clean_sweep = 2.0 ** min(pairs - 1, 20)
+    return min(MOST_RIVALS, int(ALPHA * odds_against_a_clean_sweep))
 
 
-def signed_rank(differences: Array) -> Paired:
-    """Wilcoxon's two-sided test. Zeros are left out, and an infinite difference outranks any other."""
+def signed_rank(differences: Array) -> SignedRankTest:
+    """Run Wilcoxon's two-sided test. Zeros are left out, and an infinite difference outranks any other."""
     differences = differences[differences != 0]
     if not len(differences):
-        return Paired(0.0, 1.0, 0.0)
-    signed = np.sign(differences) * stats.rankdata(np.abs(differences))
-    if len(signed) <= 13:  # SciPy's own exact test with ties takes a call for each permutation
-        flips = 1 - 2 * (np.arange(2 ** len(signed))[:, None] >> np.arange(len(signed)) & 1)
-        p = float((np.abs(flips @ signed) >= abs(signed.sum())).mean())
+        return SignedRankTest(statistic=0.0, p=1.0, effect=0.0)
+    signed_ranks = np.sign(differences) * stats.rankdata(np.abs(differences))
+    if len(signed_ranks) <= MOST_PAIRS_ENUMERATED:
+        p = _share_of_signs_as_extreme(signed_ranks)
     else:
-        p = float(stats.wilcoxon(signed).pvalue)
-    total = np.abs(signed).sum()
-    return Paired((total - abs(signed.sum())) / 2, p, signed.sum() / total)
+        p = float(stats.wilcoxon(signed_ranks).pvalue)
+    total = np.abs(signed_ranks).sum()
+    balance = signed_ranks.sum()
+    return SignedRankTest(statistic=(total - abs(balance)) / 2, p=p, effect=balance / total)
+
+
+def _share_of_signs_as_extreme(signed_ranks: Array) -> float:
+    """Return the exact p: the share of all ways to sign the ranks whose sum is at least as far from 0."""
+    pairs = len(signed_ranks)
+    bits = (np.arange(2**pairs)[:, None] >> np.arange(pairs)) & 1
+    sums = (1 - 2 * bits) @ signed_ranks
+    return float((np.abs(sums) >= abs(signed_ranks.sum())).mean())
 
 
 def holm(p: Array) -> Array:
+    """Return the p-values of a family of tests after Holm's step-down correction."""
     order = np.argsort(p, kind="stable")
-    adjusted = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)
+    tests_left = np.arange(len(p), 0, -1)
+    adjusted = np.minimum(np.maximum.accumulate(p[order] * tests_left), 1)
     return adjusted[np.argsort(order)]
 
 
-def friedman(ranks: Array) -> tuple[float, float]:
-    """The statistic and p of ranks, (entrants, problems). For two entrants it is the sign test's."""
-    if (ranks == ranks[0, 0]).all():
-        return 0.0, 1.0
-    if len(ranks) == 2:
-        wins, decided = int((ranks[0] == 1).sum()), int((ranks[0] != 1.5).sum())
-        return (2 * wins - decided) ** 2 / decided, stats.binomtest(wins, decided).pvalue
-    return tuple(map(float, stats.friedmanchisquare(*ranks)))  # type: ignore[return-value]
+def friedman(ranks: Array) -> FriedmanTest:
+    """Test whether some entrants rank ahead of others. For two entrants this is the exact sign test.
+
+    `ranks` is (entrants, blocks), and a block is one problem or one seed. The statistic is corrected for ties, as in
+    Conover, Practical Nonparametric Statistics, section 5.8.
+    """
+    entrants, blocks = ranks.shape
+    squares = (ranks**2).sum()
+    squares_if_all_tied = blocks * entrants * (entrants + 1) ** 2 / 4
+    if squares == squares_if_all_tied:
+        return FriedmanTest(statistic=0.0, p=1.0)
+    if entrants == 2:
+        return _sign_test(wins=int((ranks[0] < ranks[1]).sum()), losses=int((ranks[0] > ranks[1]).sum()))
+    spread_of_sums = (ranks.sum(axis=1) ** 2).sum() - blocks * squares_if_all_tied
+    statistic = (entrants - 1) * spread_of_sums / (squares - squares_if_all_tied)
+    return FriedmanTest(float(statistic), float(stats.chi2.sf(statistic, entrants - 1)))
+
+
+def _sign_test(wins: int, losses: int) -> FriedmanTest:
+    decided = wins + losses
+    return FriedmanTest(statistic=(wins - losses) ** 2 / decided, p=stats.binomtest(wins, decided).pvalue)
+
+
+def not_clearly_behind(ranks: Array, alpha: float) -> Array:
+    """Say of each entrant whether it may yet be the best: Friedman's test, and then Conover's against the leader."""
+    entrants, blocks = ranks.shape
+    if friedman(ranks).p >= alpha:
+        return np.ones(entrants, bool)
+    sums = ranks.sum(axis=1)
+    if entrants == 2:
+        return sums == sums.min()
+    freedom = (blocks - 1) * (entrants - 1)
+    variance = max(2 * (blocks * (ranks**2).sum() - (sums**2).sum()) / freedom, 0)
+    margin = stats.t.isf(alpha / 2, freedom) * np.sqrt(variance)
+    return sums - sums.min() <= margin
 
 
 def mean_intervals(values: Array, groups: Array, count: int) -> Array:
-    """(count, 2): a seeded percentile bootstrap of each group's mean. `groups` is sorted."""
-    intervals, sizes = np.full((count, 2), np.nan), np.bincount(groups, minlength=count)
+    """Return a seeded percentile bootstrap of each group's mean, (count, 2). `groups` is sorted.
+
+    A group with too few values gets NaN.
+    """
+    intervals = np.full((count, 2), np.nan)
+    sizes = np.bincount(groups, minlength=count)
     starts = np.cumsum(sizes) - sizes
+    # Groups of one size are resampled together, since a call of SciPy costs more than a small group's work.
     for size in np.unique(sizes[sizes >= LEAST_FOR_INTERVAL]).tolist():
-        alike = np.flatnonzero(sizes == size)
-        for part in np.array_split(alike, min(len(alike), 1 + len(alike) * size * RESAMPLES // _AT_ONCE)):
-            result = stats.bootstrap(
-                (values[starts[part, None] + np.arange(size)],),
-                np.mean,
-                axis=1,
-                n_resamples=RESAMPLES,
-                batch=max(1, _AT_ONCE // (size * len(part))),
-                confidence_level=1 - ALPHA,
-                method="percentile",
-                rng=np.random.default_rng(1),
-            )
-            intervals[part] = np.transpose(result.confidence_interval)
+        same_size = np.flatnonzero(sizes == size)
+        calls = min(len(same_size), 1 + len(same_size) * size * RESAMPLES // RESAMPLED_AT_ONCE)
+        for part in np.array_split(same_size, calls):
+            intervals[part] = _bootstrap(values[starts[part, None] + np.arange(size)])
     return intervals
+
+
+def _bootstrap(samples: Array) -> Array:
+    """Return the interval of each row's mean, (rows, 2)."""
+    result = stats.bootstrap(
+        (samples,),
+        np.mean,
+        axis=1,
+        n_resamples=RESAMPLES,
+        batch=max(1, RESAMPLED_AT_ONCE // samples.size),
+        confidence_level=1 - ALPHA,
+        method="percentile",
+        rng=np.random.default_rng(1),
+    )
+    return np.transpose(result.confidence_interval)

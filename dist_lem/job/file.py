@@ -1,5 +1,6 @@
 """The job as the user gave it: a file or a dict, with `--set` applied."""
 
+import datetime
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,16 +14,18 @@ from pydantic import Field, field_validator
 from dist_lem.errors import InputError, at, shown
 from dist_lem.inputs.sources import Sources, read_file
 from dist_lem.inputs.text import decode, parse_toml, plain
-from dist_lem.job.paths import assigned
+from dist_lem.job.overrides import overridden
 from dist_lem.options import Options, validate
 
-MAX_JOB_MB = 4
-MAX_TRIALS = 10_000_000
+MAX_JOB_MB = 4  # a job names its data files, so a larger one is some other file
+MAX_TRIALS = 10_000_000  # the driver keeps a few numbers for each
 
 JobSource = str | PathLike[str] | Mapping[str, Any]
 
 
 class RunOptions(Options):
+    """The table [run]. It says how the work is done, and changes no result."""
+
     islands: Literal["auto", "actors", "inline"] = "auto"
     evaluation: Literal["auto", "tasks", "local"] = "auto"
     trial_timeout_s: float | None = Field(None, gt=0, le=1e9)
@@ -30,84 +33,110 @@ class RunOptions(Options):
 
 
 class RacingOptions(Options):
+    """The key `racing`."""
+
     first: int = Field(2, ge=2, description="Trials that every configuration gets")
     every: int = Field(1, ge=1, description="Trials between decisions")
     alpha: float = Field(0.05, gt=0, lt=1, description="The tests' level; higher drops sooner")
 
 
 class JobTables(Options):
+    """A job's top level. The tables that may hold a sweep are checked later, one variant at a time."""
+
     seed: int = Field(1, ge=0)
     trials: int = Field(1, ge=1, le=MAX_TRIALS)
     problem: dict[str, Any]
     budget: dict[str, Any] = Field(default_factory=dict)
     algorithm: list[dict[str, Any]] = Field(default_factory=list)
     run: RunOptions = Field(default_factory=RunOptions)
-
     racing: RacingOptions | None = None
 
     @field_validator("racing", mode="before")
     @classmethod
-    def _on_or_off(cls, racing: Any) -> Any:
-        return ({} if racing else None) if isinstance(racing, bool) else racing
+    def _on_or_off(cls, racing: object) -> object:
+        if racing is True:
+            return {}
+        if racing is False:
+            return None
+        return racing
 
     @field_validator("algorithm", mode="before")
     @classmethod
-    def _one_or_many(cls, algorithm: Any) -> Any:
+    def _one_or_many(cls, algorithm: object) -> object:
         return [algorithm] if isinstance(algorithm, dict) else algorithm
 
 
 @dataclass(frozen=True)
 class Job:
+    """A job that has been read, but not yet checked."""
+
     title: str  # how messages name it
     name: str | None  # the file's stem
     text: str  # as given
     table: dict[str, Any]  # with overrides applied
-    sources: Sources
+    sources: Sources  # through which the files that it names are read
 
     def validated(self) -> JobTables:
+        """Return its top level, checked."""
         with at(self.title):
             return validate(JobTables, self.table)
 
 
-def load_job(source: JobSource, overrides: Mapping[str, Any]) -> Job:
-    if isinstance(source, Mapping):
-        title, name, folder = "job", None, Path.cwd()
-        table = plain(source, title)
-        for section in ("problem", "algorithm"):  # an object may stand for { kind = object }
-            if section in table:
-                table[section] = _as_tables(table[section])
-        text = tomli_w.dumps(storable(table))
-    else:
-        path = Path(source)
-        title, name, folder = str(path), path.stem, path.absolute().parent
-        text = decode(read_file(path, title, MAX_JOB_MB), title)
-        table = parse_toml(text, title)
+def load_job(source: JobSource, overrides: Mapping[str, object]) -> Job:
+    """Read a job from a file or a dict, and set the dotted keys of `overrides` in it."""
+    job = _from_dict(source) if isinstance(source, Mapping) else _from_file(Path(source))
+    table = job.table
     for key, value in overrides.items():
-        with at(f"{title}, --set {key}"):
-            table = _overridden(table, key, plain(value, title))
-    return Job(title, name, text, table, Sources(folder))
+        with at(f"{job.title}, --set {key}"):
+            table = overridden(table, key, plain(value, job.title))
+    return Job(job.title, job.name, job.text, table, job.sources)
 
 
-def _as_tables(value: Any) -> Any:
+def _from_file(path: Path) -> Job:
+    title = str(path)
+    text = decode(read_file(path, title, MAX_JOB_MB), title)
+    return Job(title, path.stem, text, parse_toml(text, title), Sources(path.absolute().parent))
+
+
+def _from_dict(given: Mapping[str, Any]) -> Job:
+    title = "job"
+    table = plain(given, title)
+    for section in ("problem", "algorithm"):
+        if section in table:
+            table[section] = _objects_as_tables(table[section])
+    return Job(title, None, tomli_w.dumps(storable(table)), table, Sources(Path.cwd()))
+
+
+def _objects_as_tables(value: object) -> object:
+    """Let a class or an object stand for the table { kind = it }."""
     if isinstance(value, list):
-        return [_as_tables(item) for item in value]
-    return value if isinstance(value, dict | str | int | float | None) else {"kind": value}
+        return [_objects_as_tables(item) for item in value]
+    if isinstance(value, dict | str | int | float | None):
+        return value
+    return {"kind": value}
 
 
-def storable(value: Any) -> Any:
-    """The job with Python objects in it replaced by their names."""
+def name_of(thing: object) -> str:
+    """Return the name of a class or function, or else that of an object's class."""
+    return getattr(thing, "__name__", type(thing).__name__)
+
+
+def storable(value: object) -> Any:
+    """Return a job, or a part of one, with each Python object replaced by its name in angle brackets."""
     if isinstance(value, dict):
         return {key: storable(item) for key, item in value.items() if item is not None}
     if isinstance(value, list):
         return [storable(item) for item in value]
-    if isinstance(value, str | int | float) or hasattr(value, "isoformat"):
+    if isinstance(value, str | int | float | datetime.date | datetime.time):
         return value
-    return f"<{getattr(value, '__name__', type(value).__name__)}>"
+    return f"<{name_of(value)}>"
 
 
-def parse_override(text: str) -> tuple[str, Any]:
-    """`KEY=VALUE`, where the value is TOML, or else text, since shells eat quotes."""
-    key, equals, value = (part.strip() for part in text.partition("="))
+def parse_override(text: str) -> tuple[str, object]:
+    """Split `KEY=VALUE`. The value is TOML, or else text, since shells eat quotes."""
+    key, equals, value = text.partition("=")
+    key = key.strip()
+    value = value.strip()
     if not key or not equals:
         raise InputError(f"--set {shown(text)}: write KEY=VALUE, such as --set trials=3.")
     try:
@@ -116,40 +145,3 @@ def parse_override(text: str) -> tuple[str, Any]:
         if value.startswith(("[", "{")):
             raise InputError(f"--set {key}: {shown(value)} is not valid TOML. Put text in quotes.") from None
         return key, value
-
-
-def _overridden(job: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """Set a value. It wins over a sweep of the same key, and one kind of budget replaces the other."""
-    section, _, path = key.partition(".")
-    if section not in ("problem", "budget", "algorithm") or not path:
-        return assigned(job, key, value)
-    tables = job.get(section) or ({"kind": "recommended"} if section == "algorithm" else {})
-    if not isinstance(tables, list):
-        return {**job, section: _set_in(tables, path, value)}
-    number, _, rest = path.partition(".")
-    if number.isdecimal():
-        if rest and 1 <= int(number) <= len(tables):
-            value, path = _set_in(tables[int(number) - 1], rest, value), number
-        return {**job, section: assigned(tables, path, value)}
-    return {**job, section: [_set_in(table, path, value) for table in tables]}
-
-
-def _set_in(table: Any, path: str, value: Any) -> Any:
-    if isinstance(table, dict):
-        measures = {"evaluations", "generations"}
-        replaced = measures if path in measures else {path}
-        table = {key: item for key, item in table.items() if key not in replaced}
-        if isinstance(table.get("sweep"), dict):
-            table["sweep"] = _without(table["sweep"], replaced)
-    return assigned(table, path, value)
-
-
-def _without(sweep: dict[str, Any], paths: set[str], prefix: str = "") -> dict[str, Any]:
-    kept = {}
-    for key, values in sweep.items():
-        if any(f"{prefix}{key}.".startswith(f"{path}.") for path in paths):
-            continue
-        if isinstance(values, dict) and not (values := _without(values, paths, f"{prefix}{key}.")):
-            continue
-        kept[key] = values
-    return kept

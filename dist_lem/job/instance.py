@@ -7,28 +7,36 @@ from dist_lem.contract.problem import Problem
 from dist_lem.inputs.sources import Sources
 from dist_lem.job.identity import chosen, digest
 from dist_lem.job.plugin import Plugin
-from dist_lem.job.plugin_problem import plugin_problem
+from dist_lem.job.plugin_abilities import adapt_problem
 from dist_lem.job.registry import find_problem
 from dist_lem.options import validate
 
 
 @dataclass(frozen=True)
 class Instance:
+    """A problem with the name and the options that a run stores for it."""
+
     id: str
     problem: Problem
-    options: dict[str, Any]  # resolved, with the kind
+    options: dict[str, Any]  # with the kind and all defaults
+    is_plugin: bool = False
 
 
 def build_instance(table: dict[str, Any], sources: Sources) -> Instance:
+    """Build the problem that a [problem] table without a sweep describes."""
     given = dict(table)
     name = given.pop("kind", None)
     kind = find_problem(name, sources)
     if isinstance(kind, Plugin):
         call = kind.bind(given, sources)
-        return Instance(call.identity, plugin_problem(kind, call), {"kind": kind.name, **call.options})
-    with sources.watch() as files:
+        return Instance(call.identity, adapt_problem(kind, call), {"kind": kind.name, **call.options}, is_plugin=True)
+
+    with sources.watch() as files_read:
         options = validate(kind.options_model, given)
-        problem = Problem(kind.build(options, sources), kind.abilities)
-    contents = sorted(sources.hashes[file] for file in files)
-    identity = digest(name, kind.revision, chosen(options), contents)
-    return Instance(identity, problem, {"kind": name, **options.model_dump()})
+        model = kind.build(options, sources)
+    file_hashes = sorted(sources.hashes[file] for file in files_read)
+    return Instance(
+        id=digest(name, kind.revision, chosen(options), file_hashes),
+        problem=Problem(model, kind.abilities),
+        options={"kind": name, **options.model_dump()},
+    )

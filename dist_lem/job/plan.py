@@ -6,17 +6,17 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, at, shown
 from dist_lem.job.file import MAX_TRIALS, Job, storable
-from dist_lem.job.identity import chosen, digest
+from dist_lem.job.identity import DIGITS, chosen, digest
 from dist_lem.job.instance import Instance, build_instance
 from dist_lem.job.paths import flattened
-from dist_lem.job.solver import resolve_solver
+from dist_lem.job.solver import Solver, resolve_solver
 from dist_lem.job.sweep import Variants
 from dist_lem.options import validate
 from dist_lem.search.archipelago import Islands
@@ -24,137 +24,173 @@ from dist_lem.search.bound import DEFAULT_TIME_LIMIT_S, ExactOptions
 from dist_lem.search.budget import Budget
 from dist_lem.search.trial import Recipe
 
-MAX_CONFIGS = 1_000_000
-PROBLEMS_KEPT = 16  # built problems held in memory
+MAX_CONFIGS = 1_000_000  # every one is checked before the run starts
+MAX_LABEL_LENGTH = 200  # a label stands in every row of the results, and in legends
+PROBLEMS_KEPT = 16  # built problems held in memory; others are built again when they are needed
+
+
+class ConfigGroup(NamedTuple):
+    """The configurations that differ only by an algorithm's sweep. Their trials take about as long."""
+
+    instance: int
+    algorithm: int  # which [[algorithm]] table, from 0
+    budget: int
 
 
 @dataclass(frozen=True)
 class Config:
+    """One problem, one solver and one budget. Its trials differ only in their random numbers."""
+
     index: int
     id: str
     label: str
     instance: int
     instance_id: str
-    group: tuple[int, int, int]  # instance, [[algorithm]] and budget: its trials take about as long
+    group: ConfigGroup
     recipe: Recipe
-    columns: dict[str, Any]  # such as algorithm_F
+    columns: dict[str, Any]  # its options as the results name them, such as algorithm_F
+
+
+def config_id_text(number: np.uint64) -> str:
+    """Return an entry of `Plan.ids` as results spell it."""
+    return f"{number:0{DIGITS}x}"
 
 
 class Plan:
-    """Configurations are numbered by problem, then budget, then algorithm; trials by configuration."""
+    """A job's configurations and trials.
+
+    Configurations are numbered by problem, then budget, then algorithm, and trials by configuration. A job may have a
+    million of them, so the plan keeps only arrays with a few facts about each, and makes a `Config` when asked.
+    """
 
     def __init__(self, job: Job) -> None:
-        self.job, tables = job, job.validated()
-        self.seed, self.trials, self.run = tables.seed, tables.trials, tables.run
+        tables = job.validated()
+        self.job = job
+        self.seed = tables.seed
+        self.trials = tables.trials  # of each configuration
+        self.run = tables.run
         self.racing = tables.racing
+
         self.problems = self._variants("problem", tables.problem)
         self.budgets = self._variants("budget", tables.budget)
         entries = tables.algorithm or [{"kind": "recommended"}]
-        self.algorithms = [self._variants(f"algorithm {n}", entry) for n, entry in enumerate(entries, 1)]
-        self._starts = [0, *accumulate(variants.count for variants in self.algorithms)]
-        self.per_budget = self._starts[-1]
+        self.algorithms = [self._variants(f"algorithm {number}", entry) for number, entry in enumerate(entries, 1)]
+        self._algorithm_starts = [0, *accumulate(variants.count for variants in self.algorithms)]
+        self.per_budget = self._algorithm_starts[-1]  # configurations of one problem and budget
         self._per_instance = self.budgets.count * self.per_budget
         self.count = self.problems.count * self._per_instance
         self._refuse_if_too_large()
         self.swept = self._swept_columns()
-        self.instance = lru_cache(PROBLEMS_KEPT)(self._instance)
+        self.instance = lru_cache(PROBLEMS_KEPT)(self._build_instance)
 
+        # One entry for each configuration.
         self.ids = np.empty(self.count, np.uint64)
-        self.replicates = np.empty(self.count, np.int64)  # 0 for a configuration that the job repeats
-        self.has_islands, self.is_exact = np.zeros((2, self.count), bool)
+        self.replicates = np.empty(self.count, np.int64)  # its trials; 0 if it only repeats another
+        self.has_islands = np.zeros(self.count, bool)
+        self.is_exact = np.zeros(self.count, bool)
+        self.label_index = np.empty(self.count, np.int32)  # into `labels`
+
         self.labels: list[str] = []
-        self.label_index = np.empty(self.count, np.int32)
-        self.column_types: dict[str, set[type]] = defaultdict(set)
         self.instance_ids = [""] * self.problems.count
+        self.objective_name = "Objective"  # unless all problems agree on another
+        self.column_types: dict[str, set[type]] = defaultdict(set)
         self._exact_limits_s: set[float] = set()
-        self._named_apart: set[int] = set()
+        self._label_in_id: set[int] = set()
         self._survey()
-        self.offsets = np.concatenate([[0], np.cumsum(self.replicates)])
-        self.total = int(self.offsets[-1])
+        self._settle_repeats()
+
+        self.offsets = np.concatenate([[0], np.cumsum(self.replicates)])  # each configuration's first trial
+        self.total = int(self.offsets[-1])  # trials
         planned = np.flatnonzero(self.replicates)
         self._by_id = planned[np.argsort(self.ids[planned])]
         self._sorted_ids = self.ids[self._by_id]
 
     @property
     def bound_time_limit_s(self) -> float:
-        """By default that of the job's longest `exact`, which then shares the work."""
-        given = self.run.bound_time_limit_s
-        return max(self._exact_limits_s, default=DEFAULT_TIME_LIMIT_S) if given is None else given
+        """The time for a bound. By default it is that of the job's longest `exact`, which then shares the work."""
+        if self.run.bound_time_limit_s is not None:
+            return self.run.bound_time_limit_s
+        return max(self._exact_limits_s, default=DEFAULT_TIME_LIMIT_S)
 
     def config(self, index: int) -> Config:
-        number, rest = divmod(index, self._per_instance)
-        budget_number, rest = divmod(rest, self.per_budget)
-        entry = bisect_right(self._starts, rest) - 1
-        instance = self.instance(number)
+        """Make the configuration with that number."""
+        instance_number, within_instance = divmod(index, self._per_instance)
+        budget_number, within_budget = divmod(within_instance, self.per_budget)
+        algorithm_number = bisect_right(self._algorithm_starts, within_budget) - 1
+        variant_number = within_budget - self._algorithm_starts[algorithm_number]
+
+        instance = self.instance(instance_number)
         with at(f"{self.job.title}, budget"):
-            budget = validate(Budget, self.budgets[budget_number])
-            if budget.target_gap is not None and (self.run.bound_time_limit_s == 0 or not instance.problem.has_bound):
-                raise InputError("target_gap needs a bound, and this problem has none. Give it one, or remove the key.")
-            if not budget.evaluations and not budget.generations:
-                budget = budget.model_copy(update={"evaluations": instance.problem.advice.evaluations})
-        with at(f"{self.job.title}, algorithm {entry + 1}"):
-            table = dict(self.algorithms[entry][rest - self._starts[entry]])
-            label = table.pop("label", None)
+            budget = self._budget(budget_number, instance)
+        with at(f"{self.job.title}, algorithm {algorithm_number + 1}"):
+            table = dict(self.algorithms[algorithm_number][variant_number])
+            given_label = table.pop("label", None)
             solver = resolve_solver(table, instance, budget, self.job.sources)
-            label = (
-                (table["kind"] if isinstance(table["kind"], str) else solver.options["kind"])
-                if label is None
-                else label
-            )
-            if not isinstance(label, str) or not 0 < len(label) <= 200:
-                raise InputError(f"label: got {shown(label)}. Give text of 1 to 200 characters.")
-        if isinstance(solver.runs, ExactOptions):
-            budget = Budget()
+            label = _checked_label(given_label, table["kind"], solver)
+        if isinstance(solver.method, ExactOptions):
+            budget = Budget()  # it has no use for one, so a swept budget does not repeat it
+
         identity = [instance.id, solver.identity, chosen(budget), self.seed]
+        if index in self._label_in_id:
+            identity.append(label)
         options = {"problem": instance.options, "algorithm": solver.options, "budget": budget.model_dump()}
         return Config(
             index=index,
-            id=digest(*identity, *([label] if index in self._named_apart else [])),
+            id=digest(*identity),
             label=label,
-            instance=number,
+            instance=instance_number,
             instance_id=instance.id,
-            group=(number, entry, budget_number),
-            recipe=Recipe(solver.runs, budget, self.seed),
+            group=ConfigGroup(instance_number, algorithm_number, budget_number),
+            recipe=Recipe(solver.method, budget, self.seed),
             columns=self._columns(options),
         )
 
     def find(self, config_ids: list[str]) -> Array:
-        """The index of each configuration, or −1 for one that the job does not describe."""
+        """Return the number of each configuration, or −1 for one that the job does not describe."""
         wanted = np.array([int(text, 16) for text in config_ids], np.uint64)
         places = np.minimum(np.searchsorted(self._sorted_ids, wanted), len(self._by_id) - 1)
         return np.where(self._sorted_ids[places] == wanted, self._by_id[places], -1)
 
     def instance_of(self, configs: Array) -> Array:
+        """Return the number of each configuration's problem."""
         return configs // self._per_instance
 
     def _variants(self, place: str, table: dict[str, Any]) -> Variants:
         with at(f"{self.job.title}, {place}"):
             return Variants(table)
 
-    def _instance(self, number: int) -> Instance:
+    def _build_instance(self, number: int) -> Instance:
         with at(f"{self.job.title}, problem"):
             return build_instance(self.problems[number], self.job.sources)
 
+    def _budget(self, number: int, instance: Instance) -> Budget:
+        budget = validate(Budget, self.budgets[number])
+        if budget.target_gap is not None and (self.run.bound_time_limit_s == 0 or not instance.problem.has_bound):
+            raise InputError("target_gap needs a bound, and this problem has none. Give it one, or remove the key.")
+        if budget.evaluations or budget.generations:
+            return budget
+        return budget.model_copy(update={"evaluations": instance.problem.advice.evaluations})
+
     def _refuse_if_too_large(self) -> None:
-        sizes = {
-            "trials": (self.count * self.trials, MAX_TRIALS),
-            "configurations": (self.count, MAX_CONFIGS),
-        }
-        for what, (size, limit) in sizes.items():
-            if size > limit:
-                raise InputError(
-                    f"{self.job.title}: the job has {size:,} {what}; the limit is {limit:,}. "
-                    "Sweep fewer values, lower `trials`, or split the job."
-                )
+        self._refuse_past(MAX_TRIALS, self.count * self.trials, "trials")
+        self._refuse_past(MAX_CONFIGS, self.count, "configurations")
+
+    def _refuse_past(self, limit: int, size: int, what: str) -> None:
+        if size > limit:
+            raise InputError(
+                f"{self.job.title}: the job has {size:,} {what}; the limit is {limit:,}. "
+                "Sweep fewer values, lower `trials`, or split the job."
+            )
 
     def _swept_columns(self) -> list[str]:
+        """Return the names of the columns that a sweep changes."""
         sections = [("problem", self.problems), ("budget", self.budgets)]
         sections += [("algorithm", variants) for variants in self.algorithms]
-        names = (f"{name}_{path}".replace(".", "_") for name, variants in sections for path in variants.axes)
+        names = [f"{section}_{path}".replace(".", "_") for section, variants in sections for path in variants.axes]
         return list(dict.fromkeys(names))
 
     def _columns(self, options: dict[str, Any]) -> dict[str, Any]:
-        """A column for each scalar. A list gets one, as JSON, only if a sweep changes it."""
+        """Return a column for each single value. A list gets one, as JSON, only if a sweep changes it."""
         columns = {}
         for name, value in flattened(options, "_").items():
             if isinstance(value, str | int | float):
@@ -168,33 +204,45 @@ class Plan:
 
     def _survey(self) -> None:
         """Check every configuration, and note what the run needs to know of them all."""
-        labels: dict[str, int] = {}
-        objectives = set()
+        label_numbers: dict[str, int] = {}
+        objective_names = set()
         for index in range(self.count):
             config = self.config(index)
+            solver = config.recipe.solver
             self.ids[index] = int(config.id, 16)
-            self.instance_ids[config.instance] = config.instance_id
-            objectives.add(self.instance(config.instance).problem.objective_name)
-            self.label_index[index] = labels.setdefault(config.label, len(labels))
+            self.label_index[index] = label_numbers.setdefault(config.label, len(label_numbers))
+            self.has_islands[index] = isinstance(solver, Islands)
             self.replicates[index] = self.trials
-            self.has_islands[index] = isinstance(config.recipe.solver, Islands)
-            if isinstance(config.recipe.solver, ExactOptions):
-                self.replicates[index], self.is_exact[index] = 1, True
-                self._exact_limits_s.add(config.recipe.solver.time_limit_s)
+            if isinstance(solver, ExactOptions):
+                self.is_exact[index] = True
+                self.replicates[index] = 1  # it draws no random numbers
+                self._exact_limits_s.add(solver.time_limit_s)
+            self.instance_ids[config.instance] = config.instance_id
+            objective_names.add(self.instance(config.instance).problem.objective_name)
             for name, value in config.columns.items():
                 self.column_types[name].add(type(value))
-        self.labels = list(labels)
-        self.objective_name = objectives.pop() if len(objectives) == 1 else "Objective"
+        self.labels = list(label_numbers)
+        if len(objective_names) == 1:
+            self.objective_name = objective_names.pop()
 
-        # A repeat under the same label is dropped. Under another it is kept, and its label joins its hash.
-        self._named_apart = set(self._repeats().tolist())
-        _, first, group = np.unique(self.ids, return_index=True, return_inverse=True)
-        for index in list(self._named_apart):
-            if self.label_index[index] == self.label_index[first[group[index]]]:
-                self._named_apart.remove(index)
-            else:
-                self.ids[index] = int(self.config(index).id, 16)
-        self.replicates[self._repeats()] = 0
+    def _settle_repeats(self) -> None:
+        """Drop a configuration that repeats an earlier one. Under another label it stays, with a hash of its own."""
+        earliest = self._earliest_with_same_id()
+        for index in np.flatnonzero(self.label_index != self.label_index[earliest]).tolist():
+            self._label_in_id.add(index)
+            self.ids[index] = int(self.config(index).id, 16)
+        self.replicates[self._earliest_with_same_id() != np.arange(self.count)] = 0
 
-    def _repeats(self) -> Array:
-        return np.setdiff1d(np.arange(self.count), np.unique(self.ids, return_index=True)[1])
+    def _earliest_with_same_id(self) -> Array:
+        _, firsts, which = np.unique(self.ids, return_index=True, return_inverse=True)
+        return firsts[which]
+
+
+def _checked_label(given: object, kind: object, solver: Solver) -> str:
+    """Return the label that the job gives, or else the kind as the job spells it, or else a class's name."""
+    label = given
+    if label is None:
+        label = kind if isinstance(kind, str) else solver.options["kind"]
+    if not isinstance(label, str) or not 0 < len(label) <= MAX_LABEL_LENGTH:
+        raise InputError(f"label: got {shown(label)}. Give text of 1 to {MAX_LABEL_LENGTH} characters.")
+    return label

@@ -3,80 +3,79 @@
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.comparison.order import ranks_of
-from dist_lem.job.plan import Plan
+from dist_lem.comparison.order import excess_of, ranks_of
+from dist_lem.job.plan import Plan, config_id_text
 from dist_lem.search.outcome import Outcome
 
-ONE_SPARED_IN = 20  # configurations, for its mean
-
-
-def survivors(ranks: Array, alpha: float) -> Array:
-    """ranks: (configurations, trials). Friedman's test, then Conover's against the best; for two, the sign test."""
-    from scipy import stats
-
-    (k, b), sums = ranks.shape, ranks.sum(axis=1)
-    squares, tied = (ranks**2).sum(), b * k * (k + 1) ** 2 / 4
-    if k < 2 or squares == tied:
-        return np.ones(k, bool)
-    if k == 2:
-        decided = stats.binomtest(int((ranks[0] == 1).sum()), int((ranks[0] != 1.5).sum())).pvalue < alpha
-        return (sums == sums.min()) | (not decided)
-    if stats.chi2.sf((k - 1) * ((sums**2).sum() - b * tied) / (squares - tied), k - 1) >= alpha:
-        return np.ones(k, bool)
-    freedom = (b - 1) * (k - 1)
-    margin = stats.t.isf(alpha / 2, freedom) * np.sqrt(max(2 * (b * squares - (sums**2).sum()) / freedom, 0))
-    return sums - sums.min() <= margin
+# Ranks overlook how badly a trial can go, and the report's measure is the mean. So the configurations with the best
+# means, one in this many, are never dropped.
+ONE_SPARED_IN = 20
 
 
 class Race:
-    """One race for each problem and budget. A round's decision rests on whole rounds only, so a resume repeats it."""
+    """One race for each problem and budget. A decision rests on whole rounds only, so a resume repeats it."""
 
     def __init__(self, plan: Plan, done: Array) -> None:
         assert plan.racing
-        self.plan, self.rule, self.done = plan, plan.racing, done.copy()
-        self.excess, self.objective = np.full((2, plan.total), np.nan)
-        self.allowed = plan.replicates.copy()  # trials of each configuration, as far as is known
-        self._alive = np.flatnonzero((plan.replicates == plan.trials) & ~plan.is_exact)
-        self._reached = self.rule.first
+        self.plan = plan
+        self.rule = plan.racing
+        self.done = done.copy()  # (trials,) bool
+        self.excess = np.full(plan.total, np.nan)  # (trials,), as is the next; NaN without a score
+        self.objective = np.full(plan.total, np.nan)
+        self.allowed = plan.replicates.copy()  # the trials that each configuration gets, as far as is known
+        self._decide_after = self.rule.first  # trials of each configuration
 
     @property
     def planned(self) -> int:
-        return int((self._within(self.allowed) | self.done).sum())
+        """The number of trials that the run has if nothing more is dropped."""
+        return int((self._first_trials(self.allowed) | self.done).sum())
 
     @property
     def dropped(self) -> dict[str, int]:
-        """config_id → the trials after which it was dropped."""
-        out = np.flatnonzero(self.allowed < self.plan.replicates)
-        return {f"{self.plan.ids[index]:016x}": int(self.allowed[index]) for index in out}
+        """For each dropped `config_id`, the number of trials after which it was dropped."""
+        configs = np.flatnonzero(self.allowed < self.plan.replicates)
+        return {config_id_text(self.plan.ids[config]): int(self.allowed[config]) for config in configs}
 
     def note(self, number: int, outcome: Outcome) -> None:
+        """Take in the outcome of the trial with that number."""
         self.done[number] = True
         if outcome.objective is not None and outcome.violation is not None:
-            self.excess[number] = 0 if outcome.feasible else outcome.violation
+            self.excess[number] = excess_of(outcome.violation)
             self.objective[number] = outcome.objective
 
     def next_round(self) -> Array:
-        """(trials,) bool: those that the next decision needs. None at all when the race is over."""
+        """Mark the trials that the next decision needs, (trials,) bool. None is marked when the race is over."""
         while True:
-            wanted = self._within(np.minimum(self.allowed, self._reached)) & ~self.done
-            if wanted.any() or self._reached >= self.plan.trials:
+            wanted = self._first_trials(np.minimum(self.allowed, self._decide_after)) & ~self.done
+            if wanted.any() or self._decide_after >= self.plan.trials:
                 return wanted
-            self._decide()
-            self._reached += self.rule.every
+            for rivals in self._rivals():
+                self._drop_the_worse(rivals)
+            self._decide_after += self.rule.every
 
-    def _within(self, counts: Array) -> Array:
+    def _first_trials(self, counts: Array) -> Array:
+        """Mark so many trials of each configuration."""
         plan = self.plan
-        return np.arange(plan.total) < np.repeat(plan.offsets[:-1] + counts, plan.replicates)
+        ends = plan.offsets[:-1] + counts
+        return np.arange(plan.total) < np.repeat(ends, plan.replicates)
 
-    def _decide(self) -> None:
-        plan, alive = self.plan, self._alive
-        for field in np.split(alive, np.flatnonzero(np.diff(alive // plan.per_budget)) + 1):
-            if len(field) > 1:
-                trials = plan.offsets[field, None] + np.arange(self._reached)
-                kept = survivors(ranks_of(self.excess[trials], self.objective[trials]), self.rule.alpha)
-                # Ranks overlook how badly a trial can go, and the report's measure is the mean.
-                means = np.where(self.excess[trials] == 0, self.objective[trials], np.inf).mean(axis=1)
-                spared = means.argsort(kind="stable")[: 1 + plan.per_budget // ONE_SPARED_IN]
-                kept[spared] |= np.isfinite(means[spared])
-                self.allowed[field[~kept]] = self._reached
-        self._alive = alive[self.allowed[alive] == plan.trials]
+    def _rivals(self) -> list[Array]:
+        """Return the configurations that are still in each race which has more than one."""
+        plan = self.plan
+        alive = np.flatnonzero((self.allowed == plan.trials) & ~plan.is_exact)
+        race_of = alive // plan.per_budget
+        races = np.split(alive, np.flatnonzero(np.diff(race_of)) + 1)
+        return [rivals for rivals in races if len(rivals) > 1]
+
+    def _drop_the_worse(self, rivals: Array) -> None:
+        from dist_lem.comparison.statistics import not_clearly_behind  # SciPy's statistics take a second to import
+
+        trials = self.plan.offsets[rivals, None] + np.arange(self._decide_after)
+        excess = self.excess[trials]
+        objective = self.objective[trials]
+        kept = not_clearly_behind(ranks_of(excess, objective), self.rule.alpha)
+
+        means = np.where(excess == 0, objective, np.inf).mean(axis=1)
+        spared = means.argsort(kind="stable")[: 1 + self.plan.per_budget // ONE_SPARED_IN]
+        kept[spared] |= np.isfinite(means[spared])
+        self.allowed[rivals[~kept]] = self._decide_after

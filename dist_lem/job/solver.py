@@ -1,15 +1,15 @@
 """One variant of an [[algorithm]] table, checked against its problem and budget."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from dist_lem.contract.algorithm import AlgorithmAbilities
+from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError, at, shown
 from dist_lem.inputs.sources import Sources
 from dist_lem.job.identity import chosen, digest
 from dist_lem.job.instance import Instance
 from dist_lem.job.plugin import Plugin
-from dist_lem.job.plugin_algorithm import PluginAlgorithm
+from dist_lem.job.plugin_algorithm import PluginAlgorithm, algorithm_abilities
 from dist_lem.job.registry import SOLVERS, find_algorithm
 from dist_lem.job.warm_start import starting_point
 from dist_lem.options import validate
@@ -20,108 +20,177 @@ from dist_lem.search.heuristic import HeuristicOptions, HeuristicSearch
 from dist_lem.search.island import Member
 from dist_lem.search.migration import IslandsOptions
 
+if TYPE_CHECKING:
+    from dist_lem.algorithms.population import Population
+
 MAX_POPULATION_GENES = 500_000_000  # 4 GB for each copy of a population
 UNKNOWN_POPULATION = 50  # a plug-in's weight in the islands' budget, if it has no option of that name
 
+Method = TypeVar("Method", bound=Member | Islands | ExactOptions, covariant=True)
+
 
 @dataclass(frozen=True)
-class Solver:
-    runs: Member | Islands | ExactOptions
-    identity: Any  # what decides its results
-    options: dict[str, Any]  # resolved, with the kind
+class Solver(Generic[Method]):
+    """A way to solve a problem, with what a run stores about it."""
+
+    method: Method  # what a trial runs
+    identity: list[object]  # all that decides its results
+    options: dict[str, Any]  # with the kind and all defaults
     population: int = 0  # 0 if unknown
 
 
 def resolve_solver(table: dict[str, Any], instance: Instance, budget: Budget, sources: Sources) -> Solver:
-    options, problem = dict(table), instance.problem
+    """Return the solver that an [[algorithm]] table without a sweep describes."""
+    problem = instance.problem
+    options = dict(table)
     kind = options.pop("kind", None)
     if kind == "recommended":
-        return resolve_solver(problem.advice.algorithm | options, instance, budget, sources)
+        return resolve_solver({**problem.advice.algorithm, **options}, instance, budget, sources)
     if kind == "exact":
-        if obstacle := problem.exact_obstacle:
-            raise InputError(f'{obstacle} Without one, use kind = "recommended".')
-        exact = validate(ExactOptions, options)
-        return Solver(exact, [kind, chosen(exact)], {"kind": kind, **exact.model_dump()})
+        return _exact(options, problem)
     if kind == "heuristic":
-        if not problem.has_heuristic:
-            raise InputError('this problem has no method of its own. Use kind = "recommended".')
-        own = validate(HeuristicOptions, options)
-        return Solver(
-            Member(HeuristicSearch, own, 1, HeuristicSearch.abilities),
-            [kind, chosen(own)],
-            {"kind": kind, **own.model_dump()},
-        )
+        return _heuristic(options, problem)
+
+    solver: Solver
     if kind == "islands":
         solver = _islands(options, instance, budget, sources)
     else:
-        solver = _member(table, instance, budget.evaluations, sources)
-    if budget.evaluations and budget.evaluations < solver.population:
-        raise InputError(
-            f"the first population of {solver.population:,} is more than the budget of {budget.evaluations:,} "
-            "evaluations. Raise the budget or lower the population."
-        )
-    if (genes := solver.population * len(problem.lower)) > MAX_POPULATION_GENES:
-        raise InputError(
-            f"a population of {solver.population:,} makes {genes:,} genes; the limit is {MAX_POPULATION_GENES:,}. "
-            "Lower the population."
-        )
+        solver = _algorithm(table, instance, budget.evaluations, sources)
+    _check_population(solver.population, problem, budget)
     return solver
 
 
-def _member(table: dict[str, Any], instance: Instance, evaluations: int | None, sources: Sources) -> Solver:
-    table, problem = dict(table), instance.problem
-    kind, warm_start = table.pop("kind", None), table.pop("warm_start", None)
+def _exact(table: dict[str, Any], problem: Problem) -> Solver[ExactOptions]:
+    if problem.exact_obstacle:
+        raise InputError(f'{problem.exact_obstacle} Without one, use kind = "recommended".')
+    options = validate(ExactOptions, table)
+    return Solver(options, ["exact", chosen(options)], {"kind": "exact", **options.model_dump()})
+
+
+def _heuristic(table: dict[str, Any], problem: Problem) -> Solver[Member]:
+    if not problem.has_heuristic:
+        raise InputError('this problem has no method of its own. Use kind = "recommended".')
+    options = validate(HeuristicOptions, table)
+    member = Member(HeuristicSearch, options, population=1, abilities=HeuristicSearch.abilities)
+    return Solver(member, ["heuristic", chosen(options)], {"kind": "heuristic", **options.model_dump()})
+
+
+def _check_population(population: int, problem: Problem, budget: Budget) -> None:
+    if budget.evaluations and budget.evaluations < population:
+        raise InputError(
+            f"the first population of {population:,} is more than the budget of {budget.evaluations:,} "
+            "evaluations. Raise the budget or lower the population."
+        )
+    genes = population * len(problem.lower)
+    if genes > MAX_POPULATION_GENES:
+        raise InputError(
+            f"a population of {population:,} makes {genes:,} genes; the limit is {MAX_POPULATION_GENES:,}. "
+            "Lower the population."
+        )
+
+
+def _algorithm(table: dict[str, Any], instance: Instance, evaluations: int | None, sources: Sources) -> Solver[Member]:
+    """Return a single algorithm, built in or the user's, which may also be one island."""
+    options = dict(table)
+    kind = options.pop("kind", None)
+    warm_start = options.pop("warm_start", None)
     algorithm = find_algorithm(kind, sources)
-    identity: list[Any]
     if isinstance(algorithm, Plugin):
-        call = algorithm.bind(table, sources, skip=1)
-        size = call.options.get("population")
-        size = size if type(size) is int and size > 0 else 0
-        trades = all(hasattr(call.make, name) for name in ("members", "receive"))
-        member = Member(PluginAlgorithm, call, size or UNKNOWN_POPULATION, AlgorithmAbilities(trades_migrants=trades))
-        identity, resolved = [call.identity], {"kind": algorithm.name, **call.options}
+        solver = _plugin(algorithm, options, sources)
     else:
-        if size := algorithm.suggested_population(problem.advice.population, len(problem.lower), evaluations):
-            table = {"population": size, **table}
-        options = validate(algorithm.options_model, table)
-        if algorithm.needs_warm_start(options) and warm_start is None:
+        solver = _built_in(kind, algorithm, options, instance.problem, evaluations)
+        if warm_start is None and algorithm.needs_warm_start(solver.method.options):
             raise InputError('start = "given" needs a point. Add warm_start = "outputs/an-earlier-run".')
-        member = Member(algorithm, options, size := options.population, algorithm.abilities)
-        identity, resolved = [kind, algorithm.revision, chosen(options)], {"kind": kind, **options.model_dump()}
-    if warm_start is not None:
-        with at("warm_start"):
-            start = starting_point(warm_start, instance, sources)
-        member, resolved["warm_start"] = replace(member, start=start[None]), warm_start
-        identity.append(digest(start.tobytes().hex()))
-    return Solver(member, identity, resolved, size)
+    if instance.is_plugin:
+        solver = replace(solver, identity=[*solver.identity, *_help_taken(solver.method, instance.problem)])
+    if warm_start is None:
+        return solver
+
+    with at("warm_start"):
+        start = starting_point(warm_start, instance, sources)
+    return Solver(
+        method=replace(solver.method, start=start[None]),
+        identity=[*solver.identity, digest(start.tobytes().hex())],
+        options={**solver.options, "warm_start": warm_start},
+        population=solver.population,
+    )
 
 
-def _islands(table: dict[str, Any], instance: Instance, budget: Budget, sources: Sources) -> Solver:
-    shared = {"warm_start": table.pop("warm_start")} if "warm_start" in table else {}
+def _built_in(
+    kind: str, algorithm: "type[Population]", table: dict[str, Any], problem: Problem, evaluations: int | None
+) -> Solver[Member]:
+    suggested = algorithm.suggested_population(problem.advice.population, len(problem.lower), evaluations)
+    if suggested:
+        table = {"population": suggested, **table}
+    options = validate(algorithm.options_model, table)
+    all_options = options.model_dump()
+    population = all_options["population"]
+    return Solver(
+        method=Member(algorithm, options, population, algorithm.abilities),
+        identity=[kind, algorithm.revision, chosen(options)],
+        options={"kind": kind, **all_options},
+        population=population,
+    )
+
+
+def _plugin(plugin: Plugin, table: dict[str, Any], sources: Sources) -> Solver[Member]:
+    call = plugin.bind(table, sources, skip=1)  # the first argument is the run's setting
+    population = call.options.get("population")
+    if type(population) is not int or population < 1:
+        population = 0
+    return Solver(
+        method=Member(PluginAlgorithm, call, population or UNKNOWN_POPULATION, algorithm_abilities(plugin)),
+        identity=[call.identity],
+        options={"kind": plugin.name, **call.options},
+        population=population,
+    )
+
+
+def _help_taken(member: Member, problem: Problem) -> list[str]:
+    """Name the abilities of a user's problem that change this algorithm's numbers.
+
+    A stored run may have been made without them, from the very same class, and the two must not mix.
+    """
+    taken = []
+    if member.abilities.uses_gradients and problem.has_gradient:
+        taken.append("gradient")
+    if problem.abilities.use_rate is not None:
+        taken.append("use rate")
+    return taken
+
+
+def _islands(table: dict[str, Any], instance: Instance, budget: Budget, sources: Sources) -> Solver[Islands]:
+    for_every_member = {}
+    if "warm_start" in table:
+        for_every_member["warm_start"] = table.pop("warm_start")
     rule = validate(IslandsOptions, table)
     count = rule.count or len(rule.members)
-    solvers, members = [], []
+    evaluations_each = budget.evaluations // count if budget.evaluations else None
+
+    solvers = []
     for number, entry in enumerate(rule.members[:count], 1):
         with at(f"member {number}"):
             if isinstance(entry.get("kind"), str) and entry["kind"] in SOLVERS:
                 raise InputError(f'{shown(entry["kind"])} cannot be an island. Name an algorithm, such as "de".')
-            solver = _member(shared | entry, instance, budget.evaluations and budget.evaluations // count, sources)
-            assert isinstance(solver.runs, Member)
-            _check_migrants(rule, solver, solver.runs)
+            solver = _algorithm(for_every_member | entry, instance, evaluations_each, sources)
+            _check_migrants(rule, solver)
         solvers.append(solver)
-        members.append(solver.runs)
-    members = [members[place % len(members)] for place in range(count)]
-    population = sum(member.population for member in members)
+
+    members = tuple(solvers[place % len(solvers)].method for place in range(count))  # dealt out in turn
     rule = rule.model_copy(update={"count": count, "members": []})
-    identity = ["islands", Islands.revision, chosen(rule), [solver.identity for solver in solvers]]
-    options = {"kind": "islands", **rule.model_dump(), "members": [solver.options for solver in solvers], **shared}
-    return Solver(Islands(tuple(members), rule), identity, options, population)
+    member_options = [solver.options for solver in solvers]
+    return Solver(
+        method=Islands(members, rule),
+        identity=["islands", Islands.revision, chosen(rule), [solver.identity for solver in solvers]],
+        options={"kind": "islands", **rule.model_dump(), "members": member_options, **for_every_member},
+        population=sum(member.population for member in members),
+    )
 
 
-def _check_migrants(rule: IslandsOptions, solver: Solver, member: Member) -> None:
+def _check_migrants(rule: IslandsOptions, solver: Solver[Member]) -> None:
     if rule.topology == "none":
         return
-    if not member.abilities.trades_migrants:
+    if not solver.method.abilities.trades_migrants:
         raise InputError(
             f"{solver.options['kind']} cannot trade migrants. Give it the methods members() and "
             'receive(places, x, fitness), or use topology = "none".'

@@ -10,68 +10,85 @@ from dist_lem.errors import InputError, at, shown, unknown
 from dist_lem.job.paths import assigned
 from dist_lem.options import Options, validate
 
-MAX_VALUES = 1_000_000
+MAX_VALUES = 1_000_000  # of one range, which is as many configurations as a job may have
 MODES = ("grid", "one-at-a-time")
 
 
 class Range(Options):
+    """The table { from, to, step }, which includes both its ends."""
+
     start: float = Field(alias="from")
     to: float
     step: float = 1
 
-    def values(self, whole: bool) -> list[Any]:
+    def values(self, number_type: type[int] | type[float]) -> list[int | float]:
+        """Return its values as that type."""
         # Decimal steps give 0.3, where floats would give 0.30000000000000004.
-        start, to, step = (Decimal(repr(number)) for number in (self.start, self.to, self.step))
+        start = Decimal(repr(self.start))
+        step = Decimal(repr(self.step))
         if step == 0:
             raise InputError("step is 0, so the range never ends. Give a step such as 0.1.")
-        if (to - start) / step < 0:
+        steps = (Decimal(repr(self.to)) - start) / step
+        if steps < 0:
             raise InputError(f"a step of {self.step:g} leads away from {self.to:g}. Swap from and to.")
-        if (steps := (to - start) / step) >= MAX_VALUES:
+        if steps >= MAX_VALUES:
             raise InputError(f"the range has more than the limit of {MAX_VALUES:,} values. Take a larger step.")
-        return [(int if whole else float)(start + index * step) for index in range(int(steps) + 1)]
+        return [number_type(start + index * step) for index in range(int(steps) + 1)]
 
 
 class Variants:
-    """Made on demand, since a grid may be large."""
+    """The tables that a sweep stands for. Each is made on demand, since a grid may be large."""
 
     def __init__(self, table: dict[str, Any]) -> None:
         self.base = {key: value for key, value in table.items() if key != "sweep"}
         sweep = table.get("sweep", {})
         if not isinstance(sweep, dict):
             raise InputError(f"sweep: got {shown(sweep)}. Give a table, with a list of values for each key.")
-        # A list under "mode" sweeps an option of that name.
-        mode = sweep["mode"] if isinstance(sweep.get("mode"), str) else None
-        if mode is not None and mode not in MODES:
+        mode = "grid"
+        if isinstance(sweep.get("mode"), str):  # a list under "mode" sweeps an option of that name
+            sweep = dict(sweep)
+            mode = sweep.pop("mode")
+        if mode not in MODES:
             raise InputError("sweep: " + unknown("mode", mode, MODES))
-        self.axes = axes_of({key: values for key, values in sweep.items() if key != "mode" or mode is None})
-        self.alone = mode == "one-at-a-time" and bool(self.axes)
-        self.count: int = (sum if self.alone else math.prod)(len(values) for values in self.axes.values())
+
+        self.axes = axes_of(sweep)  # dotted key → its values
+        self.one_at_a_time = mode == "one-at-a-time" and bool(self.axes)
+        lengths = [len(values) for values in self.axes.values()]
+        self.count = sum(lengths) if self.one_at_a_time else math.prod(lengths)
 
     def __getitem__(self, index: int) -> dict[str, Any]:
+        changes = self._one_change(index) if self.one_at_a_time else self._grid_point(index)
         table = self.base
-        for path, value in self._changes(index).items():
+        for path, value in changes.items():
             with at(f"sweep, {path}"):
                 table = assigned(table, path, value)
         return table
 
-    def _changes(self, index: int) -> dict[str, Any]:
-        changes, stride = {}, self.count
+    def _one_change(self, index: int) -> dict[str, object]:
+        """Return the value with that number, counting through one axis after another."""
         for path, values in self.axes.items():
-            if self.alone:
-                if index < len(values):
-                    return {path: values[index]}
-                index -= len(values)
-            else:
-                stride //= len(values)
-                changes[path] = values[index // stride % len(values)]
+            if index < len(values):
+                return {path: values[index]}
+            index -= len(values)
+        raise IndexError(index)
+
+    def _grid_point(self, index: int) -> dict[str, object]:
+        """Return a value of each axis. The last axis changes fastest."""
+        changes = {}
+        stride = self.count
+        for path, values in self.axes.items():
+            stride //= len(values)
+            changes[path] = values[index // stride % len(values)]
         return changes
 
 
-def is_range(value: Any) -> bool:
+def is_range(value: object) -> bool:
+    """Say whether a value of a sweep is a range, and not a list or a table of further axes."""
     return isinstance(value, dict) and not all(isinstance(part, list | dict) for part in value.values())
 
 
 def axes_of(sweep: dict[str, Any], prefix: str = "") -> dict[str, list[Any]]:
+    """Return the values that a sweep gives each dotted key."""
     axes: dict[str, list[Any]] = {}
     for key, values in sweep.items():
         if isinstance(values, dict) and values and not is_range(values):  # TOML's reading of a.b = [...]
@@ -79,7 +96,8 @@ def axes_of(sweep: dict[str, Any], prefix: str = "") -> dict[str, list[Any]]:
             continue
         with at(f"sweep, {prefix}{key}"):
             if is_range(values):
-                values = validate(Range, values).values(all(type(end) is int for end in values.values()))
+                all_whole = all(type(number) is int for number in values.values())
+                values = validate(Range, values).values(int if all_whole else float)
             if not isinstance(values, list) or not values:
                 raise InputError(f"got {shown(values)}. Give a list of values, or {{ from, to, step }}.")
         axes[prefix + key] = values

@@ -2,51 +2,63 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from dist_lem.arrays import Array
+from dist_lem.comparison.order import best_first, excesses_of
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.sources import Sources
 from dist_lem.job.instance import Instance
 
+LARGEST_GENE = 1e300  # a Python int beyond this may not fit a float
 
-def starting_point(given: Any, instance: Instance, sources: Sources) -> Array:
-    if isinstance(given, str):
-        # The run keeps a copy of the point, so it opens even when the earlier run is gone.
-        copy = sources.derived(f"{given}#{instance.id}", lambda: _best_stored(sources.path(given), given, instance.id))
-        given = sources.once(("warm start", given, instance.id), lambda: json.loads(copy))
-    if not isinstance(given, list) or not all(type(gene) in (int, float) and abs(gene) < 1e300 for gene in given):
-        raise InputError(f"got {shown(given)}. Give a run folder, or a list with a number for each gene.")
+
+def starting_point(given: object, instance: Instance, sources: Sources) -> Array:
+    """Return the point that `warm_start` names, moved within the problem's bounds."""
+    genes = _genes_of_run(given, instance, sources) if isinstance(given, str) else given
+    if not isinstance(genes, list) or not all(map(_is_a_gene, genes)):
+        raise InputError(f"got {shown(genes)}. Give a run folder, or a list with a number for each gene.")
     problem = instance.problem
-    if len(given) != len(problem.lower):
+    if len(genes) != len(problem.lower):
         raise InputError(
-            f"the point has {len(given):,} genes and this problem has {len(problem.lower):,}. "
+            f"the point has {len(genes):,} genes and this problem has {len(problem.lower):,}. "
             "Start from a run of the same case and encoding."
         )
-    return np.clip(np.array(given, float), problem.lower, problem.upper)
+    return np.clip(np.array(genes, float), problem.lower, problem.upper)
+
+
+def _is_a_gene(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < LARGEST_GENE
+
+
+def _genes_of_run(name: str, instance: Instance, sources: Sources) -> object:
+    # The new run keeps a copy of the point, so it opens even when the earlier run is gone.
+    copy = sources.derived(f"{name}#{instance.id}", lambda: _best_stored(sources.path(name), name, instance.id))
+    return sources.once(("warm start", name, instance.id), lambda: json.loads(copy))
 
 
 def _best_stored(folder: Path, name: str, instance_id: str) -> bytes:
-    """The best point for this very problem, or else for the only one that the run has."""
+    """Return, as JSON, the run's best point for this very problem, or else for the only one that it has."""
     import pyarrow.parquet as pq
 
     if not (folder / "run.json").is_file():
         raise InputError(f"{name} is not a run folder. Looked in {folder}; paths are relative to the job file.")
     try:
-        columns = ["trial_id", "instance_id", "feasible", "violation", "fitness"]
+        columns = ["trial_id", "instance_id", "violation", "fitness"]
         trials = pq.read_table(folder / "trials", columns=columns).to_pandas().dropna(subset="fitness")
-        if (same := trials["instance_id"] == instance_id).any():
-            trials = trials[same]
+        of_this_problem = trials["instance_id"] == instance_id
+        if of_this_problem.any():
+            trials = trials[of_this_problem]
         if trials["instance_id"].nunique() != 1:
             what = "several problems, and not this one" if len(trials) else "no solution yet"
             raise InputError(f"{name} holds {what}. Name a finished run of one problem.")
-        trials = trials.assign(excess=trials["violation"].mask(trials["feasible"], 0))
-        best = trials.sort_values(["excess", "fitness", "trial_id"])["trial_id"].iloc[0]
-        return json.dumps(
-            pq.read_table(folder / "solutions", filters=[("trial_id", "=", best)])["x"][0].as_py()
-        ).encode()
+
+        trials = trials.sort_values("trial_id")  # so that a tie does not depend on which trial ended first
+        order = best_first(excesses_of(trials["violation"].to_numpy()), trials["fitness"].to_numpy())
+        best_id = trials["trial_id"].iloc[order[0]]
+        points = pq.read_table(folder / "solutions", filters=[("trial_id", "=", best_id)])["x"]
+        return json.dumps(points[0].as_py()).encode()
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{name} cannot be read ({error}). Name another run.") from None

@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 from dist_lem.comparison.order import ranks_of
-from dist_lem.comparison.statistics import family_size, friedman, holm, mean_intervals, signed_rank
-from dist_lem.job.racing import survivors
+from dist_lem.comparison.statistics import family_size, friedman, holm, mean_intervals, not_clearly_behind, signed_rank
 
 # Conover, Practical Nonparametric Statistics, section 5.8: twelve homeowners rank four grasses.
 GRASSES = np.array(
@@ -47,8 +46,15 @@ def test_a_family_is_no_larger_than_a_clean_sweep_could_win():
 
 def test_friedman_and_the_race_on_conovers_grasses():
     assert friedman(GRASSES) == pytest.approx((8.097, 0.044), abs=1e-3)
-    assert survivors(GRASSES, 0.05).tolist() == [False, True, True, True]  # the book's margin is 11.49
-    assert survivors(GRASSES, 0.01).all()
+    assert not_clearly_behind(GRASSES, 0.05).tolist() == [False, True, True, True]  # the book's margin is 11.49
+    assert not_clearly_behind(GRASSES, 0.01).all()
+
+
+def test_friedman_with_ties_equals_scipys_and_for_two_it_is_the_sign_test():
+    ranks = stats.rankdata(np.random.default_rng(1).integers(4, size=(6, 9)), axis=0)
+    assert friedman(ranks) == pytest.approx(tuple(stats.friedmanchisquare(*ranks)))
+    first = np.array([1] * 9 + [2, 1.5])
+    assert friedman(np.array([first, 3 - first])).p == pytest.approx(2 * (1 + 10) / 2**10)
 
 
 def test_infeasible_trials_rank_by_violation_and_failed_ones_last():
