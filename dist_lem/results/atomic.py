@@ -7,10 +7,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+ATTEMPTS = 50  # with the pause, five seconds: a reader holds a part for much less
+PAUSE_S = 0.1
+
 
 @contextmanager
 def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
-    """Write under a name that Parquet readers and `*.parquet` both skip, then rename."""
+    """Write under a name that Parquet readers skip, then rename. A `durable` file survives a power cut."""
     draft = path.with_name(f".{path.name}.draft")
     try:
         with draft.open("wb") as file:
@@ -21,10 +24,14 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
         patiently(lambda: draft.replace(path))
     finally:
         draft.unlink(missing_ok=True)
-    if not durable:
-        return
+    if durable:
+        _flush_folder(path.parent)
+
+
+def _flush_folder(path: Path) -> None:
+    """Make a rename survive a power cut."""
     with suppress(OSError):  # Windows cannot open a folder, and needs no such step
-        folder = os.open(path.parent, os.O_RDONLY)
+        folder = os.open(path, os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:
@@ -32,15 +39,16 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
 
 
 def patiently(change: Callable[[], object]) -> None:
-    """Windows will not replace or remove a file while a reader has it open."""
-    for _ in range(50):
+    """Try a change for a while, since Windows will not replace or remove a file that a reader has open."""
+    for _ in range(ATTEMPTS):
         with suppress(PermissionError):
             change()
             return
-        time.sleep(0.1)
+        time.sleep(PAUSE_S)
     change()
 
 
 def write_file(path: Path, content: str | bytes, durable: bool = True) -> None:
+    """Write a whole file, with text as UTF-8."""
     with replacing(path, durable) as file:
         file.write(content.encode() if isinstance(content, str) else content)

@@ -4,11 +4,14 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
+_PACKAGE = Path(__file__).parent.parent
+
 
 @cache
 def build_id() -> str:
-    package, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
-        if not name.startswith("examples/"):
-            digest.update((package / name).read_bytes().replace(b"\r\n", b"\n"))
+    """Return a hash of the package's source, which is the same for a wheel and a checkout, on any system."""
+    digest = hashlib.sha256()
+    for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py")):
+        if not name.startswith("examples/"):  # only a wheel has those
+            digest.update((_PACKAGE / name).read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:12]

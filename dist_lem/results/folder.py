@@ -6,7 +6,7 @@ import os
 import platform
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from functools import cached_property
 from importlib import metadata
@@ -33,25 +33,32 @@ FORMAT_VERSION = 1
 # All that a run puts in its folder. Moved in this order, what stays behind is always a valid run.
 _DERIVED = ("report.html", "figures", "tables", "solution")
 _ENTRIES = (*_DERIVED, "trials", *DETAILS, "bounds", "checkpoints", "inputs", "job.toml", "run.json")
+# The packages whose versions a run records. The first ones decide some results.
 _DECIDING = ("numpy", "scipy", "highspy", "pyscipopt", "casadi", "pandapower")
 _PACKAGES = (*_DECIDING, "numba", "ray", "pyarrow", "pandas")
 
 
 class RunFolder:
+    """The folder of one run. It need not exist yet."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 
     def parts(self, name: str) -> Parts:
+        """Return the Parquet parts of the table with that name."""
         return Parts(self.path / name)
 
     @cached_property
     def checkpoints(self) -> Checkpoints:
+        """The states of its paused trials."""
         return Checkpoints(self.path / "checkpoints")
 
     def exists(self) -> bool:
+        """Say whether the folder holds a run."""
         return (self.path / "run.json").exists()
 
     def manifest(self) -> dict[str, Any]:
+        """Return run.json, and refuse a folder that this release cannot read."""
         file = self.path / "run.json"
         try:
             manifest = json.loads(file.read_text("utf-8"))
@@ -85,7 +92,8 @@ class RunFolder:
         except OSError as error:
             raise InputError(f"{self.path} cannot be written: {error.strerror}. Choose another with --out.") from None
         try:
-            if not self.exists() and (foreign := self._entries()):
+            foreign = [] if self.exists() else self._entries()
+            if foreign:
                 raise InputError(
                     f"{self.path} is not a run, and its {foreign[0].name} would be overwritten. "
                     "Choose another folder with --out."
@@ -101,13 +109,15 @@ class RunFolder:
         if not self.exists():
             return None
         path = self.path.resolve()
-        aside = next(name for n in count(1) if not (name := path.with_name(f"{path.name}.old-{n}")).exists())
+        names = (path.with_name(f"{path.name}.old-{number}") for number in count(1))
+        aside = next(name for name in names if not name.exists())
         aside.mkdir()
         for entry in self._entries():
             shutil.move(entry, aside)
         return aside
 
     def describe(self, plan: Plan) -> None:
+        """Write run.json, the job, and a copy of each file that the job reads."""
         job = plan.job
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         manifest = {
@@ -130,48 +140,63 @@ class RunFolder:
         self._store(manifest)
         write_file(self.path / "job.toml", job.text)
         for name, content in job.sources.contents.items():
-            if not (copy := self._copy_of(name, job.sources.hashes[name])).exists():
+            copy = self._copy_of(name, job.sources.hashes[name])
+            if not copy.exists():
                 copy.parent.mkdir(exist_ok=True)
                 write_file(copy, content)
 
     def changed_packages(self) -> list[str]:
-        """Those that decide some results, and differ from the ones that the folder's trials last ran on."""
-        before, now = self.manifest().get("versions", {}), _versions()
-        both = (name for name in _DECIDING if name in before and name in now)
+        """Name the packages that decide some results and have changed since the folder's trials last ran."""
+        before = self.manifest().get("versions", {})
+        now = _versions()
+        both = [name for name in _DECIDING if name in before and name in now]
         return [f"{name} {before[name]} is now {now[name]}" for name in both if before[name] != now[name]]
 
     def describe_race(self, planned_trials: int, dropped: dict[str, int]) -> None:
+        """Note in run.json what racing has left of the plan."""
         self._store(self.manifest() | {"planned_trials": planned_trials, "dropped": dropped})
 
     def stored_job(self) -> Job:
-        """The job as it was run, reading the run's own copies of its files."""
+        """Return the job as it was run, which reads the run's own copies of its files."""
         manifest = self.manifest()
         copies = {name: self._copy_of(name, digest) for name, digest in manifest["inputs"].items()}
         title = str(self.path / "run.json")
         return Job(title, manifest["name"], "", manifest["job"], Sources(self.path / "inputs", copies))
 
     def bound(self, instance_id: str) -> Bound | None:
+        """Return a problem's stored bound, or None if it has yet to be found."""
         try:
             stored = json.loads((self.path / "bounds" / f"{instance_id}.json").read_text("utf-8"))
-            return Bound(**stored | {"x": None if stored["x"] is None else np.array(stored["x"], float)})
+            if stored["x"] is not None:
+                stored["x"] = np.array(stored["x"], float)
+            return Bound(**stored)
         except (FileNotFoundError, ValueError):
             return None
 
     def store_bound(self, instance_id: str, bound: Bound) -> None:
+        """Store a problem's bound for all its trials."""
         (self.path / "bounds").mkdir(exist_ok=True)
-        stored = asdict(bound) | {"x": None if bound.x is None else bound.x.tolist()}
+        stored = asdict(bound)
+        if bound.x is not None:
+            stored["x"] = bound.x.tolist()
         write_file(self.path / "bounds" / f"{instance_id}.json", json.dumps(stored))
 
     def _store(self, manifest: dict[str, Any]) -> None:
         write_file(self.path / "run.json", json.dumps(manifest, indent=2, default=str, ensure_ascii=False))
 
     def _copy_of(self, name: str, digest: str) -> Path:
+        """Return where the run keeps a user's file: under its hash, so that no name can lead elsewhere."""
         return self.path / "inputs" / Path(f"{digest[:16]}{Path(name).suffix}").name
 
     def _entries(self) -> list[Path]:
+        """Return those of a run's files and folders that are there."""
         return [self.path / name for name in _ENTRIES if (self.path / name).exists()]
 
 
 def _versions() -> dict[str, str]:
-    installed = ((name, next(iter(metadata.distributions(name=name)), None)) for name in _PACKAGES)
-    return {name: package.version for name, package in installed if package}
+    """Return the versions of those recorded packages that are installed."""
+    versions = {}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

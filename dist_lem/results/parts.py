@@ -12,18 +12,22 @@ import pyarrow.parquet as pq
 from dist_lem.errors import InputError
 from dist_lem.results.atomic import patiently, replacing
 
-FULL_BYTES = 64 << 20  # a part this large is left alone
-GROUP_BYTES = 8 << 20  # memory for one row group
+FULL_BYTES = 64 * 2**20  # a part this large is left alone, as merging it would cost more than reading it apart
+GROUP_BYTES = 8 * 2**20  # of one row group, which is what a reader or writer holds in memory
 
 
 class Parts:
+    """One table of a run."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 
     def files(self) -> list[Path]:
-        return sorted(file for file in self.path.glob("*.parquet") if file.name[0] not in "._")
+        """Return the parts that readers see, oldest first."""
+        return sorted(file for file in self.path.glob("*.parquet") if not file.name.startswith((".", "_")))
 
     def schema(self) -> pa.Schema | None:
+        """Return the schema that all parts share, or None if there is no part yet."""
         files = self.files()
         if not files:
             return None
@@ -31,14 +35,16 @@ class Parts:
             return part.schema_arrow
 
     def append(self, table: pa.Table) -> None:
+        """Add the rows as a new part."""
         self._write(self._next_name(), table.schema, [table])
 
     def compact(self, *, fully: bool = False) -> None:
         """Merge the small parts. In mid-run the largest are spared, so that no row is copied often."""
         sizes = {file: file.stat().st_size for file in self.files()}
-        small = sorted((file for file in sizes if sizes[file] < FULL_BYTES), key=sizes.__getitem__)
-        while not fully and len(small) > 1 and 2 * sizes[small[-1]] > sum(sizes[file] for file in small):
-            small.pop()
+        small = sorted((file for file in sizes if sizes[file] < FULL_BYTES), key=lambda file: sizes[file])
+        if not fully:
+            while len(small) > 1 and sizes[small[-1]] > sum(sizes[file] for file in small[:-1]):
+                small.pop()
         self._merge(sorted(small))
 
     def rewrite(self, schema: pa.Schema, change: Callable[[pa.Table], pa.Table]) -> None:
@@ -48,6 +54,8 @@ class Parts:
             self._write(file, schema, map(change, pieces(file)))
 
     def filter(self, file: Path, keep: pa.Array) -> None:
+        """Keep only the marked rows of one part."""
+
         def kept() -> Iterator[pa.Table]:
             start = 0
             for piece in pieces(file):
@@ -71,18 +79,21 @@ class Parts:
     def _write(self, file: Path, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
         self.path.mkdir(exist_ok=True)
         with replacing(file) as draft, pq.ParquetWriter(draft, schema, compression="zstd") as writer:
-            group, size = [], 0
+            group: list[pa.Table] = []
+            size = 0
             for table in tables:
                 group.append(table)
                 size += table.nbytes
                 if size >= GROUP_BYTES:
                     writer.write_table(pa.concat_tables(group))
-                    group, size = [], 0
+                    group = []
+                    size = 0
             if size:
                 writer.write_table(pa.concat_tables(group))
 
 
 def open_part(file: Path) -> pq.ParquetFile:
+    """Open a part, and explain one that is damaged."""
     try:
         return pq.ParquetFile(file)
     except pa.ArrowInvalid:
@@ -90,7 +101,7 @@ def open_part(file: Path) -> pq.ParquetFile:
 
 
 def pieces(file: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
-    """A part's rows, a row group at a time."""
+    """Yield a part's rows, a row group at a time."""
     with open_part(file) as part:
         for group in range(part.num_row_groups):
             yield part.read_row_group(group, columns, use_threads=False)

@@ -13,7 +13,8 @@ from dist_lem.results.folder import RunFolder
 from dist_lem.results.parts import pieces
 from dist_lem.results.schema import DETAILS, TRIALS
 
-ATTEMPTS = 5
+ATTEMPTS = 5  # compactions are rare, so a read seldom meets two
+PAUSE_S = 0.1
 
 Result = TypeVar("Result")
 
@@ -21,16 +22,17 @@ Result = TypeVar("Result")
 def read_table(
     folder: RunFolder, name: str, columns: list[str] | None = None, trial_ids: pa.Array | None = None
 ) -> pa.Table:
-    """The table without twins, and only the rows of `trial_ids` if given."""
+    """Return a table with each trial once, even if two parts hold it, and only the rows of `trial_ids` if given."""
     return retried(lambda: _read(folder, name, columns, trial_ids))
 
 
 def retried(read: Callable[[], Result]) -> Result:
+    """Read again if a compaction takes a part away meanwhile."""
     for _ in range(ATTEMPTS - 1):
         try:
             return read()
-        except FileNotFoundError:  # a compaction took a part away
-            time.sleep(0.1)
+        except FileNotFoundError:
+            time.sleep(PAUSE_S)
     return read()
 
 
@@ -52,8 +54,9 @@ def _read(folder: RunFolder, name: str, columns: list[str] | None, trial_ids: pa
 
 
 def read_pieces(folder: RunFolder, name: str, columns: list[str], trial_ids: pa.Array) -> Iterator[pa.Table]:
-    """The same rows a piece at a time, for tables too large to hold."""
-    parts, left = folder.parts(name), trial_ids
+    """Yield the rows of `read_table` a piece at a time, for tables too large to hold."""
+    parts = folder.parts(name)
+    left = trial_ids
     done: set[Path] = set()
     while files := [file for file in parts.files() if file not in done]:  # a compaction may add one meanwhile
         for file in files:
@@ -61,6 +64,7 @@ def read_pieces(folder: RunFolder, name: str, columns: list[str], trial_ids: pa.
             seen = [left[:0]]
             with suppress(FileNotFoundError):
                 for piece in pieces(file, ["trial_id", *columns]):
-                    yield (piece := piece.filter(pc.is_in(piece["trial_id"], left)))
-                    seen.append(pc.unique(piece["trial_id"]))
+                    rows = piece.filter(pc.is_in(piece["trial_id"], left))
+                    yield rows
+                    seen.append(pc.unique(rows["trial_id"]))
             left = left.filter(pc.invert(pc.is_in(left, pa.concat_arrays(seen))))

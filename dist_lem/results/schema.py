@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from dist_lem.arrays import Array
 from dist_lem.job.plan import Config
 from dist_lem.search.outcome import Outcome
 
+# The columns that are attributes of an Outcome.
 _OUTCOME = {
     "status": pa.string(),
     "error": pa.string(),
@@ -32,8 +34,14 @@ DETAILS = {
     "history": pa.schema({**_KEY, "evaluations": pa.int64(), "fitness": pa.float64(), "objective": pa.float64()}),
     "solutions": pa.schema({**_KEY, "x": pa.list_(pa.float64())}),
     "migrations": pa.schema(
-        {**_KEY, **dict.fromkeys(("generation", "source", "target"), pa.int64())}
-        | {"fitness": pa.float64(), "accepted": pa.bool_()}
+        {
+            **_KEY,
+            "generation": pa.int64(),
+            "source": pa.int64(),
+            "target": pa.int64(),
+            "fitness": pa.float64(),
+            "accepted": pa.bool_(),
+        }
     ),
 }
 METRIC = "metric_"
@@ -43,17 +51,25 @@ _ARROW = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string
 
 
 class Finished(NamedTuple):
+    """A trial that is ready to be stored."""
+
     config: Config
     replicate: int
     outcome: Outcome
 
+    @property
+    def trial_id(self) -> str:
+        """The key of its rows in every table."""
+        return trial_id(self.config.id, self.replicate)
+
 
 def trial_id(config_id: str, replicate: int) -> str:
+    """Return the name of one trial of a configuration."""
     return f"{config_id}-{replicate}"
 
 
 def common_type(types: Iterable[pa.DataType]) -> pa.DataType:
-    """Whole numbers widen to floats, and any other mix becomes text."""
+    """Return the type that holds them all: whole numbers widen to floats, and any other mix becomes text."""
     distinct = set(types)
     if len(distinct) == 1:
         return distinct.pop()
@@ -61,35 +77,42 @@ def common_type(types: Iterable[pa.DataType]) -> pa.DataType:
 
 
 def option_types(seen: Mapping[str, set[type]]) -> dict[str, pa.DataType]:
+    """Return the type of each option's column, from the Python types of its values."""
     return {name: common_type(_ARROW.get(kind, pa.string()) for kind in seen[name]) for name in seen}
 
 
 def trials_schema(options: Mapping[str, pa.DataType], metrics: Mapping[str, pa.DataType]) -> pa.Schema:
+    """Return the columns of `trials`: those that every run has, then the options, then the metrics."""
     return pa.schema({**TRIALS, **options, **dict(sorted(metrics.items()))})
 
 
 def metric_types(known: pa.Schema | None, rows: Sequence[Finished] = ()) -> dict[str, pa.DataType]:
-    """The known metric columns, widened to take the rows."""
+    """Return the types of the known metric columns, widened to take the rows."""
     types = {field.name: field.type for field in known or [] if field.name.startswith(METRIC)}
-    for name, kind in {(name, type(value)) for row in rows for name, value in row.outcome.metrics.items()}:
-        if kind in _ARROW:
-            types[METRIC + name] = common_type([_ARROW[kind], types.get(METRIC + name, _ARROW[kind])])
+    seen = {(METRIC + name, type(value)) for row in rows for name, value in row.outcome.metrics.items()}
+    for name, python_type in seen:
+        if python_type in _ARROW:  # None fits any column
+            needed = _ARROW[python_type]
+            types[name] = common_type([needed, types.get(name, needed)])
     return types
 
 
 def column(values: list[Any], kind: pa.DataType) -> pa.Array:
+    """Return the values as a column of that type."""
     if kind == pa.string():
-        values = [value if value is None or isinstance(value, str) else _text(value) for value in values]
+        values = [_text(value) for value in values]
     return pa.array(values, kind)
 
 
-def _text(value: Any) -> str:
-    """As Arrow spells it when a column is widened later."""
+def _text(value: object) -> str | None:
+    """Return a value as Arrow spells it when a column is widened to text later."""
+    if value is None or isinstance(value, str):
+        return value
     return pa.scalar(value).cast(pa.string()).as_py()
 
 
 def config_columns(configs: Sequence[Config], schema: pa.Schema) -> dict[str, pa.Array]:
-    """The columns that follow from the configuration alone."""
+    """Return the columns that follow from the configuration alone, with a row for each."""
     values: dict[str, list[Any]] = {
         "config_id": [config.id for config in configs],
         "instance_id": [config.instance_id for config in configs],
@@ -102,11 +125,12 @@ def config_columns(configs: Sequence[Config], schema: pa.Schema) -> dict[str, pa
 
 
 def trials_table(rows: Sequence[Finished], schema: pa.Schema) -> pa.Table:
+    """Return the trials as rows of `trials`."""
     configs = {row.config.index: row.config for row in rows}
     places = {index: place for place, index in enumerate(configs)}
-    of_row = pa.array([places[row.config.index] for row in rows])
-    columns = {name: part.take(of_row) for name, part in config_columns([*configs.values()], schema).items()}
-    columns["trial_id"] = pa.array([trial_id(row.config.id, row.replicate) for row in rows])
+    config_of_row = pa.array([places[row.config.index] for row in rows])
+    columns = {name: part.take(config_of_row) for name, part in config_columns([*configs.values()], schema).items()}
+    columns["trial_id"] = pa.array([row.trial_id for row in rows])
     columns["replicate"] = pa.array([row.replicate for row in rows])
     for name, kind in _OUTCOME.items():
         columns[name] = pa.array([getattr(row.outcome, name) for row in rows], kind)
@@ -116,19 +140,32 @@ def trials_table(rows: Sequence[Finished], schema: pa.Schema) -> pa.Table:
 
 
 def detail_tables(rows: Sequence[Finished]) -> dict[str, pa.Table]:
+    """Return the rows of each table besides `trials`. A table that gets none is left out."""
+    arrays_by_table = {
+        "history": [row.outcome.history for row in rows],
+        "solutions": [row.outcome.x for row in rows],
+        "migrations": [row.outcome.migrations for row in rows],
+    }
     tables = {}
-    for name, schema in DETAILS.items():
-        parts = [getattr(row.outcome, "x" if name == "solutions" else name) for row in rows]
-        present = [(row, part) for row, part in zip(rows, parts, strict=True) if part is not None and len(part)]
-        if not present:
-            continue
-        ids = pa.array([trial_id(row.config.id, row.replicate) for row, _ in present])
-        lengths = [len(part) for _, part in present]
-        values = np.concatenate([part for _, part in present])
-        if name == "solutions":
-            columns = [ids, pa.ListArray.from_arrays(np.cumsum([0, *lengths]).astype(np.int32), values)]
-        else:
-            columns = [ids.take(np.repeat(np.arange(len(ids)), lengths))]
-            columns += [pa.array(part, from_pandas=True) for part in values.T]  # NaN becomes null
-        tables[name] = pa.table(columns, schema.names).cast(schema)
+    for name, arrays in arrays_by_table.items():
+        present = {
+            row.trial_id: array for row, array in zip(rows, arrays, strict=True) if array is not None and len(array)
+        }
+        if present:
+            columns = _one_row_each(present) if name == "solutions" else _many_rows_each(present)
+            tables[name] = pa.table(columns, DETAILS[name].names).cast(DETAILS[name])
     return tables
+
+
+def _one_row_each(vectors: dict[str, Array]) -> list[pa.Array]:
+    """Return the trials' ids, and their vectors as a column of lists."""
+    offsets = np.cumsum([0, *map(len, vectors.values())]).astype(np.int32)
+    return [pa.array(list(vectors)), pa.ListArray.from_arrays(offsets, np.concatenate(list(vectors.values())))]
+
+
+def _many_rows_each(matrices: dict[str, Array]) -> list[pa.Array]:
+    """Return the rows of all trials' matrices as columns, after a column that says whose each row is."""
+    lengths = [len(matrix) for matrix in matrices.values()]
+    ids = pa.array(list(matrices)).take(np.repeat(np.arange(len(matrices)), lengths))
+    values = np.concatenate(list(matrices.values()))
+    return [ids, *(pa.array(figure, from_pandas=True) for figure in values.T)]  # NaN becomes null

@@ -1,4 +1,4 @@
-"""Streams finished trials into the run folder from a thread, whatever the driver is busy with."""
+"""The thread that streams finished trials into the run folder, whatever the driver is busy with."""
 
 import threading
 from types import TracebackType
@@ -13,16 +13,18 @@ from dist_lem.results.schema import (
     Finished,
     detail_tables,
     metric_types,
-    trial_id,
     trials_table,
 )
 
-FLUSH_S = 0.75
-MAX_WAITING_BYTES = 32 << 20
-PARTS_BEFORE_COMPACTION = 128
+FLUSH_S = 0.75  # a kill loses the trials of this long; a shorter time makes more small parts
+MAX_WAITING_BYTES = 32 * 2**20  # past this the driver waits for the disk
+ROW_BYTES = 4000  # about what a trial takes in memory besides its point and its migrations
+PARTS_BEFORE_COMPACTION = 128  # many small parts are slow to read
 
 
 class Writer:
+    """A context in which trials can be added. All of them are on disk when it ends."""
+
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
         self._trials = folder.parts("trials")
@@ -48,24 +50,30 @@ class Writer:
             self._compact(fully=True)
 
     def add(self, row: Finished) -> None:
+        """Queue a trial. This waits only if the disk has fallen far behind."""
         with self._changed:
             self._waiting.append(row)
-            arrays = row.outcome.x, row.outcome.migrations
-            self._waiting_bytes += 4000 + sum(array.nbytes for array in arrays if array is not None)
+            arrays = (row.outcome.x, row.outcome.migrations)
+            self._waiting_bytes += ROW_BYTES + sum(array.nbytes for array in arrays if array is not None)
             if self._waiting_bytes > MAX_WAITING_BYTES:
                 self._changed.notify_all()
                 self._changed.wait_for(lambda: self._error or not self._waiting)
 
     def check(self) -> None:
+        """Raise the error that stopped the thread, if there is one."""
         if self._error:
             raise self._error
 
     def _serve(self) -> None:
+        """Write what is waiting at intervals, until the writer closes or fails."""
         closing = False
         while not closing and not self._error:
             with self._changed:
                 self._changed.wait_for(lambda: self._closing or self._waiting_bytes > MAX_WAITING_BYTES, FLUSH_S)
-                rows, self._waiting, self._waiting_bytes, closing = self._waiting, [], 0, self._closing
+                closing = self._closing
+                rows = self._waiting
+                self._waiting = []
+                self._waiting_bytes = 0
                 self._changed.notify_all()
             try:
                 if rows:
@@ -81,13 +89,13 @@ class Writer:
             self.folder.parts(name).append(table)
         self._trials.append(trials_table(rows, self._schema_for(rows)))
         if self.folder.checkpoints.trial_ids:
-            self.folder.checkpoints.discard({trial_id(row.config.id, row.replicate) for row in rows})
+            self.folder.checkpoints.discard({row.trial_id for row in rows})
         self._parts_written += 1
         if self._parts_written % PARTS_BEFORE_COMPACTION == 0:
             self._compact(fully=False)
 
     def _schema_for(self, rows: list[Finished]) -> pa.Schema:
-        """The folder's schema, widened first if the rows bring new metrics."""
+        """Return the folder's schema, which is widened first if the rows bring new metrics."""
         old = self._trials.schema()
         assert old is not None
         fields = [field for field in old if not field.name.startswith(METRIC)]
