@@ -35,6 +35,14 @@ def test_version_1_opens_reports_and_resumes(cli):
     assert_same_run(grown.path, sweep("job.toml", "anew", overrides={"trials": 3}).path)
 
 
+def test_version_1_with_plug_ins_verifies_and_resumes():
+    before = dist_lem.open_run("plugins/run")
+    assert len(before.trials) == 2 and before.verify().empty and before.solution.bound == 1
+    grown = sweep("plugins/job.toml", "plugins/run", overrides={"trials": 2})
+    assert len(before.trials.merge(grown.trials, on=["trial_id", "seconds"])) == 2
+    assert_same_run(grown.path, sweep("plugins/job.toml", "anew", overrides={"trials": 2}).path)
+
+
 def test_a_newer_format_is_refused_by_name(cli):
     edit_manifest(format_version=99)
     for arguments in (["report", "run"], ["verify", "run"], ["sweep", "job.toml", "--out", "run"]):
@@ -55,27 +63,51 @@ def test_other_solver_libraries_are_mentioned(caplog):
     assert "highspy 0.1 is now" in caplog.text
 
 
-def test_numbers_change_only_with_a_revision():
-    """If this fails, raise the `revision` of what changed, and then put its new figure in revisions.json."""
-    pinned, found = json.loads((ROOT / "tests/formats/revisions.json").read_text()), {}
+def pinned_jobs():
+    """A small job for each revision, cut off so early that its result still depends on every number."""
     jobs = {f"islands {Islands.revision}": island_job(1000)}
     for kind, name in ALGORITHMS.items():
         own = {"steps": 2, "polish": 0} if kind == "gradient-ga" else {}
         jobs[f"{kind} {resolve_name(name).revision}"] = market_job(1, 2000, kind=kind, **own)
+    box = {"min": 1, "max": 9}
     tables = {
         "demand-bidding": {"case": {"customers": 200, "slots": 4}},
         "energy-resources": {"case": {"buses": 10, "vehicles": 50}},
         "vpp": {"case": {"prosumers": 8, "periods": 4}},
-        "expression": {"minimize": "x^2", "variables": {"x": {"min": 1, "max": 9}}},
+        "expression": {
+            "minimize": "(x - 4.3)^2 + exp(y / 4) * sin(n)",
+            "constraints": ["x * y == 7", "n <= x"],
+            "variables": {"x": box, "y": box, "n": box | {"integer": True}},
+            "penalty": 10,
+        },
     }
     for kind, name in PROBLEMS.items():
+        record = resolve_name(name)
         job = {"problem": {"kind": kind, **tables.get(kind, {})}, "run": {"bound_time_limit_s": 0}}
-        jobs[f"{kind} {resolve_name(name).revision}"] = market_job(1, 30) | job
-        if kind in ("demand-bidding", "energy-resources", "vpp"):
-            jobs[f"{kind} {resolve_name(name).revision}, heuristic"] = job
-    for name, job in jobs.items():
-        found[name] = sweep(job, name).trials["fitness"][0]
+        jobs[f"{kind} {record.revision}"] = market_job(1, 30) | job
+        if record.abilities.heuristic:
+            jobs[f"{kind} {record.revision}, heuristic"] = job | {"algorithm": {"kind": "heuristic"}}
+    # A small market's optimum is found at once, whatever else has changed.
+    market = f"contract-market {resolve_name(PROBLEMS['contract-market']).revision}"
+    large = {"kind": "contract-market", "case": {"conventional": 12, "thermal": 12, "periods": 24}}
+    jobs[f"{market}, direct"] = jobs[market] | {"problem": large | {"encoding": "direct"}}
+    jobs[market] |= {"problem": large}
+    return jobs
+
+
+def test_numbers_change_only_with_a_revision():
+    """If this fails, raise the `revision` of what changed, and then put its new figure in revisions.json."""
+    pinned = json.loads((ROOT / "tests/formats/revisions.json").read_text())
+    found = {name: sweep(job, name).trials["fitness"][0] for name, job in pinned_jobs().items()}
     assert found == pytest.approx(pinned, rel=1e-6), json.dumps(found, indent=2)
+
+
+@pytest.mark.parametrize("kind", ["contract-market", "expression"])
+def test_a_pinned_figure_is_not_one_that_any_search_would_reach(kind):
+    for name, job in pinned_jobs().items():
+        if name.startswith(kind):
+            figures = [sweep(job | {"seed": seed}, f"{name} {seed}").trials["fitness"][0] for seed in (1, 2, 3)]
+            assert len({round(figure, 4) for figure in figures}) == 3
 
 
 def test_the_public_names():
