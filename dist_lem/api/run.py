@@ -1,4 +1,4 @@
-"""A stored run."""
+"""A stored run, as users see it."""
 
 from functools import cached_property
 from os import PathLike
@@ -7,147 +7,218 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from dist_lem.api.problems import StoredProblems
 from dist_lem.api.progress import Progress
+from dist_lem.api.stored import StoredRun
 from dist_lem.errors import InputError
 from dist_lem.job.plan import Plan
-from dist_lem.report.solution import Solution, best_solution
+from dist_lem.report.solution import Solution
 from dist_lem.report.summary import option_columns, summarise
-from dist_lem.results.folder import RunFolder
 from dist_lem.results.reading import read_table
-from dist_lem.results.scores import Scores, read_scores
+from dist_lem.results.scores import Scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from dist_lem.report.report import Report
 
-MOST_SOLUTIONS_DRAWN = 3
-
 
 class Run:
-    """A run folder, finished or not. Each table is read at its first use; open the run again to see more."""
+    """A run folder, finished or not. `sweep`, `solve` and `open_run` each return one.
+
+    Each table is read at its first use and then kept. To see the trials that were stored since, open the run again.
+
+    Args:
+        path: The run folder, such as "outputs/compare".
+
+    Attributes:
+        path: That folder, as it was given.
+
+    Example:
+        >>> import dist_lem
+        >>> run = dist_lem.open_run("outputs/compare")
+        >>> print(run.answer)  # which configuration is best, in sentences
+        >>> run.summary[["algorithm", "mean", "gap"]]  # a row for each configuration
+        >>> run.trials.groupby("algorithm")["seconds"].mean()  # from a row for each trial
+        >>> run.figures["convergence"].savefig("convergence.svg")
+    """
 
     def __init__(self, path: str | PathLike[str], _plan: Plan | None = None) -> None:
         self.path = Path(path)
-        self._folder = RunFolder(self.path.absolute())
-        self._manifest = RunFolder(self.path).manifest()
-        self._problems = StoredProblems(self._folder, _plan)
+        self._stored = StoredRun(self.path, _plan)
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
 
     @property
     def planned_trials(self) -> int:
-        return self._manifest["planned_trials"]
+        """How many trials the job has. `trials` is shorter than this while the run is unfinished."""
+        return self._stored.manifest["planned_trials"]
 
     @cached_property
     def trials(self) -> pd.DataFrame:
-        """One row a trial, in an order that does not depend on how the run went."""
-        trials = read_table(self._folder, "trials").to_pandas()
+        """A row for each trial, in an order that does not depend on how the run went.
+
+        A row holds the trial's result, such as `objective`, `feasible` and `gap`. Its options follow in columns that
+        start with `problem_`, `algorithm_` and `budget_`, and the problem's own figures in those with `metric_`.
+        """
+        trials = read_table(self._stored.folder, "trials").to_pandas()
         options = option_columns(trials)
-        problem = [name for name in options if name.startswith("problem_")]
-        order = dict.fromkeys([*problem, "algorithm", *options, "config_id", "replicate"])
-        return trials.sort_values(list(order), ignore_index=True)
+        problem_options = [name for name in options if name.startswith("problem_")]
+        solver_options = [name for name in options if name not in problem_options]
+        order = [*problem_options, "algorithm", *solver_options, "config_id", "replicate"]
+        return trials.sort_values(order, ignore_index=True)
 
     @cached_property
     def history(self) -> pd.DataFrame:
-        """Each trial's best fitness, and best feasible objective, against evaluations."""
+        """Each trial's best `fitness` and best feasible `objective`, against the `evaluations` used so far."""
         return self._details("history")
 
     @cached_property
     def solutions(self) -> pd.DataFrame:
-        """Each trial's best vector."""
+        """Each trial's best point `x`, as a vector of genes. `solution` has the best of them in the user's terms."""
         return self._details("solutions")
 
     @cached_property
     def migrations(self) -> pd.DataFrame:
-        """Each migrant of the island trials: who sent it to whom, and whether it was taken in."""
+        """Each migrant of the island trials, with its `source` and `target` island and whether it was `accepted`."""
         return self._details("migrations")
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """One row a configuration, each problem's best first."""
-        return summarise(self._scores).reset_index(drop=True)
+        """A row for each configuration, with each problem's best first.
+
+        Configurations rank by their `feasible_share`, and then by the `mean` objective of their feasible trials.
+        """
+        return summarise(self._stored.scores).reset_index(drop=True)
 
     @cached_property
     def solution(self) -> Solution:
-        """The best point of a run with one problem, with its metrics and tables."""
-        if len(ids := self._problems.ids) > 1:
+        """The best point of a run with one problem, with its metrics and tables.
+
+        If the problem is a plug-in and the run was opened, this runs the copy of its code that the folder holds.
+
+        Raises:
+            InputError: The run has several problems, or its problem cannot be built again.
+        """
+        instance_ids = self._stored.problems.ids
+        if len(instance_ids) > 1:
             raise InputError(f"{self.path} holds several problems, so no one solution is best. See `summary`.")
-        return best_solution(self._folder, self._scores, ids[0], self._problems.get(ids[0]))
+        return self._stored.solution_of(instance_ids[0])
 
     @property
     def answer(self) -> str:
         """The report's opening: which configuration is best, by how much, and whether that is significant."""
-        return "\n".join(self._report.answer + self._report.caveats)
+        report = self._stored.report
+        return "\n".join(report.answer + report.caveats)
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The report's tables, by the names of their files."""
-        return {sheet.name: sheet.table for sheet in self._report.sheets}
+        """The report's tables by the names of their files, such as "summary" and "comparisons"."""
+        return {sheet.name: sheet.table for sheet in self._stored.report.sheets}
 
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
-        """The report's figures, by the names of their files."""
+        """The report's matplotlib figures by the names of their files, such as "convergence" and "heat-map"."""
         from dist_lem.report.drawing import draw
 
-        return {chart.name: draw(chart) for chart in self._report.charts}
+        return {chart.name: draw(chart) for chart in self._stored.report.charts}
 
     def report(self) -> Path:
-        """Write report.html, figures/ and tables/, and return the page's path."""
+        """Write report.html, figures/ and tables/ into the run folder.
+
+        Returns:
+            The path of report.html.
+
+        Raises:
+            InputError: The folder cannot be written to.
+
+        Example:
+            >>> dist_lem.open_run("outputs/compare").report()
+            PosixPath('outputs/compare/report.html')
+        """
+        from dist_lem.report.writing import PAGE, write_report
+
         try:
-            return self.path / self._report.write().name
+            write_report(self._stored.report)
         except OSError as error:
             raise InputError(
                 f"The report cannot be written to {self.path}: {error.strerror}. Mend that, or copy the run elsewhere, "
                 "and use `dist-lem report`."
             ) from None
+        return self.path / PAGE
 
     def verify(self, *, quiet: bool = True) -> pd.DataFrame:
-        """Audit every stored solution. Returns `trial_id` and `mismatch` of those that fail, so empty is good.
+        """Audit every stored solution against its problem's rules and against the figures that its trial stored.
 
-        If the problem is a plug-in, this runs the copy of its code that the folder holds.
+        If the problem is a plug-in and the run was opened, this runs the copy of its code that the folder holds.
+
+        Args:
+            quiet: Show no progress.
+
+        Returns:
+            The `trial_id` and the `mismatch` of each solution that fails. An empty table means that all is well.
+
+        Raises:
+            InputError: A problem cannot be built again as it ran.
+
+        Example:
+            >>> dist_lem.open_run("outputs/compare").verify().empty
+            True
         """
         from dist_lem.report.verification import verify
 
-        with Progress(int(self._scores.trials["objective"].count()), 0, quiet) as progress:
-            found = verify(self._folder, self._problems.get, lambda: progress.count(False) or progress.show("Auditing"))  # type: ignore[func-returns-value]
-        return found[found["mismatch"] != ""].reset_index(drop=True)
+        with Progress(total=self._stored.solution_count, stored=0, quiet=quiet) as progress:
 
-    @cached_property
-    def _scores(self) -> Scores:
-        return read_scores(self._folder, self._manifest.get("dropped", {}))
+            def count_one() -> None:
+                progress.count(failed=False)
+                progress.show("Auditing")
 
-    @cached_property
-    def _report(self) -> "Report":
-        from dist_lem.report.report import Drawn, Report
-        from dist_lem.report.standings import Standings
-
-        standings, drawn, notes = Standings(self._folder, self._manifest, self._scores), [], []
-        names = dict(zip(standings.table["instance_id"], standings.table["problem"], strict=True))
-        ids = [name for name in dict.fromkeys(self._problems.ids) if name in names]
-        for instance_id in ids if len(ids) <= MOST_SOLUTIONS_DRAWN else ids[:1]:
-            try:
-                if not self._problems.is_safe(instance_id):
-                    notes = ["The best solution is not shown, since `dist-lem report` runs no plug-in's code."]
-                    continue
-                problem = self._problems.get(instance_id)
-                one = len(self._problems.ids) == 1
-                solution = self.solution if one else best_solution(self._folder, self._scores, instance_id, problem)
-                if solution.objective is not None:
-                    charts = problem.charts(solution.tables)
-                    drawn.append(Drawn(names[instance_id], solution, charts))
-            except InputError as error:
-                notes = [f"The best solution is not shown. {error}"]
-        return Report(standings, drawn, notes)
+            audited = verify(self._stored.folder, self._stored.problems.get, count_one)
+        return audited[audited["mismatch"] != ""].reset_index(drop=True)
 
     def _details(self, name: str) -> pd.DataFrame:
-        stored = read_table(self._folder, "trials", ["trial_id"])["trial_id"].combine_chunks()
-        rows = read_table(self._folder, name, trial_ids=stored).to_pandas()
+        """Read one of the tables beside trials/, leaving out the rows of trials that were never stored."""
+        folder = self._stored.folder
+        trial_ids = read_table(folder, "trials", ["trial_id"])["trial_id"].combine_chunks()
+        rows = read_table(folder, name, trial_ids=trial_ids).to_pandas()
         return rows.sort_values("trial_id", kind="stable", ignore_index=True)
+
+    # TRANSITIONAL from here
+    @property
+    def _scores(self) -> Scores:
+        return self._stored.scores
+
+    @property
+    def _manifest(self) -> dict:
+        return self._stored.manifest
+
+    @property
+    def _report(self) -> "Report":
+        return self._stored.report
+
+    # TRANSITIONAL to here
 
 
 def open_run(path: str | PathLike[str]) -> Run:
-    """Open a run folder for reading. The run may be unfinished, or still running."""
+    """Open a run folder for reading. The run may be unfinished, or still running.
+
+    Args:
+        path: The run folder, such as "outputs/tuning".
+
+    Returns:
+        The run, whose tables are read when they are first used.
+
+    Raises:
+        InputError: The folder is not a run, or a later release of dist-lem wrote it.
+
+    Example:
+        >>> import dist_lem
+        >>> run = dist_lem.open_run("outputs/tuning")
+        >>> print(f"{len(run.trials)} of {run.planned_trials} trials are stored.")
+    """
     return Run(path)
+
+
+def stored_run_of(run: Run) -> StoredRun:
+    """Return what lies behind a `Run`. This is for the commands and the service, and is no part of the public API."""
+    return run._stored

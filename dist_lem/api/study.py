@@ -1,4 +1,4 @@
-"""Running a job: check it, open its folder, run what is missing."""
+"""Running a job: check it, open its folder, and run the trials that are missing there."""
 
 import gc
 import logging
@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
@@ -28,7 +27,7 @@ from dist_lem.results.resume import Stored
 from dist_lem.results.schema import Finished
 from dist_lem.results.writer import Writer
 
-MAX_CPUS = 100_000
+MAX_CPUS = 100_000  # a larger number is taken for a slip of the hand
 
 log = logging.getLogger("dist_lem")
 
@@ -39,17 +38,47 @@ def sweep(
     out: str | PathLike[str] | None = None,
     cpus: int | None = None,
     address: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     fresh: bool = False,
     report: bool = True,
     quiet: bool = False,
 ) -> Run:
-    """Run every trial of a job that its folder does not hold yet.
+    """Run every trial of a job that its folder does not hold yet. The same call resumes a run that was cut short.
 
-    `job` is a path or a dict shaped like a job file. The other arguments are the command's flags;
-    `overrides={"trials": 3}` is `--set trials=3`. Raises InputError for bad input, before any work.
+    Args:
+        job: The path of a job file, or a dict of the same shape.
+        out: The run folder. By default it is outputs/<job name>, and a dict's name is made from its contents.
+        cpus: How many CPUs to use; all by default. With 1, the trials run in this process, without Ray.
+        address: The address of a Ray cluster to join. By default it is RAY_ADDRESS, and without that the trials
+            run on this machine.
+        overrides: Changes to the job, by dotted key. `{"budget.evaluations": 5000}` is the command's
+            `--set budget.evaluations=5000`.
+        fresh: Move the run that the folder holds to a folder beside it, and start anew.
+        report: Write report.html, figures/ and tables/ at the end.
+        quiet: Show no progress.
+
+    Returns:
+        The stored run. A trial that failed raises nothing: its row of `trials` holds the `error`.
+
+    Raises:
+        InputError: The job, a file that it names or an argument cannot be used. The message names the remedy.
+        RunError: The run had to stop. What it stored is intact.
+
+    Example:
+        >>> import dist_lem
+        >>> job = {
+        ...     "trials": 10,
+        ...     "problem": {"kind": "contract-market"},
+        ...     "budget": {"evaluations": 3000},
+        ...     "algorithm": [{"kind": "de", "sweep": {"F": [0.3, 0.6, 0.9]}}],
+        ... }
+        >>> run = dist_lem.sweep(job, out="outputs/first")
+        >>> len(run.trials)
+        30
+        >>> run.summary[["algorithm_F", "mean", "gap"]]  # best first
     """
-    return Study(job, out, overrides, solving=False).run(cpus, address, fresh, report, quiet)
+    study = Study(job, out, overrides, solving=False)
+    return study.run(cpus=cpus, address=address, fresh=fresh, report=report, quiet=quiet)
 
 
 def solve(
@@ -58,83 +87,139 @@ def solve(
     out: str | PathLike[str] | None = None,
     cpus: int | None = None,
     address: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     fresh: bool = False,
     report: bool = True,
     quiet: bool = False,
 ) -> Run:
-    """As `sweep`, for a job with one problem. The answer is the run's `solution`."""
-    return Study(job, out, overrides, solving=True).run(cpus, address, fresh, report, quiet)
+    """Solve a job's one problem, and write the best solution's tables to solution/ in the run folder.
+
+    It runs the trials as `sweep` does, but begins in this process and starts Ray only if the work proves long.
+
+    Args:
+        job: The path of a job file, or a dict of the same shape. It must not sweep the problem's options.
+        out: The run folder. By default it is outputs/<job name>, and a dict's name is made from its contents.
+        cpus: How many CPUs to use; all by default. With 1, Ray is never started.
+        address: The address of a Ray cluster to join. By default it is RAY_ADDRESS, and without that the trials
+            run on this machine.
+        overrides: Changes to the job, by dotted key, such as `{"problem.request_kw": 75}`.
+        fresh: Move the run that the folder holds to a folder beside it, and start anew.
+        report: Write report.html, figures/ and tables/ at the end.
+        quiet: Show no progress.
+
+    Returns:
+        The stored run, whose `solution` is the answer. An infeasible one raises nothing, so look at its `feasible`.
+
+    Raises:
+        InputError: The job has several problems, or it, a file that it names or an argument cannot be used.
+        RunError: The run had to stop. What it stored is intact.
+
+    Example:
+        >>> import dist_lem
+        >>> solution = dist_lem.solve({"problem": {"kind": "contract-market"}}).solution
+        >>> solution.feasible
+        True
+        >>> solution.tables["prices"]  # a DataFrame with a row for each period
+    """
+    study = Study(job, out, overrides, solving=True)
+    return study.run(cpus=cpus, address=address, fresh=fresh, report=report, quiet=quiet)
 
 
 class Study:
+    """A checked job and the folder of its run. Making one writes nothing.
+
+    The arguments are those of `sweep`. `solving` says that the job is given to `solve`.
+    """
+
     def __init__(
         self,
         job: JobSource,
         out: str | PathLike[str] | None,
-        overrides: Mapping[str, Any] | None,
+        overrides: Mapping[str, object] | None,
         solving: bool,
     ) -> None:
-        self.plan = plan = Plan(load_job(job, overrides or {}))
+        self.plan = Plan(load_job(job, {} if overrides is None else overrides))
         self.solving = solving
-        if solving and plan.problems.count > 1:
+        if solving and self.plan.problems.count > 1:
             raise InputError(
-                f"{plan.job.title}, problem, sweep: solve takes one problem, and this job has "
-                f"{plan.problems.count:,}. Use `dist-lem sweep`, or pick one with --set."
+                f"{self.plan.job.title}, problem, sweep: solve takes one problem, and this job has "
+                f"{self.plan.problems.count:,}. Use `dist-lem sweep`, or pick one with --set."
             )
-        # Dicts have no name, and two of them must not meet in one folder.
-        name = plan.job.name or f"job-{digest(plan.ids.tobytes().hex(), plan.trials)[:8]}"
-        self.folder = RunFolder(Path("outputs", name) if out is None else Path(out))
+        self.folder = RunFolder(_default_folder(self.plan) if out is None else Path(out))
 
     def stored_trials(self) -> int:
+        """Return how many of the job's trials the folder holds."""
         return int(Stored(self.folder, self.plan).done.sum())
 
-    def run(self, cpus: int | None, address: str | None, fresh: bool, report: bool, quiet: bool) -> Run:
+    def run(self, *, cpus: int | None, address: str | None, fresh: bool, report: bool, quiet: bool) -> Run:
+        """Run the missing trials as the folder's only writer, and then write the solution and the report."""
         if cpus is not None and not (isinstance(cpus, int) and 1 <= cpus <= MAX_CPUS):
             raise InputError(f"--cpus: got {cpus}. Give a whole number from 1 to {MAX_CPUS:,}.")
-        folder = self.folder
-        with folder.locked():
+        path = self.folder.path
+        with self.folder.locked():
             try:
-                if fresh and (aside := folder.move_aside()):
-                    log.info(f"Moved the old run to {folder.path.parent / aside.name}.")
+                if fresh:
+                    self._move_old_run_aside()
                 self._run_missing(cpus, cluster_address(address, cpus), quiet)
-                run = Run(folder.path, self.plan)
+                run = Run(path, self.plan)
                 if self.solving:
-                    write_solution(run.solution, folder.path / "solution")
+                    write_solution(run.solution, path / "solution")
             except OSError as error:
                 raise RunError(
-                    f"The run in {folder.path} had to stop: {error}. What it stored is intact; "
+                    f"The run in {path} had to stop: {error}. What it stored is intact; "
                     "mend that and run the same command to resume."
                 ) from error
             if report:
-                _report(run)
+                _write_report(run)
         return run
 
+    def _move_old_run_aside(self) -> None:
+        aside = self.folder.move_aside()
+        if aside is not None:
+            log.info(f"Moved the old run to {self.folder.path.parent / aside.name}.")
+
     def _run_missing(self, cpus: int | None, address: str | None, quiet: bool) -> None:
-        plan, folder = self.plan, self.folder
-        stored = Stored(folder, plan)
-        if stored.done.any() and not stored.done.all() and (changed := folder.changed_packages()):
-            log.warning(
-                f"Since {folder.path} last ran, {' and '.join(changed)}. Generated cases, exact solvers and "
-                "heuristics may then give other numbers; --fresh starts anew."
-            )
-        folder.describe(plan)
+        """Put the folder in order, and run and store the trials that it lacks."""
+        stored = Stored(self.folder, self.plan)
+        is_resumed = stored.done.any() and not stored.done.all()
+        if is_resumed:
+            self._warn_of_changed_packages()
+        self.folder.describe(self.plan)
         stored.tidy()
-        done = int(stored.done.sum())
+        stored_count = int(stored.done.sum())
+
         started = time.perf_counter()
-        with Writer(folder) as writer, Progress(plan.total, done, quiet) as progress:
-            listener = _Listener(writer, progress, done, stored.race() if plan.racing else None)
-            wanted = listener.next_round() if plan.racing else ~stored.done
-            if done:
-                log.info(f"{folder.path} already holds {done:,} of the {progress.total:,} trials.")
+        with Writer(self.folder) as writer, Progress(self.plan.total, stored_count, quiet) as progress:
+            race = stored.race() if self.plan.racing else None
+            recorder = _Recorder(writer, progress, stored_count, race)
+            wanted = ~stored.done if race is None else recorder.next_round()
+            if stored_count > 0:
+                log.info(f"{self.folder.path} already holds {stored_count:,} of the {progress.total:,} trials.")
             if wanted is None or not wanted.any():
                 return
-            scheduler = Scheduler(plan, folder, wanted, listener, uses_ray(cpus, address))
+            scheduler = Scheduler(self.plan, self.folder, wanted, recorder, uses_ray(cpus, address))
             run_all(scheduler, cpus, address, try_here_first=self.solving)
-        log.info(f"Ran {counted(progress.done - done, 'trial')} in {time.perf_counter() - started:.1f} s.")
+        log.info(f"Ran {counted(progress.done - stored_count, 'trial')} in {time.perf_counter() - started:.1f} s.")
+
+    def _warn_of_changed_packages(self) -> None:
+        changes = self.folder.changed_packages()
+        if changes:
+            log.warning(
+                f"Since {self.folder.path} last ran, {' and '.join(changes)}. Generated cases, exact solvers and "
+                "heuristics may then give other numbers; --fresh starts anew."
+            )
 
 
-def _report(run: Run) -> None:
+def _default_folder(plan: Plan) -> Path:
+    """Return the job's folder under outputs/. A dict has no name, so a hash keeps two of them apart."""
+    if plan.job.name:
+        return Path("outputs", plan.job.name)
+    job_hash = digest(plan.ids.tobytes().hex(), plan.trials)
+    return Path("outputs", f"job-{job_hash[:8]}")
+
+
+def _write_report(run: Run) -> None:
+    """Write the report in a process that has just run the trials, and still holds much that they needed."""
     pa.default_memory_pool().release_unused()
     gc.freeze()  # drawing makes many objects, and each collection would walk all of Ray's and numba's too
     try:
@@ -144,20 +229,24 @@ def _report(run: Run) -> None:
 
 
 @dataclass
-class _Listener:
+class _Recorder:
+    """The scheduler's `Listener`. It hands each finished trial to the writer, the progress bar and the race."""
+
     writer: Writer
     progress: Progress
-    stored: int
+    stored: int  # trials from before this run
     race: Race | None
 
     def finished(self, number: int, row: Finished) -> None:
+        """Take a trial that has ended, with its number in the plan."""
         self.writer.add(row)
-        self.progress.count(row.outcome.error is not None)
-        if self.race:
+        self.progress.count(failed=row.outcome.error is not None)
+        if self.race is not None:
             self.race.note(number, row.outcome)
 
     def next_round(self) -> Array | None:
-        if not self.race:
+        """Return which trials the race needs next, (trials,) bool, or None if the job does not race."""
+        if self.race is None:
             return None
         wanted = self.race.next_round()
         self.progress.total = self.race.planned
@@ -165,5 +254,6 @@ class _Listener:
         return wanted
 
     def tick(self, activity: str) -> None:
+        """Show the progress, and raise any error that the writer has met."""
         self.writer.check()
         self.progress.show(activity)

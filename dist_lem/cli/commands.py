@@ -1,14 +1,17 @@
-"""The commands and their flags."""
+"""The commands and their flags. A command's docstring is its help."""
 
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dist_lem import __version__
 from dist_lem.cli.session import FAILED, results_only, session
 from dist_lem.errors import InputError
+
+if TYPE_CHECKING:
+    from dist_lem.api.study import Study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -25,28 +28,30 @@ Fresh = Annotated[bool, typer.Option("--fresh", help="Move an existing run aside
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the job and count its trials; run nothing.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the solution as JSON.")]
 
+SERVE_MODULES = ("fastapi", "uvicorn", "python_multipart")  # what the extra `serve` installs
 RESUME = "Interrupted. Finished trials are stored; run the same command to resume."
 
 
-def _version(wanted: bool) -> None:
+def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"dist-lem {__version__}")
         raise typer.Exit
 
 
+Version = Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")]
+
+
 @app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
+def _before_any_command(version: Version = False) -> None:
     """Clear local electricity markets with evolutionary algorithms. Start with `dist-lem init`."""
 
 
 @app.command()
 def sweep(
     job: JobFile,
+    *,
     out: Out = None,
     cpus: Cpus = None,
     address: Address = None,
@@ -57,12 +62,28 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Run every trial of a job that is not stored yet."""
-    _run(job, out, cpus, address, settings, fresh, dry_run, no_report, quiet, solving=False, as_json=False)
+    with session(quiet, RESUME):
+        from dist_lem.cli import printing
+
+        study = _study_of(job, out, settings, solving=False)
+        if dry_run:
+            printing.show_plan(study, fresh)
+            return
+        with results_only():
+            run = study.run(cpus=cpus, address=address, fresh=fresh, report=not no_report, quiet=quiet)
+        printing.show_summary(run)
+        if not no_report:
+            printing.show_answer(run)
+            printing.show_report_path(run)
+        failed = printing.show_failures(run)
+    if failed:
+        raise typer.Exit(FAILED)
 
 
 @app.command()
 def solve(
     job: JobFile,
+    *,
     out: Out = None,
     cpus: Cpus = None,
     address: Address = None,
@@ -71,47 +92,39 @@ def solve(
     dry_run: DryRun = False,
     no_report: NoReport = False,
     quiet: Quiet = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the solution as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Solve a job's one problem and show the best solution."""
-    _run(job, out, cpus, address, settings, fresh, dry_run, no_report, quiet, solving=True, as_json=as_json)
-
-
-def _run(
-    job: Path,
-    out: Path | None,
-    cpus: int | None,
-    address: str | None,
-    settings: list[str] | None,
-    fresh: bool,
-    dry_run: bool,
-    no_report: bool,
-    quiet: bool,
-    solving: bool,
-    as_json: bool,
-) -> None:
     with session(quiet, RESUME):
-        from dist_lem.api.study import Study
         from dist_lem.cli import printing
-        from dist_lem.job.file import parse_override
 
-        with results_only():
-            study = Study(job, out, dict(map(parse_override, settings or [])), solving)
+        study = _study_of(job, out, settings, solving=True)
         if dry_run:
-            return printing.show_plan(study, fresh)
+            printing.show_plan(study, fresh)
+            return
         with results_only():
-            run = study.run(cpus, address, fresh, not no_report, quiet)
+            run = study.run(cpus=cpus, address=address, fresh=fresh, report=not no_report, quiet=quiet)
         if as_json:
             print(run.solution.to_json())
-        elif solving:
-            printing.show_solution(run)
         else:
-            printing.show_summary(run)
-        if not (as_json or no_report):
-            printing.show_report(run, answered=not solving)
+            printing.show_solution(run)
+            if not no_report:
+                printing.show_report_path(run)
         failed = printing.show_failures(run)
-    if failed or (solving and not run.solution.feasible):
+    if failed or not run.solution.feasible:
         raise typer.Exit(FAILED)
+
+
+def _study_of(job: Path, out: Path | None, settings: list[str] | None, solving: bool) -> "Study":
+    """Read and check a job, with the changes that --set makes."""
+    from dist_lem.api.study import Study
+    from dist_lem.job.file import parse_override
+
+    overrides = {}
+    if settings is not None:
+        overrides = dict(parse_override(setting) for setting in settings)
+    with results_only():
+        return Study(job, out, overrides, solving)
 
 
 @app.command()
@@ -122,9 +135,11 @@ def report(folder: RunFolder) -> None:
         from dist_lem.cli import printing
 
         with results_only():
-            (run := open_run(folder)).report()
+            run = open_run(folder)
+            run.report()
         printing.show_summary(run)
-        printing.show_report(run)
+        printing.show_answer(run)
+        printing.show_report_path(run)
         printing.show_failures(run)
 
 
@@ -136,9 +151,10 @@ def verify(folder: RunFolder, quiet: Quiet = False) -> None:
         from dist_lem.cli import printing
 
         with results_only():
-            mismatches = (run := open_run(folder)).verify(quiet=quiet)
+            run = open_run(folder)
+            mismatches = run.verify(quiet=quiet)
         printing.show_mismatches(run, mismatches)
-    if len(mismatches):
+    if not mismatches.empty:
         raise typer.Exit(FAILED)
 
 
@@ -153,7 +169,7 @@ def serve(
 ) -> None:
     """Serve the coalition API, and the runs in a browser."""
     with session(interrupted="Stopped."):
-        if not all(map(find_spec, ("fastapi", "uvicorn", "python_multipart"))):
+        if any(find_spec(module) is None for module in SERVE_MODULES):
             raise InputError('serve needs its extra: pip install "dist-lem[serve]"')
         from dist_lem.service.server import serve
 

@@ -1,4 +1,4 @@
-"""`dist-lem init`."""
+"""`dist-lem init`, which copies the example jobs into a user's folder."""
 
 from pathlib import Path
 
@@ -8,18 +8,28 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def write_examples(folder: Path) -> None:
-    # A wheel carries the examples inside the package; in a checkout they lie beside it.
-    root = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
-    files = [path for path in sorted(root.glob("jobs/**/*")) if path.is_file() and path.suffix != ".pyc"]
-    for source in [*files, root / "cluster.yaml"]:
-        target = folder / source.relative_to(root)
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            if target.exists() or target.is_symlink():
-                print(f"kept   {target}")
-            else:
-                target.write_bytes(source.read_bytes())
-                print(f"wrote  {target}")
-        except OSError as error:
-            raise InputError(f"{target} cannot be written: {error.strerror}. Choose another folder.") from None
+    """Copy the example jobs, their data and cluster.yaml into the folder, and name each file."""
+    root = _examples_root()
+    job_files = [path for path in sorted(root.glob("jobs/**/*")) if path.is_file() and path.suffix != ".pyc"]
+    for source in [*job_files, root / "cluster.yaml"]:
+        _copy_unless_present(source, folder / source.relative_to(root))
     print(f"\nNext: dist-lem solve {folder / 'jobs' / 'clear-market.toml'}")
+
+
+def _examples_root() -> Path:
+    """Return the folder that holds jobs/. A wheel has it inside the package, and a checkout beside it."""
+    if (_PACKAGE / "examples").is_dir():
+        return _PACKAGE / "examples"
+    return _PACKAGE.parent
+
+
+def _copy_unless_present(source: Path, target: Path) -> None:
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists() or target.is_symlink():  # a link to nothing does not "exist", but would be written through
+            print(f"kept   {target}")
+        else:
+            target.write_bytes(source.read_bytes())
+            print(f"wrote  {target}")
+    except OSError as error:
+        raise InputError(f"{target} cannot be written: {error.strerror}. Choose another folder.") from None

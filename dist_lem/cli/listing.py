@@ -1,8 +1,11 @@
-"""`dist-lem list`."""
+"""`dist-lem list`, which shows the kinds that a job can name, and their options."""
 
 import inspect
+from importlib.metadata import EntryPoint
 from pkgutil import resolve_name
 from typing import Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
 
 from dist_lem.algorithms import ALGORITHMS
 from dist_lem.cli.tables import show_table
@@ -11,6 +14,7 @@ from dist_lem.job.plugin_loading import from_entry_point, installed
 from dist_lem.job.registry import ALGORITHM_GROUP, PROBLEM_GROUP, SOLVERS
 from dist_lem.options import Options
 from dist_lem.problems import PROBLEMS
+from dist_lem.problems.kind import ProblemKind
 from dist_lem.search.bound import ExactOptions
 from dist_lem.search.heuristic import HeuristicOptions
 from dist_lem.search.migration import IslandsOptions
@@ -24,56 +28,108 @@ _SOLVER_OPTIONS: dict[str, type[Options]] = {
 
 
 def show_kinds(name: str | None) -> None:
-    if name is None or name in SECTIONS:
-        for section in [name] if name else SECTIONS:
-            _show_section(section)
-        print("For a kind's options: dist-lem list KIND")
-    elif name in PROBLEMS:
-        kind = resolve_name(PROBLEMS[name])
+    """Show the section or the kind of that name, or all the sections if there is no name."""
+    if name is not None and name not in SECTIONS:
+        _show_kind(name)
+        return
+    if name in (None, "problems"):
+        _show_problems()
+    if name in (None, "algorithms"):
+        _show_algorithms()
+    if name in (None, "cases"):
+        _show_cases()
+    print("For a kind's options: dist-lem list KIND")
+
+
+def _show_problems() -> None:
+    summaries = {name: _problem_kind(name).summary for name in PROBLEMS}
+    _show_section("Problems", summaries, installed(PROBLEM_GROUP))
+
+
+def _show_algorithms() -> None:
+    summaries = {name: _algorithm_summary(name) for name in ALGORITHMS}
+    _show_section("Algorithms", summaries | SOLVERS, installed(ALGORITHM_GROUP))
+
+
+def _show_section(title: str, summaries: dict[str, str], plugins: dict[str, EntryPoint]) -> None:
+    """Show the built-in kinds, and then the installed plug-ins that no built-in name hides."""
+    rows = list(summaries.items())
+    for name, entry_point in plugins.items():
+        if name not in summaries:
+            rows.append((name, f"Plug-in: {entry_point.value}"))
+    show_table(title, ["kind", "what it is"], rows)
+
+
+def _show_cases() -> None:
+    rows = []
+    for problem in PROBLEMS:
+        for case, summary in _problem_kind(problem).cases.items():
+            rows.append((case, problem, summary))
+    show_table("Cases", ["case", "problem", "what it is"], rows)
+
+
+def _show_kind(name: str) -> None:
+    """Show the options of one problem, algorithm or plug-in."""
+    if name in PROBLEMS:
+        kind = _problem_kind(name)
         _show_options(f"{name}: {kind.summary}", kind.options_model)
         if kind.cases:
             show_table("Cases", ["case", "what it is"], kind.cases.items())
     elif name in ALGORITHMS:
-        _show_options(f"{name}: {_summary(name)}", resolve_name(ALGORITHMS[name]).options_model)
+        _show_options(f"{name}: {_algorithm_summary(name)}", resolve_name(ALGORITHMS[name]).options_model)
     elif name in _SOLVER_OPTIONS:
         _show_options(f"{name}: {SOLVERS[name]}", _SOLVER_OPTIONS[name])
     elif name in SOLVERS:
         print(f"{name}: {SOLVERS[name]}. It takes that solver's options.")
-    elif name in (points := installed(PROBLEM_GROUP) | installed(ALGORITHM_GROUP)):
-        target = from_entry_point(points[name]).target
-        print(f"{name}{inspect.signature(target) if callable(target) else ''}\n{inspect.getdoc(target) or ''}")
     else:
-        raise InputError(unknown("kind", name, [*PROBLEMS, *ALGORITHMS, *SOLVERS, *points]))
+        _show_plugin(name)
 
 
-def _show_section(section: str) -> None:
-    if section == "problems":
-        rows = {name: resolve_name(PROBLEMS[name]).summary for name in PROBLEMS}
-        show_table("Problems", ["kind", "what it is"], _plug_ins(PROBLEM_GROUP, rows).items())
-    elif section == "algorithms":
-        rows = {name: _summary(name) for name in ALGORITHMS} | SOLVERS
-        show_table("Algorithms", ["kind", "what it is"], _plug_ins(ALGORITHM_GROUP, rows).items())
-    else:
-        cases = ((case, name, text) for name in PROBLEMS for case, text in resolve_name(PROBLEMS[name]).cases.items())
-        show_table("Cases", ["case", "problem", "what it is"], cases)
-
-
-def _plug_ins(group: str, rows: dict[str, str]) -> dict[str, str]:
-    """The rows, then the installed plug-ins."""
-    return rows | {name: f"Plug-in: {point.value}" for name, point in installed(group).items() if name not in rows}
-
-
-def _summary(name: str) -> str:
-    return (inspect.getdoc(resolve_name(ALGORITHMS[name])) or "").partition("\n")[0].rstrip(".")
+def _show_plugin(name: str) -> None:
+    """Show an installed plug-in's arguments, which are its options, and its docstring."""
+    plugins = installed(PROBLEM_GROUP) | installed(ALGORITHM_GROUP)
+    if name not in plugins:
+        raise InputError(unknown("kind", name, [*PROBLEMS, *ALGORITHMS, *SOLVERS, *plugins]))
+    target = from_entry_point(plugins[name]).target
+    arguments = inspect.signature(target) if callable(target) else ""
+    print(f"{name}{arguments}")
+    print(_docstring(target))
 
 
 def _show_options(title: str, model: type[Options]) -> None:
     rows = []
     for name, field in model.model_fields.items():
-        default = "required" if field.is_required() else field.get_default(call_default_factory=True)
-        meaning = field.description or ""
-        if get_origin(field.annotation) is Literal:
-            meaning += ": " + ", ".join(get_args(field.annotation))
-        spelt = "-" if default is None else default if field.is_required() else shown(default)
-        rows.append((field.alias or name, spelt, meaning))
+        key = name if field.alias is None else field.alias
+        rows.append((key, _default_of(field), _meaning_of(field)))
     show_table(title, ["option", "default", "meaning"], rows)
+
+
+def _default_of(field: FieldInfo) -> str:
+    """Return an option's default as a job file would spell it."""
+    if field.is_required():
+        return "required"
+    default = field.get_default(call_default_factory=True)
+    return "-" if default is None else shown(default)
+
+
+def _meaning_of(field: FieldInfo) -> str:
+    """Return an option's description, followed by its choices if it has a fixed few."""
+    meaning = "" if field.description is None else field.description
+    if get_origin(field.annotation) is Literal:
+        meaning += ": " + ", ".join(get_args(field.annotation))
+    return meaning
+
+
+def _problem_kind(name: str) -> ProblemKind:
+    return resolve_name(PROBLEMS[name])
+
+
+def _algorithm_summary(name: str) -> str:
+    """Return the first line of the docstring of an algorithm's class, without its full stop."""
+    first_line, _, _rest = _docstring(resolve_name(ALGORITHMS[name])).partition("\n")
+    return first_line.rstrip(".")
+
+
+def _docstring(thing: object) -> str:
+    docstring = inspect.getdoc(thing)
+    return "" if docstring is None else docstring

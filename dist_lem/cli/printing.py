@@ -1,111 +1,146 @@
-"""What `sweep` and `solve` print."""
+"""What the commands print about a run. Whatever may hold a user's text goes through `printable`."""
 
 import numpy as np
 import pandas as pd
 
-from dist_lem.api.run import Run
+from dist_lem.api.run import Run, stored_run_of
 from dist_lem.api.study import Study
 from dist_lem.cli.session import say
 from dist_lem.cli.tables import show_table
 from dist_lem.errors import printable
-from dist_lem.report.formats import cell, number, option_name, percent
+from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, number, option_name, percent, statistic
 from dist_lem.report.migrations import migrants_by_island
-from dist_lem.report.solution import figures_of
-from dist_lem.report.summary import varying
+from dist_lem.report.solution import result_rows
+from dist_lem.report.summary import varying_problem_options, varying_solver_options
 
-BEST_SHOWN = 10
-ROWS_SHOWN = 48
-FAILURES_SHOWN = 3
+# The terminal gets about a screenful, and the run's files have the rest.
+MOST_ROWS = 48  # a day of half hours is still shown whole
+FIRST_ROWS = 10  # of a ranking, or of a table that is too long
+MOST_ERRORS = 3
 
 
 def show_plan(study: Study, fresh: bool) -> None:
+    """Show how many configurations and trials each label has, and how many are still to run."""
     plan = study.plan
     stored = 0 if fresh else study.stored_trials()
-    planned = plan.replicates > 0
-    configs = np.bincount(plan.label_index, planned)
-    trials = np.bincount(plan.label_index, plan.replicates)
-    rows = ((label, f"{configs[i]:,.0f}", f"{trials[i]:,.0f}") for i, label in enumerate(plan.labels))
-    show_table(plan.job.title, ["algorithm", "configurations", "trials"], rows, {1, 2})
+    is_planned = plan.replicates > 0  # a configuration that the job repeats has no trials of its own
+    configs_by_label = np.bincount(plan.label_index, weights=is_planned)
+    trials_by_label = np.bincount(plan.label_index, weights=plan.replicates)
+    rows = []
+    for label, configs, trials in zip(plan.labels, configs_by_label, trials_by_label, strict=True):
+        rows.append((label, f"{configs:,.0f}", f"{trials:,.0f}"))
+    show_table(plan.job.title, ["algorithm", "configurations", "trials"], rows, numeric={1, 2})
     print(f"{plan.total:,} trials in all: {stored:,} stored in {study.folder.path}, {plan.total - stored:,} to run.")
 
 
 def show_summary(run: Run) -> None:
+    """Show the best configurations of each problem, and what a reader must know beside them."""
     summary = run.summary
-    problems = summary["instance_id"].nunique()
-    best = summary[summary["rank"] <= (BEST_SHOWN if problems == 1 else max(1, ROWS_SHOWN // max(problems, 1)))]
-    best = best.head(ROWS_SHOWN)
-    names = [*varying(summary, "problem_"), "algorithm"]
-    names += varying(summary, "algorithm_") + varying(summary, "budget_")
-    columns = {name: best[name].map(number) for name in names} | {
-        "mean": best["mean"].map(number),
-        "std": best["std"].map(lambda spread: number(round(spread, 9), 3)),
-        "best": best["best"].map(number),
-        "feasible": best["feasible_share"].map(lambda share: percent(share, 0)),
-        "gap": best["gap"].map(percent),
-    }
-    headings = [option_name(name) or name for name in columns]
-    numeric = [i for i, name in enumerate(columns) if name not in names or best[name].dtype != object]
-    title = (
-        "Configurations, best first"
-        if len(best) == len(summary)
-        else f"Best {len(best)} of {len(summary):,} configurations"
-    )
-    show_table(title, headings, zip(*columns.values(), strict=True), numeric)
-    if problems == 1 and pd.notna(bound := summary["bound"].max()):
-        print(f"Lower bound: {number(bound, 8)}. ", end="")
+    _show_best_configurations(summary)
+    bound = summary["bound"].max()
+    if summary["instance_id"].nunique() == 1 and pd.notna(bound):
+        print(f"Lower bound: {number(bound, OBJECTIVE_DIGITS)}. ", end="")
     print("Objectives and gaps are over feasible trials.")
     _show_migrations(run)
-    _show_limits(run)
-    print(printable(f"{len(run._scores.trials):,} of {run.planned_trials:,} trials are in {run.path}"))
+    _show_time_limits(run)
+    stored = len(stored_run_of(run).scores.trials)
+    print(printable(f"{stored:,} of {run.planned_trials:,} trials are in {run.path}"))
+
+
+def _show_best_configurations(summary: pd.DataFrame) -> None:
+    """Show a table of the best rows, each with the options that tell it apart and with its figures."""
+    best = _best_rows(summary)
+    options = [*varying_problem_options(summary), "algorithm", *varying_solver_options(summary)]
+    figures = {
+        "mean": best["mean"].map(number),
+        "std": best["std"].map(statistic),
+        "best": best["best"].map(number),
+        "feasible": best["feasible_share"].map(lambda share: percent(share, decimals=0)),
+        "gap": best["gap"].map(percent),
+    }
+    texts = best[options].map(number).assign(**figures)
+
+    headings = [name if name == "algorithm" else option_name(name) for name in options] + list(figures)
+    numeric = [place for place, name in enumerate(texts) if name in figures or best[name].dtype != object]
+    title = "Configurations, best first"
+    if len(best) < len(summary):
+        title = f"Best {len(best)} of {len(summary):,} configurations"
+    show_table(title, headings, texts.itertuples(index=False), numeric)
+
+
+def _best_rows(summary: pd.DataFrame) -> pd.DataFrame:
+    """Return the first rows of a lone problem, or as many of each problem's as MOST_ROWS allows."""
+    problems = summary["instance_id"].nunique()
+    if problems <= 1:
+        return summary.head(FIRST_ROWS)
+    rows_each = max(1, MOST_ROWS // problems)
+    return summary[summary["rank"] <= rows_each].head(MOST_ROWS)
 
 
 def show_solution(run: Run) -> None:
-    solution = run.solution
-    for name, table in solution.tables.items():
-        if len(table):
-            head = table if len(table) <= ROWS_SHOWN else table.head(BEST_SHOWN)
-            title = name if len(head) == len(table) else f"{name} (first {len(head)} of {len(table):,} rows)"
-            rows = (map(cell, row) for row in head.itertuples(index=False))
-            numeric = [i for i, kind in enumerate(head.dtypes) if pd.api.types.is_numeric_dtype(kind)]
-            show_table(title, list(map(str, head.columns)), map(list, rows), numeric)
-    show_table("result", ["figure", "value"], figures_of(solution), {1})
+    """Show the best solution's tables, and then its result."""
+    for name, table in run.solution.tables.items():
+        if len(table) > 0:
+            _show_solution_table(name, table)
+    show_table("result", ["figure", "value"], result_rows(run.solution), numeric={1})
     _show_migrations(run)
-    _show_limits(run)
+    _show_time_limits(run)
     print(printable(f"The tables are in {run.path / 'solution'}"))
 
 
+def _show_solution_table(name: str, table: pd.DataFrame) -> None:
+    """Show a table whole, or its first rows if it is long."""
+    title = name
+    if len(table) > MOST_ROWS:
+        title = f"{name} (first {FIRST_ROWS} of {len(table):,} rows)"
+        table = table.head(FIRST_ROWS)
+    headings = [str(column) for column in table.columns]
+    rows = [[cell(value) for value in row] for row in table.itertuples(index=False)]
+    numeric = [place for place, dtype in enumerate(table.dtypes) if pd.api.types.is_numeric_dtype(dtype)]
+    show_table(title, headings, rows, numeric)
+
+
 def _show_migrations(run: Run) -> None:
-    counts = migrants_by_island(run._folder, run._scores).groupby("algorithm")[["arrived", "accepted"]].sum()
-    for label, (arrived, accepted) in counts.head(BEST_SHOWN).iterrows():
-        print(
-            printable(
-                f"{label}: {accepted:,} of {arrived:,} migrants were taken in ({percent(accepted / arrived, 0)})."
-            )
-        )
+    """Show for each label with islands how many of its migrants were taken in."""
+    stored = stored_run_of(run)
+    by_island = migrants_by_island(stored.folder, stored.scores)
+    by_label = by_island.groupby("algorithm")[["arrived", "accepted"]].sum()
+    for label, arrived, accepted in by_label.head(FIRST_ROWS).itertuples():
+        share = percent(accepted / arrived, decimals=0)
+        print(printable(f"{label}: {accepted:,} of {arrived:,} migrants were taken in ({share})."))
 
 
-def _show_limits(run: Run) -> None:
-    for notice in run._scores.time_limits:
+def _show_time_limits(run: Run) -> None:
+    for notice in stored_run_of(run).scores.time_limits:
         print(notice)
 
 
-def show_report(run: Run, answered: bool = True) -> None:
-    if answered:
-        print(printable("\n" + "\n".join(run._report.answer)))
+def show_answer(run: Run) -> None:
+    """Show the paragraphs that open the report, after an empty line."""
+    print()
+    for paragraph in stored_run_of(run).report.answer:
+        print(printable(paragraph))
+
+
+def show_report_path(run: Run) -> None:
+    """Show where the report was written."""
     print(printable(f"The report is {run.path / 'report.html'}"))
 
 
 def show_mismatches(run: Run, mismatches: pd.DataFrame) -> None:
-    for trial_id, mismatch in mismatches.head(ROWS_SHOWN).itertuples(index=False):
+    """Show the trials that fail the audit, and how many pass."""
+    for trial_id, mismatch in mismatches.head(MOST_ROWS).itertuples(index=False):
         print(printable(f"trial {trial_id}: {mismatch}"))
-    audited = int(run._scores.trials["objective"].count())
+    audited = stored_run_of(run).solution_count
     print(f"{audited - len(mismatches):,} of {audited:,} stored solutions pass the audit.")
 
 
 def show_failures(run: Run) -> int:
-    trials = run._scores.trials
-    if failed := int(trials["failed"].sum()):
-        say(f"{failed:,} of {len(trials):,} trials failed. The `error` column of trials/ has the details.")
-        for headline, count in run._scores.errors.most_common(FAILURES_SHOWN):
-            say(f"  {count:,} × {headline}")
+    """Show the most common errors of the trials on standard error, and return how many trials failed."""
+    scores = stored_run_of(run).scores
+    failed = int(scores.trials["failed"].sum())
+    if failed > 0:
+        say(f"{failed:,} of {len(scores.trials):,} trials failed. The `error` column of trials/ has the details.")
+        for first_line, count in scores.errors.most_common(MOST_ERRORS):
+            say(f"  {count:,} × {first_line}")
     return failed

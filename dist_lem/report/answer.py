@@ -1,100 +1,153 @@
-"""What a run found, in sentences."""
+"""What a run found, in sentences.
+
+A `row` here is one configuration's row of `Standings.table`, and `rows` are one problem's, best first.
+"""
 
 import pandas as pd
 
+from dist_lem.comparison.order import Standing, is_better
 from dist_lem.comparison.statistics import ALPHA, LEAST_PAIRS, LEAST_PROBLEMS
 from dist_lem.report.comparisons import Ranking
-from dist_lem.report.formats import counted, number, percent
+from dist_lem.report.formats import NOISE_DECIMALS, counted, number, percent, statistic
 from dist_lem.report.standings import Standings
 
-MOST_PROBLEMS_TOLD = 3
+MOST_PROBLEMS_TOLD = 3  # each takes a paragraph; for more, the summary is quicker to read
+MATCHING_SHARE = 1e-9  # a mean that is this near to the exact solver's differs by rounding alone
 
 
 def answer(standings: Standings, tests: pd.DataFrame, ranking: Ranking | None) -> list[str]:
+    """Return the paragraphs that open a report: the best over all problems, and then the best on each."""
     if standings.table.empty:
         return ["No trial has finished yet."]
-    paragraphs = [_overall(ranking)] if ranking else []
-    for problem in standings.problems if len(standings.problems) <= MOST_PROBLEMS_TOLD else []:
-        rows = standings.table[standings.table["problem"] == problem]
-        sentences = _searches(rows[~rows["exact"]], tests[tests["problem"] == problem]) + _exact(rows)
-        paragraphs.append(" ".join([f"For {problem}:"] * bool(problem) + sentences))
-    return paragraphs or [
-        f"The summary below has the best result for each of the {len(standings.problems):,} problems."
-    ]
+    paragraphs = []
+    if ranking is not None:
+        paragraphs.append(_over_all_problems(ranking))
+    if len(standings.problems) <= MOST_PROBLEMS_TOLD:
+        paragraphs += [_on_one_problem(problem, standings, tests) for problem in standings.problems]
+    if not paragraphs:
+        return [f"The summary below has the best result for each of the {len(standings.problems):,} problems."]
+    return paragraphs
 
 
 def caveats(standings: Standings) -> list[str]:
-    scores, planned = standings.scores, standings.manifest["planned_trials"]
-    trials, dropped = scores.trials, standings.table.get("dropped_after", pd.Series()).count()
-    failed, stored = int(trials["failed"].sum()), len(trials)
-    infeasible = stored - failed - int(trials["feasible"].sum())
-    found = [
-        (stored < planned, f"The run is unfinished: it holds {stored:,} of {planned:,} trials."),
-        (failed, f"{counted(failed, 'trial')} failed. No mean or test includes those."),
-        (
-            infeasible,
-            f"{counted(infeasible, 'trial')} ended infeasible. Means leave those out, and ranks put them last.",
-        ),
-        (dropped, f"Racing dropped {counted(dropped, 'configuration')} early. Those rank behind the rest."),
-    ]
-    return [text for applies, text in found if applies] + scores.time_limits
+    """Return what a reader must know before trusting the answer."""
+    trials = standings.scores.trials
+    planned = standings.manifest["planned_trials"]
+    failed = int(trials["failed"].sum())
+    infeasible = len(trials) - failed - int(trials["feasible"].sum())
+    dropped = standings.table["dropped_after"].count() if "dropped_after" in standings.table else 0
+
+    sentences = []
+    if len(trials) < planned:
+        sentences.append(f"The run is unfinished: it holds {len(trials):,} of {planned:,} trials.")
+    if failed:
+        sentences.append(f"{counted(failed, 'trial')} failed. No mean or test includes those.")
+    if infeasible:
+        sentences.append(
+            f"{counted(infeasible, 'trial')} ended infeasible. Means leave those out, and ranks put them last."
+        )
+    if dropped:
+        sentences.append(f"Racing dropped {counted(dropped, 'configuration')} early. Those rank behind the rest.")
+    return sentences + standings.scores.time_limits
 
 
-def _overall(ranking: Ranking) -> str:
-    first, second = ranking.table.iloc[0], ranking.table.iloc[1]
-    text = (
+def _over_all_problems(ranking: Ranking) -> str:
+    """Return the paragraph on the mean ranks and Friedman's test."""
+    first = ranking.table.iloc[0]
+    second = ranking.table.iloc[1]
+    ranks = (
         f"Over {ranking.problems:,} problems, {first['configuration']} has the best mean rank: "
         f"{first['mean_rank']:.2f}, against {second['mean_rank']:.2f} for {second['configuration']}."
     )
     if ranking.p is None:
-        return f"{text} That is too few problems for Friedman's test, which needs {LEAST_PROBLEMS}."
+        return f"{ranks} That is too few problems for Friedman's test, which needs {LEAST_PROBLEMS}."
     verdict = "differ significantly" if ranking.p < ALPHA else "do not differ significantly"
-    return f"{text} The {len(ranking.table):,} configurations {verdict} (Friedman's test, p = {ranking.p:.2g})."
+    return f"{ranks} The {len(ranking.table):,} configurations {verdict} (Friedman's test, p = {ranking.p:.2g})."
 
 
-def _searches(rows: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
-    if rows.empty:
-        return []
+def _on_one_problem(problem: str, standings: Standings, tests: pd.DataFrame) -> str:
+    """Return the paragraph on one problem's searches and exact solver."""
+    rows = standings.table[standings.table["problem"] == problem]
+    searches = rows[~rows["exact"]]
+    exact_solvers = rows[rows["exact"]]
+
+    sentences = []
+    if problem:
+        sentences.append(f"For {problem}:")
+    if not searches.empty:
+        sentences += _on_searches(searches, tests[tests["problem"] == problem])
+    if not exact_solvers.empty:
+        sentences += _on_exact_solver(exact_solvers.iloc[0], searches)
+    return " ".join(sentences)
+
+
+def _on_searches(rows: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
+    """Return the sentences on the best search, the next one, and whether they differ."""
     best = rows.iloc[0]
-    if not best["feasible_share"]:
+    if best["feasible_share"] == 0:
         return ["No search found a feasible point."]
-    mean = "a mean" if best["trials"] > 1 else "an"
-    gap = f", {percent(best['gap'])} from the bound," if pd.notna(best["gap"]) else ""
-    feasible = "" if best["feasible_share"] == 1 else f", of which {percent(best['feasible_share'], 0)} were feasible"
-    result = f"{mean} objective of {number(best['mean'])}{gap} in {counted(best['trials'], 'trial')}{feasible}."
     if len(rows) == 1:
-        return [f"{best['configuration']} reaches {result}"]
-    second = rows.iloc[1]
-    lead = number(round(second["mean"] - best["mean"], 9), 3)
-    sentences = [
-        f"The best of {len(rows):,} configurations is {best['configuration']}, with {result}",
-        f"Next is {second['configuration']}, "
-        + (
-            ("with the same mean." if lead == "0" else f"with a mean {lead} higher.")
-            if second["feasible_share"] == best["feasible_share"] and not lead.startswith("-")
-            else f"which was feasible in {percent(second['feasible_share'], 0)} of its {second['trials']:,} trials."
-        ),
+        return [f"{best['configuration']} reaches {_result(best)}."]
+    return [
+        f"The best of {len(rows):,} configurations is {best['configuration']}, with {_result(best)}.",
+        _on_runner_up(best, rows.iloc[1]),
+        *_on_significance(tests),
     ]
-    if tests.empty or pd.isna(p := tests["p_holm"].iloc[0]):
-        return [*sentences, f"There are too few trials to test that: it takes {LEAST_PAIRS} on the same seeds."]
-    sentences.append(
-        f"That is {'' if p < ALPHA else 'not '}significant (Wilcoxon's test with Holm's correction, p = {p:.2g})."
-    )
+
+
+def _result(row: pd.Series) -> str:
+    """Return a phrase such as "a mean objective of 12.5, 0.100 % from the bound, in 30 trials"."""
+    objective = "a mean objective" if row["trials"] > 1 else "an objective"
+    phrase = f"{objective} of {_mean_with_gap(row)} in {counted(row['trials'], 'trial')}"
+    if row["feasible_share"] < 1:
+        phrase += f", of which {percent(row['feasible_share'], decimals=0)} were feasible"
+    return phrase
+
+
+def _mean_with_gap(row: pd.Series) -> str:
+    """Return the mean objective, with its gap between commas if it has one."""
+    if pd.isna(row["gap"]):
+        return number(row["mean"])
+    return f"{number(row['mean'])}, {percent(row['gap'])} from the bound,"
+
+
+def _on_runner_up(best: pd.Series, second: pd.Series) -> str:
+    """Return the sentence on the second search: how far its mean is behind, or else how often it was feasible."""
+    name = second["configuration"]
+    lead = round(second["mean"] - best["mean"], NOISE_DECIMALS)
+    if second["feasible_share"] == best["feasible_share"]:
+        if lead == 0:
+            return f"Next is {name}, with the same mean."
+        if lead > 0:
+            return f"Next is {name}, with a mean {statistic(lead)} higher."
+    share = percent(second["feasible_share"], decimals=0)
+    return f"Next is {name}, which was feasible in {share} of its {second['trials']:,} trials."
+
+
+def _on_significance(tests: pd.DataFrame) -> list[str]:
+    """Return the sentences on one problem's paired tests, of which the first is against the second search."""
+    if tests.empty or pd.isna(tests["p_holm"].iloc[0]):
+        return [f"There are too few trials to test that: it takes {LEAST_PAIRS} on the same seeds."]
+    p = tests["p_holm"].iloc[0]
+    verdict = "significant" if p < ALPHA else "not significant"
+    sentences = [f"That is {verdict} (Wilcoxon's test with Holm's correction, p = {p:.2g})."]
     if len(tests) > 1:
         beaten = (tests["significant"] & (tests["effect"] > 0)).sum()
-        sentences.append(f"The best is significantly better than {beaten or 'none'} of the next {len(tests)}.")
+        how_many = str(beaten) if beaten > 0 else "none"
+        sentences.append(f"The best is significantly better than {how_many} of the next {len(tests)}.")
     return sentences
 
 
-def _exact(rows: pd.DataFrame) -> list[str]:
-    if not rows["exact"].any():
-        return []
-    exact = rows[rows["exact"]].iloc[0]
-    if not exact["feasible_share"]:
+def _on_exact_solver(exact: pd.Series, searches: pd.DataFrame) -> list[str]:
+    """Return the sentences on the exact solver's result, and on whether the searches fall short of it."""
+    if exact["feasible_share"] == 0:
         return ["The exact solver found no feasible point."]
-    gap = f", {percent(exact['gap'])} from the bound," if pd.notna(exact["gap"]) else ""
-    sentences = [f"The exact solver reaches {number(exact['mean'])}{gap} in {number(float(exact['seconds']), 2)} s."]
-    searches = rows[~rows["exact"]]
-    if len(searches) and not searches["mean"].min() < exact["mean"] + 1e-9 * abs(exact["mean"]):
+    seconds = number(float(exact["seconds"]), digits=2)
+    sentences = [f"The exact solver reaches {_mean_with_gap(exact)} in {seconds} s."]
+
+    # Means are over feasible trials, so they have no excess.
+    just_behind_exact = Standing(excess=0.0, cost=exact["mean"] + MATCHING_SHARE * abs(exact["mean"]))
+    is_matched = any(is_better(Standing(excess=0.0, cost=mean), just_behind_exact) for mean in searches["mean"])
+    if not searches.empty and not is_matched:
         sentences.append("No search matches that on average.")
     return sentences

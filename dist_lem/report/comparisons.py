@@ -1,6 +1,7 @@
 """Which differences between configurations are significant."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,63 +11,135 @@ from dist_lem.comparison.order import TIED_DIGITS, ranks_of
 from dist_lem.comparison.statistics import ALPHA, LEAST_PAIRS, LEAST_PROBLEMS, family_size, friedman, holm, signed_rank
 from dist_lem.report.standings import Standings
 
-MOST_PROBLEMS_TESTED = 200
-_COLUMNS = ["problem", "best", "rival", "pairs", "wins", "losses", "difference", "effect", "p", "p_holm", "significant"]
+MOST_PROBLEMS_TESTED = 200  # keeps the report of a sweep over thousands of problems quick
 
 
-def paired_tests(standings: Standings) -> pd.DataFrame:
-    """Each problem's best search against the next ones."""
-    tests: list[pd.DataFrame] = []
-    for problem, rows in standings.searches.groupby("problem", sort=False):
-        if len(tests) == MOST_PROBLEMS_TESTED:
-            break
-        best, family = rows.iloc[0], []
-        for config, rival in rows.iloc[1 : 1 + family_size(int(best["trials"] - best["failed"]))].iterrows():
-            lead = _lead(standings.trials_of(best.name), standings.trials_of(config))
-            test = signed_rank(lead) if len(lead) >= LEAST_PAIRS else (np.nan,) * 3
-            names = problem, best["configuration"], rival["configuration"]
-            counts = len(lead), (lead > 0).sum(), (lead < 0).sum()
-            family.append((*names, *counts, rival["mean"] - best["mean"], test[2], test[1]))
-        if family:
-            table = pd.DataFrame(family, columns=_COLUMNS[:-2])
-            table["p_holm"] = np.where(table["p"].isna(), np.nan, holm(table["p"].fillna(1).to_numpy()))
-            tests.append(table.assign(significant=table["p_holm"] < ALPHA))
-    return pd.concat(tests, ignore_index=True) if tests else pd.DataFrame(columns=_COLUMNS)
+class PairedTest(NamedTuple):
+    """A problem's best search against one rival, on the seeds that both have run."""
 
-
-def _lead(best: pd.DataFrame, rival: pd.DataFrame) -> Array:
-    """By how much the best wins on each shared seed. Feasible beats infeasible by infinity; failed trials drop out."""
-    pairs = best[~best["failed"]].merge(rival[~rival["failed"]], on="replicate")
-    ours, theirs = pairs["feasible_x"].to_numpy(), pairs["feasible_y"].to_numpy()
-    scale = pairs[["objective_x", "objective_y"]].abs().max(axis=None) or 1.0
-    lead = ((pairs["objective_y"] - pairs["objective_x"]) / scale).round(TIED_DIGITS).to_numpy()
-    return np.select([ours & theirs, ours, theirs], [lead, np.inf, -np.inf], 0.0)
+    problem: str
+    best: str
+    rival: str
+    pairs: int
+    wins: int
+    losses: int
+    difference: float  # the rival's mean less the best's
+    effect: float  # this and p are NaN if the pairs are too few
+    p: float
 
 
 @dataclass(frozen=True)
 class Ranking:
-    table: pd.DataFrame  # configuration, mean_rank, firsts; best first
+    """The searches' mean ranks over several problems, and Friedman's test of them."""
+
+    table: pd.DataFrame  # configuration, mean_rank and firsts; best first
     problems: int
-    statistic: float | None  # None with too few problems
-    p: float | None
+    p: float | None  # None if the problems are too few
+
+
+def paired_tests(standings: Standings) -> pd.DataFrame:
+    """Test each problem's best search against the next ones. A row is a `PairedTest`, `p_holm` and `significant`."""
+    families = []
+    for _, searches in standings.searches.groupby("problem", sort=False):
+        best = searches.iloc[0]
+        rival_count = family_size(int(best["trials"] - best["failed"]))
+        rivals = searches.iloc[1 : 1 + rival_count]
+        if not rivals.empty:
+            family = [_paired_test(standings, best, rival) for _, rival in rivals.iterrows()]
+            families.append(_with_holm_correction(pd.DataFrame(family)))
+        if len(families) == MOST_PROBLEMS_TESTED:
+            break
+    if not families:
+        return pd.DataFrame(columns=[*PairedTest._fields, "p_holm", "significant"])
+    return pd.concat(families, ignore_index=True)
+
+
+def _paired_test(standings: Standings, best: pd.Series, rival: pd.Series) -> PairedTest:
+    """Test two rows of the standings by Wilcoxon's signed ranks."""
+    leads = _leads(standings.trials_of(best.name), standings.trials_of(rival.name))
+    test = signed_rank(leads) if len(leads) >= LEAST_PAIRS else None
+    return PairedTest(
+        problem=best["problem"],
+        best=best["configuration"],
+        rival=rival["configuration"],
+        pairs=len(leads),
+        wins=int((leads > 0).sum()),
+        losses=int((leads < 0).sum()),
+        difference=rival["mean"] - best["mean"],
+        effect=np.nan if test is None else test.effect,
+        p=np.nan if test is None else test.p,
+    )
+
+
+def _with_holm_correction(family: pd.DataFrame) -> pd.DataFrame:
+    """Add `p_holm` and `significant` to one problem's tests. A test that could not be made counts with p = 1."""
+    corrected = holm(family["p"].fillna(1).to_numpy())
+    p_holm = np.where(family["p"].isna(), np.nan, corrected)
+    return family.assign(p_holm=p_holm, significant=p_holm < ALPHA)
+
+
+def _leads(best_trials: pd.DataFrame, rival_trials: pd.DataFrame) -> Array:
+    """Return by how much the best wins on each seed on which neither failed. A loss is negative.
+
+    A feasible trial leads an infeasible one by infinity, and two infeasible trials tie.
+    """
+    pairs = pd.merge(
+        best_trials[~best_trials["failed"]],
+        rival_trials[~rival_trials["failed"]],
+        on="replicate",
+        suffixes=("_best", "_rival"),
+    )
+    feasible = pairs[["feasible_best", "feasible_rival"]].to_numpy().T  # (2, pairs)
+    both_feasible = feasible.all(axis=0)
+    extra_cost = np.where(both_feasible, _extra_cost_of_rival(pairs), 0.0)
+
+    excess = np.where(feasible, 0.0, np.inf)
+    cost = np.array([np.zeros(len(pairs)), extra_cost])
+    best_rank, rival_rank = ranks_of(excess, cost)
+
+    margin = np.where(both_feasible, np.abs(extra_cost), np.inf)
+    return np.select([best_rank < rival_rank, best_rank > rival_rank], [margin, -margin], default=0.0)
+
+
+def _extra_cost_of_rival(pairs: pd.DataFrame) -> Array:
+    """Return the rival's objective less the best's, as a share of the largest objective and without rounding error."""
+    largest = pairs[["objective_best", "objective_rival"]].abs().max(axis=None)
+    if largest == 0:
+        return np.zeros(len(pairs))
+    extra_cost = (pairs["objective_rival"] - pairs["objective_best"]) / largest
+    return extra_cost.round(TIED_DIGITS).to_numpy()
 
 
 def friedman_ranking(standings: Standings) -> Ranking | None:
-    """Over the problems that every search has run on."""
-    rows = standings.searches
-    grid = rows.pivot(index="configuration", columns="problem", values=["feasible_share", "mean"])
-    if len(grid) < 2 or (whole := grid["feasible_share"].notna().all()).sum() < 2:
+    """Rank the searches over the problems that all of them have run on. That takes two searches and two problems."""
+    grid = standings.searches.pivot(index="configuration", columns="problem", values=["feasible_share", "mean"])
+    if len(grid) < 2:
         return None
-    share, mean = (grid[name].loc[:, whole].to_numpy(float) for name in ("feasible_share", "mean"))
-    # A lower feasible share always ranks behind; within one share the mean decides.
-    by_mean = ranks_of(np.where(np.isnan(mean), np.nan, 0), mean)
-    ranks = ranks_of(np.zeros(share.shape), (2 * len(grid)) * ranks_of(np.zeros(share.shape), -share) + by_mean)
-    table = pd.DataFrame(
-        {
-            "configuration": grid.index,
-            "mean_rank": ranks.mean(axis=1),
-            "firsts": (ranks == ranks.min(axis=0)).sum(axis=1),
-        }
-    )
-    test = friedman(ranks) if ranks.shape[1] >= LEAST_PROBLEMS else (None, None)
-    return Ranking(table.sort_values("mean_rank", kind="stable", ignore_index=True), ranks.shape[1], *test)
+    run_by_all = grid["feasible_share"].notna().all()
+    problems = int(run_by_all.sum())
+    if problems < 2:
+        return None
+
+    feasible_share = grid["feasible_share"].loc[:, run_by_all].to_numpy(float)
+    mean = grid["mean"].loc[:, run_by_all].to_numpy(float)
+    ranks = _ranks_on_each_problem(feasible_share, mean)
+    is_first = ranks == ranks.min(axis=0)
+    table = pd.DataFrame({"configuration": grid.index, "mean_rank": ranks.mean(axis=1), "firsts": is_first.sum(axis=1)})
+    table = table.sort_values("mean_rank", kind="stable", ignore_index=True)
+
+    if problems < LEAST_PROBLEMS:
+        return Ranking(table, problems, p=None)
+    _statistic, p = friedman(ranks)
+    return Ranking(table, problems, p)
+
+
+def _ranks_on_each_problem(feasible_share: Array, mean: Array) -> Array:
+    """Rank by feasible share, and within one share by the mean. All three arrays are (searches, problems).
+
+    `ranks_of` compares no objectives of results with an excess, so the share and the mean are each ranked as a cost.
+    """
+    no_excess = np.zeros(mean.shape)
+    by_share = ranks_of(no_excess, -feasible_share)
+    by_mean = ranks_of(no_excess, mean)  # a search that was never feasible has no mean, and is last
+    share_weight = 2 * len(mean)  # half a rank by share then outweighs every rank by mean
+    return ranks_of(no_excess, share_weight * by_share + by_mean)

@@ -1,152 +1,196 @@
-"""A run's report: what is in it, and its files."""
+"""What a run's report holds: its answer, its charts and its tables. `writing.py` turns it into files."""
 
-import base64
-import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
 from dist_lem.comparison.statistics import RESAMPLES
 from dist_lem.contract.charts import Chart
 from dist_lem.report.answer import answer, caveats
-from dist_lem.report.comparisons import MOST_PROBLEMS_TESTED, friedman_ranking, paired_tests
-from dist_lem.report.formats import csv_text
-from dist_lem.report.migrations import migrants_by_island
+from dist_lem.report.comparisons import MOST_PROBLEMS_TESTED, Ranking, friedman_ranking, paired_tests
+from dist_lem.report.formats import file_stem
+from dist_lem.report.migrations import migrants_by_island, migration_charts
 from dist_lem.report.option_charts import option_charts
-from dist_lem.report.page import render
 from dist_lem.report.sheets import MOST_ROWS, Sheet
-from dist_lem.report.solution import Solution, figures_of
+from dist_lem.report.solution import ShownSolution, result_rows
 from dist_lem.report.standings import Standings
-from dist_lem.report.trial_charts import migration_chart, trial_charts
-from dist_lem.results.atomic import write_file
+from dist_lem.report.trial_charts import trial_charts
 
-SOLUTION_ROWS = 48
-FIXED_COLOURS = 10
-_WRITTEN = "tables/.written"  # the files of the last report, which the next may remove
+SOLUTION_ROWS = 48  # of a solution's table on the page: a day of half hours
+FIXED_COLOURS = 10  # as many as `drawing.py` has; with more configurations, each chart hands them out anew
+
+_SUMMARY_FIGURES = (
+    "trials",
+    "failed",
+    "dropped_after",
+    "feasible_share",
+    "mean",
+    "std",
+    "median",
+    "best",
+    "gap",
+    "gap_low",
+    "gap_high",
+    "seconds",
+)
 
 Named = TypeVar("Named", Chart, Sheet)
 
 
-@dataclass(frozen=True)
-class Drawn:
-    """A problem's best solution, as the report shows it."""
-
-    problem: str
-    solution: Solution
-    charts: list[Chart]
-
-
 class Report:
-    def __init__(self, standings: Standings, solutions: list[Drawn], notes: list[str]) -> None:
-        self.standings, self.solutions = standings, solutions
-        self.tests, self.ranking = paired_tests(standings), friedman_ranking(standings)
-        self.answer, self.caveats = answer(standings, self.tests, self.ranking), caveats(standings) + notes
-        names = standings.table[["problem", "configuration"]]
-        migrants = migrants_by_island(standings.folder, standings.scores).rename(columns={"target": "island"})
-        self.migrants = names.join(migrants.set_index("config").drop(columns="algorithm"), how="inner")
+    """The contents of one run's report.
+
+    Args:
+        standings: The run's configurations.
+        solutions: The best solutions to show.
+        notes: Sentences on what could not be shown, which join the caveats.
+    """
+
+    def __init__(self, standings: Standings, solutions: list[ShownSolution], notes: list[str]) -> None:
+        self.standings = standings
+        self.solutions = solutions
+        self.tests = paired_tests(standings)
+        self.ranking = friedman_ranking(standings)
+        self.answer = answer(standings, self.tests, self.ranking)
+        self.caveats = caveats(standings) + notes
+        self.migrants = _named_migrants(standings)
 
     @cached_property
     def charts(self) -> list[Chart]:
-        study = [*option_charts(self.standings), *trial_charts(self.standings)]
-        if len(names := list(dict.fromkeys(self.standings.table["configuration"]))) <= FIXED_COLOURS:
-            study = [chart if chart.name == "curve" else replace(chart, order=names) for chart in study]
-        study += migration_chart(self.migrants)
-        own = [
-            replace(chart, caption=f"Best solution{f' for {drawn.problem}' * bool(drawn.problem)}. {chart.caption}")
-            for drawn in self.solutions
-            for chart in drawn.charts
-        ]
-        return _numbered(own + study if len(self.standings.table) == 1 else study + own)
+        """The charts in the page's order, each under a name of its own."""
+        study_charts = option_charts(self.standings) + trial_charts(self.standings)
+        study_charts = _with_fixed_colours(study_charts, self.standings)
+        study_charts += migration_charts(self.migrants)
+
+        solution_charts = []
+        for shown in self.solutions:
+            for chart in shown.charts:
+                solution_charts.append(replace(chart, caption=f"{shown.title}. {chart.caption}"))
+
+        if len(self.standings.table) == 1:  # nothing is compared, so the solution is what the reader came for
+            return _named_apart(solution_charts + study_charts)
+        return _named_apart(study_charts + solution_charts)
 
     @cached_property
     def sheets(self) -> list[Sheet]:
-        return _numbered(sheet for sheet in self._sheets() if len(sheet.table))
-
-    def write(self) -> Path:
-        from dist_lem.report.drawing import draw, rendered
-
-        path, files, pictures = self.standings.folder.path, dict[str, Any](), []
-        for chart in self.charts:
-            figure = draw(chart)
-            files |= {f"figures/{chart.name}.{kind}": rendered(figure, kind) for kind in ("png", "pdf")}
-            pictures.append((chart, base64.b64encode(files[f"figures/{chart.name}.png"]).decode()))
-        for sheet in self.sheets:
-            files |= {f"tables/{sheet.name}.csv": csv_text(sheet.table), f"tables/{sheet.name}.tex": sheet.latex()}
-        for folder in ("figures", "tables"):
-            (path / folder).mkdir(exist_ok=True)
-        with suppress(FileNotFoundError):
-            for name in set((path / _WRITTEN).read_text("utf-8").split()) - set(files):
-                if re.fullmatch(r"(figures|tables)/[\w-]+\.\w+", name):
-                    (path / name).unlink(missing_ok=True)
-        page = render("report.html", report=self, manifest=self.standings.manifest, pictures=pictures)
-        for name, content in (files | {_WRITTEN: "\n".join(files), "report.html": page}).items():
-            write_file(path / name, content, durable=False)
-        return path / "report.html"
-
-    def _sheets(self) -> Iterator[Sheet]:
-        standings = self.standings
-        table, several = standings.table, len(standings.problems) > 1
-        figures = ["trials", "failed", "dropped_after", "feasible_share", "mean", "std", "median", "best"]
-        figures += ["gap", "gap_low", "gap_high", "seconds"]
-        figures += ["mean_low", "mean_high"] * bool(table["gap"].isna().all())
-        used = [
-            name
-            for name in figures
-            if name in table and (table[name].notna().any() and (name != "failed" or table[name].any()))
-        ]
-        if several:  # every problem's best first, so that the page's rows cover as many as they can
-            late = table["rank"] > max(1, MOST_ROWS // len(standings.problems))
-            table = pd.concat([table[~late], table[late]])
-        first = ["problem"] * several + ["rank", "configuration"]
-        yield Sheet(
-            "summary",
-            "Configurations",
-            table[first + [name for name in table if name not in (*first, "problem", "exact")]].reset_index(drop=True),
-            "Ranked by feasible share, then by mean. Objectives and gaps are over feasible trials; low and high are "
-            f"the ends of a 95 % interval for the mean, from {RESAMPLES:,} bootstrap samples.",
-            first + used,
-        )
-        yield Sheet(
-            "comparisons",
-            "The best against the next ones",
-            self.tests.drop(columns=[] if several else "problem"),
-            "Wilcoxon's two-sided signed-rank test on paired seeds. Holm's correction is over each problem's rows, "
-            "which are no more than the trials could show to be significant, and at most ten. A feasible trial beats "
-            "an infeasible one. The effect is the rank-biserial correlation. The best was picked on these same "
-            "trials, so confirm a narrow win with another seed."
-            + f" Only {MOST_PROBLEMS_TESTED} problems are tested."
-            * (len(standings.problems) > MOST_PROBLEMS_TESTED),
-            [name for name in self.tests if name not in ("problem", "best") or several],
-        )
-        if self.ranking:
-            note = f"Mean rank over {self.ranking.problems:,} problems, and on how many each came first or tied for it."
-            yield Sheet("ranks", "Friedman ranks", self.ranking.table, note)
-        yield Sheet(
-            "migrations", "Migrants", self.migrants.drop(columns=[] if several else "problem").reset_index(drop=True)
-        )
-        yield Sheet(
-            "failures",
-            "Failed trials",
-            pd.DataFrame(standings.scores.errors.most_common(), columns=["error", "trials"]),
-        )
-        for drawn in self.solutions:
-            where = f"Best solution{f' for {drawn.problem}' * bool(drawn.problem)}"
-            yield Sheet("solution", where, pd.DataFrame(figures_of(drawn.solution), columns=["figure", "value"]))
-            for name, rows in drawn.solution.tables.items():
-                yield Sheet(
-                    "solution-" + re.sub(r"[^\w-]", "_", name), f"{where}: {name}", rows, most_rows=SOLUTION_ROWS
-                )
+        """The tables that have any rows, in the page's order, each under a name of its own."""
+        sheets = [_summary_sheet(self.standings), _comparisons_sheet(self.standings, self.tests)]
+        if self.ranking is not None:
+            sheets.append(_ranks_sheet(self.ranking))
+        sheets.append(_migrations_sheet(self.standings, self.migrants))
+        sheets.append(_failures_sheet(self.standings))
+        for shown in self.solutions:
+            sheets += _solution_sheets(shown)
+        return _named_apart([sheet for sheet in sheets if len(sheet.table) > 0])
 
 
-def _numbered(items: Iterable[Named]) -> list[Named]:
-    seen, named = Counter[str](), []
+def _named_migrants(standings: Standings) -> pd.DataFrame:
+    """Return the migrants of each island, under the names of its problem and configuration."""
+    migrants = migrants_by_island(standings.folder, standings.scores)
+    migrants = migrants.rename(columns={"target": "island"}).set_index("config").drop(columns="algorithm")
+    return standings.table[["problem", "configuration"]].join(migrants, how="inner")
+
+
+def _with_fixed_colours(charts: list[Chart], standings: Standings) -> list[Chart]:
+    """Give each configuration one colour in all the charts, if there are colours enough."""
+    configurations = list(dict.fromkeys(standings.table["configuration"]))
+    if len(configurations) > FIXED_COLOURS:
+        return charts
+    # A curve's line runs through several configurations, so it is none of them.
+    return [chart if chart.name == "curve" else replace(chart, order=configurations) for chart in charts]
+
+
+def _named_apart(items: list[Named]) -> list[Named]:
+    """Number the items whose name is taken, as in "curve" and "curve-2", since each name is that of a file."""
+    by_name: dict[str, Named] = {}
     for item in items:
-        seen[item.name] += 1
-        named.append(item if seen[item.name] == 1 else replace(item, name=f"{item.name}-{seen[item.name]}"))
-    return named
+        name = item.name
+        repeat = 1
+        while name in by_name:
+            repeat += 1
+            name = f"{item.name}-{repeat}"
+        by_name[name] = replace(item, name=name)
+    return list(by_name.values())
+
+
+def _summary_sheet(standings: Standings) -> Sheet:
+    """Return the table of all configurations. The page shows its main columns, and the CSV file has every one."""
+    table = standings.table
+    leading = ["rank", "configuration"]
+    if standings.has_several_problems:
+        leading.insert(0, "problem")
+        # The page cuts the table short, so every problem's best rows come before any problem's others.
+        ranks_on_page = max(1, MOST_ROWS // len(standings.problems))
+        on_page = table["rank"] <= ranks_on_page
+        table = pd.concat([table[on_page], table[~on_page]])
+
+    others = [name for name in table if name not in leading and name not in ("problem", "exact")]
+    note = (
+        "Ranked by feasible share, then by mean. Objectives and gaps are over feasible trials; low and high are "
+        f"the ends of a 95 % interval for the mean, from {RESAMPLES:,} bootstrap samples."
+    )
+    return Sheet(
+        name="summary",
+        title="Configurations",
+        table=table[leading + others].reset_index(drop=True),
+        note=note,
+        shown=leading + _figures_worth_showing(table),
+    )
+
+
+def _figures_worth_showing(table: pd.DataFrame) -> list[str]:
+    """Return the summary's columns of figures, without those that say nothing about this run."""
+    figures = list(_SUMMARY_FIGURES)
+    if table["gap"].isna().all():  # the objective's interval stands in for the gap's
+        figures += ["mean_low", "mean_high"]
+    if not table["failed"].any():
+        figures.remove("failed")
+    return [name for name in figures if name in table and table[name].notna().any()]
+
+
+def _comparisons_sheet(standings: Standings, tests: pd.DataFrame) -> Sheet:
+    """Return the table of the paired tests."""
+    note = (
+        "Wilcoxon's two-sided signed-rank test on paired seeds. Holm's correction is over each problem's rows, "
+        "which are no more than the trials could show to be significant, and at most ten. A feasible trial beats "
+        "an infeasible one. The effect is the rank-biserial correlation. The best was picked on these same "
+        "trials, so confirm a narrow win with another seed."
+    )
+    if len(standings.problems) > MOST_PROBLEMS_TESTED:
+        note += f" Only {MOST_PROBLEMS_TESTED} problems are tested."
+
+    shown = list(tests)
+    if not standings.has_several_problems:  # these two are then the same in every row
+        tests = tests.drop(columns="problem")
+        shown = [name for name in tests if name != "best"]
+    return Sheet("comparisons", "The best against the next ones", tests, note, shown)
+
+
+def _ranks_sheet(ranking: Ranking) -> Sheet:
+    """Return the table of the searches' mean ranks."""
+    note = f"Mean rank over {ranking.problems:,} problems, and on how many each came first or tied for it."
+    return Sheet("ranks", "Friedman ranks", ranking.table, note)
+
+
+def _migrations_sheet(standings: Standings, migrants: pd.DataFrame) -> Sheet:
+    """Return the table of the migrants that reached each island."""
+    if not standings.has_several_problems:
+        migrants = migrants.drop(columns="problem")
+    return Sheet("migrations", "Migrants", migrants.reset_index(drop=True))
+
+
+def _failures_sheet(standings: Standings) -> Sheet:
+    """Return the table of the errors that ended trials, the most common first."""
+    errors = pd.DataFrame(standings.scores.errors.most_common(), columns=["error", "trials"])
+    return Sheet("failures", "Failed trials", errors)
+
+
+def _solution_sheets(shown: ShownSolution) -> list[Sheet]:
+    """Return a solution's result, and then each of its tables."""
+    result = pd.DataFrame(result_rows(shown.solution), columns=["figure", "value"])
+    sheets = [Sheet("solution", shown.title, result)]
+    for name, table in shown.solution.tables.items():
+        sheets.append(Sheet(f"solution-{file_stem(name)}", f"{shown.title}: {name}", table, most_rows=SOLUTION_ROWS))
+    return sheets

@@ -1,18 +1,29 @@
-"""Tables as text, for the page and for LaTeX."""
+"""A report's tables as text, for the page and for LaTeX."""
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from dist_lem.errors import printable
-from dist_lem.report.formats import cell, number, percent
+from dist_lem.report.formats import SPREAD_DIGITS, cell, number, percent, statistic
 
-MOST_ROWS = 200  # on the page; CSV has them all
-MOST_LATEX_ROWS = 40  # a page's worth
+MOST_ROWS = 200  # on the page; the CSV file has them all
+MOST_LATEX_ROWS = 40  # a printed page's worth
+LONGEST_CELL = 300  # characters, so that one long error cannot fill the page
 
-_LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
+_GAP_COLUMNS = ("gap", "gap_low", "gap_high")
+_P_VALUE_COLUMNS = ("p", "p_holm")
+_STATISTIC_COLUMNS = ("effect", "std", "seconds", "difference", "mean_rank")
+
+_LATEX_SPELLINGS = {
+    "&": r"\&",
+    "%": r"\%",
+    "$": r"\$",
+    "#": r"\#",
+    "_": r"\_",
+    "{": r"\{",
+    "}": r"\}",
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -26,52 +37,75 @@ _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table with its title, and the part of it that the page shows."""
+
     name: str  # of its files
     title: str
     table: pd.DataFrame
-    note: str = ""
+    note: str = ""  # how to read it
     shown: list[str] | None = None  # the columns worth reading; all by default
     most_rows: int = MOST_ROWS
 
     @property
     def headings(self) -> list[str]:
-        return [str(name).replace("_", " ") for name in self._view]
+        """The heading of each column that is shown."""
+        return [str(column).replace("_", " ") for column in self._shown_part]
 
     @property
     def numeric(self) -> list[bool]:
-        return [pd.api.types.is_numeric_dtype(kind) for kind in self._view.dtypes]
+        """Whether each column that is shown holds numbers, which are set to the right."""
+        return [pd.api.types.is_numeric_dtype(dtype) for dtype in self._shown_part.dtypes]
 
     @property
     def rows(self) -> list[list[str]]:
-        view = self._view
-        return [list(map(_cell, view.columns, row)) for row in view.itertuples(index=False)]
-
-    @property
-    def _view(self) -> pd.DataFrame:
-        return self.table.head(self.most_rows)[self.shown or list(self.table)]
+        """The text of each cell that is shown, row by row."""
+        part = self._shown_part
+        rows = []
+        for values in part.itertuples(index=False):
+            rows.append([_cell_text(column, value) for column, value in zip(part.columns, values, strict=True)])
+        return rows
 
     def latex(self) -> str:
-        def line(cells: list[str]) -> str:
-            return " & ".join(f"{{{_latex(text)}}}" for text in cells) + r" \\"  # braces keep a first [ or * text
-
+        """Return the first rows as a `tabular` with the rules of booktabs."""
         rows = self.rows[:MOST_LATEX_ROWS]
-        return "\n".join(
-            [
-                rf"% Needs \usepackage{{booktabs}}. {len(rows):,} of {len(self.table):,} rows.",
-                rf"\begin{{tabular}}{{{''.join('r' if figure else 'l' for figure in self.numeric)}}}",
-                *(r"\toprule", line(self.headings), r"\midrule", *map(line, rows), r"\bottomrule"),
-                "\\end{tabular}\n",
-            ]
-        )
+        alignments = "".join("r" if is_numeric else "l" for is_numeric in self.numeric)
+        lines = [
+            rf"% Needs \usepackage{{booktabs}}. {len(rows):,} of {len(self.table):,} rows.",
+            r"\begin{tabular}{" + alignments + "}",
+            r"\toprule",
+            _latex_row(self.headings),
+            r"\midrule",
+        ]
+        lines += [_latex_row(row) for row in rows]
+        lines += [r"\bottomrule", r"\end{tabular}"]
+        return "\n".join(lines) + "\n"
+
+    @property
+    def _shown_part(self) -> pd.DataFrame:
+        columns = self.shown if self.shown else list(self.table)
+        return self.table.head(self.most_rows)[columns]
 
 
-def _cell(column: str, value: Any) -> str:
-    if column in ("gap", "gap_low", "gap_high", "feasible_share") and isinstance(value, float):
-        return percent(value, 0 if column == "feasible_share" else 3)
-    if isinstance(value, float) and column in ("p", "p_holm", "effect", "std", "seconds", "difference", "mean_rank"):
-        return number(value if column.startswith("p") else round(value, 9), 3)
-    return printable(cell(value))[:300]
+def _cell_text(column: str, value: object) -> str:
+    """Return a value as text, in the form that suits its column."""
+    if isinstance(value, float):
+        if column == "feasible_share":
+            return percent(value, decimals=0)
+        if column in _GAP_COLUMNS:
+            return percent(value)
+        if column in _P_VALUE_COLUMNS:  # a tiny one is no rounding error
+            return number(value, SPREAD_DIGITS)
+        if column in _STATISTIC_COLUMNS:
+            return statistic(value)
+    return printable(cell(value))[:LONGEST_CELL]
 
 
-def _latex(text: str) -> str:
-    return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(mark, mark) for mark in text))
+def _latex_row(cells: list[str]) -> str:
+    """Return a row of a `tabular`. The braces keep the line break before it from taking a [ or * as its own."""
+    return " & ".join("{" + _latex_text(text) + "}" for text in cells) + r" \\"
+
+
+def _latex_text(text: str) -> str:
+    """Return text that LaTeX prints as it stands, but for a true minus before a number."""
+    escaped = "".join(_LATEX_SPELLINGS.get(character, character) for character in text)
+    return re.sub(r"^-(?=\d)", "$-$", escaped)

@@ -2,18 +2,19 @@
 
 import json
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import Standing, best_first, excess_of, excesses_of, is_better
+from dist_lem.contract.charts import Chart
 from dist_lem.contract.problem import Metrics, Problem
 from dist_lem.errors import InputError
-from dist_lem.report.formats import cell, csv_text, number, percent
+from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, csv_text, file_stem, number, percent
 from dist_lem.results.atomic import write_file
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.reading import read_table
@@ -24,7 +25,25 @@ from dist_lem.search.outcome import Outcome
 
 @dataclass(frozen=True)
 class Solution:
-    """The best point of a run. If the run found none, `objective` is None."""
+    """The best point of a run, which `Run.solution` gives.
+
+    Attributes:
+        objective: What the point costs; lower is better. None if the run found no point at all.
+        violation: By how much the point breaks the constraints, in sum. None if there is no point.
+        feasible: Whether the violation is small enough to count as none.
+        bound: No feasible point has a lower objective. None if the run has no bound.
+        gap: (objective − bound) as a share of the larger of their sizes. It needs a feasible point and a bound.
+        metrics: The problem's own figures for the point, by name.
+        tables: The point as DataFrames, by name, such as a market's "schedule" and "prices".
+        trial_id: The trial that found the point. None if doing nothing is better than what any trial found.
+
+    Example:
+        >>> import dist_lem
+        >>> solution = dist_lem.solve("jobs/clear-market.toml").solution
+        >>> if solution.feasible:
+        ...     print(solution.objective, solution.gap)
+        ...     print(solution.tables["prices"])
+    """
 
     objective: float | None
     violation: float | None
@@ -36,57 +55,115 @@ class Solution:
     trial_id: str | None = None
 
     def to_json(self) -> str:
-        tables = {name: table.to_dict("records") for name, table in self.tables.items()}
-        figures = {name: getattr(self, name) for name in ("objective", "feasible", "bound", "gap", "metrics")}
-        return json.dumps(_finite(figures | {"tables": tables}), default=str, allow_nan=False)
+        """Return the solution as `dist-lem solve --json` prints it. A table is a list of rows, and NaN is null.
+
+        Example:
+            >>> list(json.loads(solution.to_json()))
+            ['objective', 'feasible', 'bound', 'gap', 'metrics', 'tables']
+        """
+        document = {
+            "objective": self.objective,
+            "feasible": self.feasible,
+            "bound": self.bound,
+            "gap": self.gap,
+            "metrics": self.metrics,
+            "tables": {name: table.to_dict("records") for name, table in self.tables.items()},
+        }
+        return json.dumps(_finite_or_none(document), default=str, allow_nan=False)
 
 
-def figures_of(solution: Solution) -> list[tuple[str, str]]:
-    """The result and the metrics, as text."""
-    result = {
-        "objective": number(solution.objective, 8),
-        "feasible": "yes" if solution.feasible else f"no, violation {number(solution.violation)}",
-        "bound": number(solution.bound, 8),
-        "gap": percent(solution.gap),
-    }
-    return [*result.items(), *((name, cell(value)) for name, value in solution.metrics.items())]
+@dataclass(frozen=True)
+class ShownSolution:
+    """A problem's best solution, as the report shows it."""
 
+    problem: str  # its swept options in words; empty if the run has one problem
+    solution: Solution
+    charts: list[Chart]
 
-def _finite(value: Any) -> Any:
-    """JSON has no NaN."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    @property
+    def title(self) -> str:
+        """The words that its captions and the titles of its tables start with."""
+        if self.problem:
+            return f"Best solution for {self.problem}"
+        return "Best solution"
 
 
 def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: Problem) -> Solution:
-    """The best of one problem's trials, unless doing nothing is better still."""
+    """Return the best of one problem's trials, or the point that does nothing if that is better still."""
     configs = scores.configs[scores.configs["instance_id"] == instance_id]
-    bound = None if configs["bound"].isna().all() else float(configs["bound"].max())
-    scored = scores.trials[scores.trials["config"].isin(configs.index) & scores.trials["objective"].notna()]
-    best, trial_id = Outcome(), None
-    if len(scored):
-        first = np.lexsort((scored["objective"], scored["violation"].mask(scored["feasible"], 0)))[:1]
-        row, trial_id = scored.iloc[first[0]], scores.trial_ids(scored.iloc[first]).iloc[0]
-        points = read_table(folder, "solutions", trial_ids=pa.array([trial_id]))["x"]
-        if not len(points):
-            raise InputError(f"{folder.path / 'solutions'} lacks trial {trial_id}. Restore it, or use --fresh.")
-        x = np.array(points[0].values, float)
-        best = Outcome(x=x, objective=float(row["objective"]), violation=float(row["violation"]))
-        if (nothing := problem.idle()) is not None:
-            idle = outcome_at(problem, nothing)
-            if idle.feasible and (not best.feasible or (idle.objective or 0.0) < row["objective"]):
-                best, trial_id = idle, None
+    bound = float(configs["bound"].max()) if configs["bound"].notna().any() else None
+    trials = scores.trials[scores.trials["config"].isin(configs.index) & scores.trials["objective"].notna()]
+    if trials.empty:
+        return Solution(objective=None, violation=None, feasible=False, bound=bound, gap=None, metrics={}, tables={})
+
+    order = best_first(excesses_of(trials["violation"].to_numpy()), trials["objective"].to_numpy())
+    best_trial = trials.iloc[order[:1]]
+    trial_id = scores.trial_ids(best_trial).item()
+    x = _stored_point(folder, trial_id)
+    best = Outcome(x=x, objective=best_trial["objective"].item(), violation=best_trial["violation"].item())
+
+    idle_x = problem.idle()
+    if idle_x is not None:
+        idle = outcome_at(problem, idle_x)
+        if idle.feasible and is_better(_standing_of(idle), _standing_of(best)):
+            best = idle
+            x = idle_x
+            trial_id = None
+
     best.bound = bound
-    metrics, tables = ({}, {}) if best.x is None else (problem.metrics(best.x), problem.tables(best.x))
-    return Solution(best.objective, best.violation, best.feasible, bound, best.gap, metrics, tables, trial_id)
+    return Solution(
+        objective=best.objective,
+        violation=best.violation,
+        feasible=best.feasible,
+        bound=bound,
+        gap=best.gap,
+        metrics=problem.metrics(x),
+        tables=problem.tables(x),
+        trial_id=trial_id,
+    )
+
+
+def result_rows(solution: Solution) -> list[tuple[str, str]]:
+    """Return the name and the text of each figure of the result, and then of each metric."""
+    feasible = "yes" if solution.feasible else f"no, violation {number(solution.violation)}"
+    result = [
+        ("objective", number(solution.objective, OBJECTIVE_DIGITS)),
+        ("feasible", feasible),
+        ("bound", number(solution.bound, OBJECTIVE_DIGITS)),
+        ("gap", percent(solution.gap)),
+    ]
+    metrics = [(name, cell(value)) for name, value in solution.metrics.items()]
+    return result + metrics
 
 
 def write_solution(solution: Solution, folder: Path) -> None:
+    """Write solution.json, and each table as a CSV file."""
     folder.mkdir(exist_ok=True)
     write_file(folder / "solution.json", solution.to_json())
     for name, table in solution.tables.items():
-        file_name = re.sub(r"[^\w-]", "_", name)
-        write_file(folder / f"{file_name}.csv", csv_text(table))
+        write_file(folder / f"{file_stem(name)}.csv", csv_text(table))
+
+
+def _stored_point(folder: RunFolder, trial_id: str) -> Array:
+    """Return the best point that a trial stored."""
+    points = read_table(folder, "solutions", trial_ids=pa.array([trial_id]))["x"]
+    if len(points) == 0:
+        raise InputError(f"{folder.path / 'solutions'} lacks trial {trial_id}. Restore it, or use --fresh.")
+    return np.array(points[0].values, float)
+
+
+def _standing_of(outcome: Outcome) -> Standing:
+    """Return what decides the place of an outcome that has a point."""
+    assert outcome.objective is not None and outcome.violation is not None
+    return Standing(excess=excess_of(outcome.violation), cost=outcome.objective)
+
+
+def _finite_or_none(value: object) -> object:
+    """Return a copy with None for every NaN and infinity, which JSON cannot hold."""
+    if isinstance(value, dict):
+        return {key: _finite_or_none(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite_or_none(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

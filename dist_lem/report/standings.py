@@ -1,74 +1,96 @@
 """A run's configurations with their names and figures, which every table and chart starts from."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dist_lem.arrays import Array
 from dist_lem.comparison.statistics import mean_intervals
-from dist_lem.report.formats import number, option_name
-from dist_lem.report.summary import summarise, varying
+from dist_lem.report.formats import option_values
+from dist_lem.report.summary import is_of_kind, summarise, varying_problem_options, varying_solver_options
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.scores import Scores
 
 
 class Standings:
-    def __init__(self, folder: RunFolder, manifest: dict[str, Any], scores: Scores) -> None:
-        self.folder, self.manifest, self.scores = folder, manifest, scores
-        self.objective_name = manifest["objective"]
+    """A run's summary, with a name for each problem and configuration and an interval for each mean.
+
+    Attributes:
+        table: A row for each configuration, indexed by `config`, with each problem's best first. It adds to the
+            summary's columns the names `problem` and `configuration`, `exact`, and the intervals' ends `mean_low`,
+            `mean_high`, `gap_low` and `gap_high`.
+        searches: The rows of `table` that are not an exact solver's.
+        problems: The problems' names. A lone problem's is empty.
+        problem_options: The columns of the options that tell the problems apart.
+    """
+
+    def __init__(self, folder: RunFolder, manifest: Mapping[str, Any], scores: Scores) -> None:
+        self.folder = folder
+        self.manifest = manifest
+        self.scores = scores
+        self.objective_name: str = manifest["objective"]
+
         table = summarise(scores)
-        self.problem_options = varying(table, "problem_")
-        self.solver_options = varying(table, "algorithm_") + varying(table, "budget_")
+        self.problem_options = varying_problem_options(table)
         table["problem"] = _problem_names(table, self.problem_options)
-        table["configuration"] = _solver_names(table, self.solver_options)
-        table["exact"] = table.reindex(columns=["algorithm_kind"])["algorithm_kind"].eq("exact")
-        trials = scores.trials
-        for name, column in {"mean": "objective", "gap": "gap"}.items():
-            kept = trials[trials["feasible"] & trials[column].notna()]
-            ends = mean_intervals(kept[column].to_numpy(), kept["config"].to_numpy(), len(table))
-            table[[f"{name}_low", f"{name}_high"]] = ends[table.index]
-        self.table = table  # indexed by `config`; each problem's best first
+        table["configuration"] = _configuration_names(table)
+        table["exact"] = is_of_kind(table, "exact")
+        table[["mean_low", "mean_high"]] = _intervals(scores, "objective")[table.index]
+        table[["gap_low", "gap_high"]] = _intervals(scores, "gap")[table.index]
+
+        self.table = table
         self.searches = table[~table["exact"]]
-        self.problems = list(dict.fromkeys(table["problem"]))
-        self._starts = np.searchsorted(trials["config"], np.arange(len(table) + 1))
+        self.problems: list[str] = list(dict.fromkeys(table["problem"]))
+        # The trials are sorted by configuration, so each configuration's are one slice.
+        self._first_trial = np.searchsorted(scores.trials["config"], np.arange(len(table) + 1))
+
+    @property
+    def has_several_problems(self) -> bool:
+        """Whether more than one problem has a stored trial."""
+        return len(self.problems) > 1
 
     def trials_of(self, config: int) -> pd.DataFrame:
-        return self.scores.trials.iloc[self._starts[config] : self._starts[config + 1]]
-
-    def measure(self, rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
-        """What to plot for these configurations: its name, and `y`, `low` and `high`."""
-        if (rows["gap"].notna() == rows["mean"].notna()).all() and rows["gap"].notna().any():
-            return "Mean gap (%)", 100 * rows[["gap", "gap_low", "gap_high"]].set_axis(["y", "low", "high"], axis=1)
-        return self.objective_name, rows[["mean", "mean_low", "mean_high"]].set_axis(["y", "low", "high"], axis=1)
+        """Return the trials of one configuration."""
+        return self.scores.trials.iloc[self._first_trial[config] : self._first_trial[config + 1]]
 
 
-def setting(column: str, value: Any) -> str:
-    return f"{option_name(column)} = {number(value)}"
-
-
-def _settings(rows: pd.DataFrame, columns: list[str]) -> list[str]:
-    return [
-        ", ".join(setting(column, value) for column, value in zip(columns, row, strict=True) if pd.notna(value))
-        for row in rows[columns].astype(object).to_numpy()
-    ]
+def _intervals(scores: Scores, column: str) -> Array:
+    """Return the ends of an interval for each configuration's mean over feasible trials, (configurations, 2)."""
+    trials = scores.trials
+    counted = trials[trials["feasible"] & trials[column].notna()]
+    return mean_intervals(counted[column].to_numpy(), counted["config"].to_numpy(), len(scores.configs))
 
 
 def _problem_names(table: pd.DataFrame, options: list[str]) -> pd.Series:
-    firsts = table.drop_duplicates("instance_id").set_index("instance_id")
-    names = pd.Series(_settings(firsts, options), firsts.index, object)
-    return table["instance_id"].map(_apart(names, [names]))
+    """Name each row's problem by the options that tell it from the others."""
+    problems = table.drop_duplicates("instance_id").set_index("instance_id")
+    names = pd.Series(_in_words(problems, options), problems.index, dtype=object)
+    return table["instance_id"].map(_numbered_if_repeated(names, within=[]))
 
 
-def _solver_names(table: pd.DataFrame, options: list[str]) -> pd.Series:
-    """The label, with the options that vary under it. A solver has the same name on every problem."""
-    table = table.sort_index()
+def _configuration_names(table: pd.DataFrame) -> pd.Series:
+    """Name each row by its label and the options that vary under it. The name is the same on every problem."""
+    table = table.sort_index()  # so that the numbers of repeated names do not depend on the results
     names = table["algorithm"].astype(object)
-    for label, rows in table.groupby("algorithm") if options else []:
-        if own := varying(rows, "algorithm_") + varying(rows, "budget_"):
-            names[rows.index] = [f"{label} ({text})" for text in _settings(rows, own)]
-    return _apart(names, [table["instance_id"], names])
+    if varying_solver_options(table):
+        for label, rows in table.groupby("algorithm"):
+            options = varying_solver_options(rows)
+            if options:
+                names[rows.index] = [f"{label} ({values})" for values in _in_words(rows, options)]
+    return _numbered_if_repeated(names, within=[table["instance_id"]])
 
 
-def _apart(names: pd.Series, keys: list[pd.Series]) -> pd.Series:
-    repeat = names.groupby(keys).cumcount() if len(names) else names
-    return names.where(repeat == 0, names + " #" + (repeat + 1).astype(str))
+def _in_words(rows: pd.DataFrame, options: list[str]) -> list[str]:
+    """Return each row's values of those options in words."""
+    # As objects, whole numbers stay whole beside a column of floats.
+    return [option_values(options, values) for values in rows[options].astype(object).to_numpy()]
+
+
+def _numbered_if_repeated(names: pd.Series, within: list[pd.Series]) -> pd.Series:
+    """Add " #2", " #3" and so on to a name that comes again among the rows that agree in `within`."""
+    if names.empty:
+        return names
+    earlier = names.groupby([*within, names]).cumcount()
+    return names.where(earlier == 0, names + " #" + (earlier + 1).astype(str))

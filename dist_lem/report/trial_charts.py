@@ -1,7 +1,9 @@
-"""Charts of the best configurations' trials: convergence, success, spread and migration."""
+"""Charts of the best configurations' trials: how they converge, how many succeed, and how their results spread.
 
-from collections.abc import Iterator
-from typing import Any
+`rows` here are one problem's rows of `Standings.table`, best first.
+"""
+
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,121 +14,172 @@ from dist_lem.contract.charts import Boxes, Chart, Plot, Series
 from dist_lem.report.standings import Standings
 from dist_lem.results.reading import read_table
 
+# These keep a chart readable, and the report of a large run quick.
 MOST_PROBLEMS = 3
 MOST_LINES = 7
 MOST_BOXES = 15
-MOST_TRIALS = 500  # of a configuration
-MOST_ISLANDS = 64
-MOMENTS = 120
-TARGETS = (0.01, 0.001)
-LEAST_GAP = 1e-6  # where a logarithmic axis ends
+MOST_TRIALS = 500  # of one configuration, for its quartiles
+POINTS_ON_A_LINE = 120
+
+TARGET_GAPS = (0.01, 0.001)  # a trial succeeds when it comes this near to the bound
+LEAST_GAP = 1e-6  # smaller gaps are drawn as this one, since a logarithmic axis has no 0
+TINY = 1e-300  # stands in for a bound of 0, so that an objective of 0 has a gap of 0
+PERCENT_RANGE = (-4, 104)  # keeps a line at 0 or 100 % clear of the frame
 
 
-def trial_charts(standings: Standings) -> Iterator[Chart]:
-    names = standings.problems
-    shown = [names[k] for k in np.unique(np.linspace(0, len(names) - 1, MOST_PROBLEMS).round().astype(int)) if names]
-    some = f" These are {len(shown)} of the {len(names):,} problems." * (len(shown) < len(names))
-    convergence, success, boxes = list[Any](), list[Any](), list[Any]()
-    for problem in shown:
-        rows = standings.searches[
-            (standings.searches["problem"] == problem) & (standings.searches["feasible_share"] > 0)
-        ]
-        if (rows["algorithm_kind"].eq("heuristic") & rows["trials"].eq(1)).all():  # nothing to compare
+class Convergence(NamedTuple):
+    """How the trials of one configuration improved."""
+
+    configuration: str
+    evaluations: Array  # (points,)
+    objective: Array  # (trials, points): the best feasible one so far, or infinity while there is none
+
+
+def trial_charts(standings: Standings) -> list[Chart]:
+    """Return the charts of convergence, success and spread, as far as the run has anything to show in them."""
+    problems = _evenly_spaced(standings.problems)
+    convergence_plots = []
+    success_plots = []
+    box_plots = []
+    for problem in problems:
+        rows = standings.searches[standings.searches["problem"] == problem]
+        rows = rows[rows["feasible_share"] > 0]
+        is_lone_heuristic_trial = rows["algorithm_kind"].eq("heuristic") & rows["trials"].eq(1)
+        if is_lone_heuristic_trial.all():  # there is no search to compare
             continue
-        bound = rows["bound"].max()
-        paths = _paths(standings, _varied(rows, MOST_LINES))
-        convergence.append(_convergence(paths, bound, standings.objective_name, problem))
-        if pd.notna(bound):
-            gaps = {name: (used, _gap(reached, bound)) for name, (used, reached) in paths.items()}
-            floored = {name: (used, 100 * np.maximum(gap, LEAST_GAP)) for name, (used, gap) in gaps.items()}
-            convergence.append(
-                Plot("Evaluations", "Gap to the bound (%)", _bands(floored), problem, log_x=True, log_y=True)
-            )
-            success += [_success(gaps, target, problem) for target in TARGETS]
+        bound = float(rows["bound"].max()) if rows["bound"].notna().any() else None
+
+        convergences = _read_convergences(standings, _best_of_each_label(rows, MOST_LINES))
+        convergence_plots.append(_objective_plot(convergences, bound, standings.objective_name, problem))
+        if bound is not None:
+            convergence_plots.append(_gap_plot(convergences, bound, problem))
+            success_plots += [_success_plot(convergences, bound, target, problem) for target in TARGET_GAPS]
         if rows["trials"].max() > 1:
-            boxes.append(_boxes(standings, _varied(rows, MOST_BOXES), bound, problem))
-    captions = {
-        "convergence": "The best feasible objective so far: median and quartiles over the trials.",
-        "success": "The share of trials that have come that close to the bound.",
-        "spread": "Final objectives of the feasible trials: median, quartiles and outliers, best first.",
-    }
-    for (name, caption), panels in zip(captions.items(), (convergence, success, boxes), strict=True):
-        if panels:
-            yield Chart(name, caption + some, panels, columns=1 if name == "spread" else 2)
+            box_plots.append(_box_plot(standings, _best_of_each_label(rows, MOST_BOXES), bound, problem))
+
+    which = ""
+    if len(problems) < len(standings.problems):
+        which = f" These are {len(problems)} of the {len(standings.problems):,} problems."
+    convergence_caption = f"The best feasible objective so far: median and quartiles over the trials.{which}"
+    success_caption = f"The share of trials that have come that close to the bound.{which}"
+    spread_caption = f"Final objectives of the feasible trials: median, quartiles and outliers, best first.{which}"
+    charts = [
+        Chart("convergence", convergence_caption, convergence_plots),
+        Chart("success", success_caption, success_plots),
+        Chart("spread", spread_caption, box_plots, columns=1),
+    ]
+    return [chart for chart in charts if chart.panels]
 
 
-def migration_chart(migrants: pd.DataFrame) -> Iterator[Chart]:
-    panels = []
-    for (problem, name), rows in list(migrants.groupby(["problem", "configuration"], sort=False))[:6]:
-        rows = rows.head(MOST_ISLANDS)
-        x, title = np.arange(len(rows)), f"{name}, {problem}" if problem else name
-        layers = {"taken in": rows["accepted"], "turned away": rows["arrived"] - rows["accepted"]}
-        series = [Series(layer, x, counts, "stack") for layer, counts in layers.items()]
-        panels.append(Plot("Receiving island", "Migrants, in all trials", series, title, [*map(str, rows["island"])]))
-    if panels:
-        yield Chart("migration", "The migrants that each island took in.", panels)
+def _evenly_spaced(problems: list[str]) -> list[str]:
+    """Return MOST_PROBLEMS of the problems, from the first to the last."""
+    if len(problems) <= MOST_PROBLEMS:
+        return problems
+    places = np.linspace(0, len(problems) - 1, MOST_PROBLEMS).round().astype(int)
+    return [problems[place] for place in places]
 
 
-def _varied(rows: pd.DataFrame, count: int) -> pd.DataFrame:
-    """The best, but each label's best before any label's second."""
-    turn = rows.groupby("algorithm").cumcount().to_numpy()
-    return rows.iloc[np.sort(turn.argsort(kind="stable")[:count])]
+def _best_of_each_label(rows: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Return that many rows in their order, taking each label's best before any label's second."""
+    place_in_label = rows.groupby("algorithm").cumcount().to_numpy()
+    chosen = place_in_label.argsort(kind="stable")[:count]
+    return rows.iloc[np.sort(chosen)]
 
 
-Paths = dict[str, tuple[Array, Array]]  # evaluations (moments,), and a figure (trials, moments)
-
-
-def _paths(standings: Standings, rows: pd.DataFrame) -> Paths:
-    """Infinity stands for no feasible point yet."""
-    ids = {}
+def _read_convergences(standings: Standings, rows: pd.DataFrame) -> list[Convergence]:
+    """Read the histories of these configurations, in one pass over the run's files."""
+    ids_by_configuration = {}
+    all_ids = []
     for config, name in rows["configuration"].items():
         trials = standings.trials_of(config)
-        ids[name] = standings.scores.trial_ids(trials[~trials["failed"]].head(MOST_TRIALS)).tolist()
-    wanted = pa.array([trial for own in ids.values() for trial in own])
-    history = read_table(standings.folder, "history", trial_ids=wanted).to_pandas()
-    used, objective = history["evaluations"].to_numpy(), history["objective"].fillna(np.inf).to_numpy()
-    places, paths = history.groupby("trial_id").indices, {}
-    for name, trials in ids.items():
-        if steps := [places[trial] for trial in trials if trial in places]:
-            ends = min(used[own[0]] for own in steps), max(used[own[-1]] for own in steps)
-            moments = np.unique(np.geomspace(*ends, MOMENTS).round())
-            reached = [np.append(np.inf, objective[own])[np.searchsorted(used[own], moments, "right")] for own in steps]
-            paths[name] = moments, np.array(reached)
-    return paths
+        trials = trials[~trials["failed"]].head(MOST_TRIALS)
+        ids_by_configuration[name] = standings.scores.trial_ids(trials).tolist()
+        all_ids += ids_by_configuration[name]
+
+    history = read_table(standings.folder, "history", trial_ids=pa.array(all_ids)).to_pandas()
+    places_by_trial = history.groupby("trial_id").indices
+    convergences = []
+    for name, trial_ids in ids_by_configuration.items():
+        places = [places_by_trial[trial_id] for trial_id in trial_ids if trial_id in places_by_trial]
+        if places:
+            convergences.append(_convergence(name, history, places))
+    return convergences
 
 
-def _gap(objective: Array, bound: float) -> Array:
-    with np.errstate(invalid="ignore"):
-        gap = (objective - bound) / np.maximum(np.abs(objective), abs(bound) or 1e-300)
-    return np.where(np.isfinite(objective), gap, np.inf)
+def _convergence(configuration: str, history: pd.DataFrame, places_of_trials: list[Array]) -> Convergence:
+    """Bring trials onto one scale of evaluations. Each trial is given as the places of its rows in `history`."""
+    evaluations = history["evaluations"].to_numpy()
+    objective = history["objective"].fillna(np.inf).to_numpy()
+    first = min(evaluations[places[0]] for places in places_of_trials)
+    last = max(evaluations[places[-1]] for places in places_of_trials)
+    scale = np.unique(np.geomspace(first, last, POINTS_ON_A_LINE).round())
+
+    reached = []
+    for places in places_of_trials:
+        rows_so_far = np.searchsorted(evaluations[places], scale, side="right")
+        objective_after = np.append(np.inf, objective[places])  # after no row, one row, and so on
+        reached.append(objective_after[rows_so_far])
+    return Convergence(configuration, scale, np.array(reached))
 
 
-def _bands(paths: Paths) -> list[Series]:
+def _gaps(objective: Array, bound: float) -> Array:
+    """Return each objective's gap to the bound, or infinity where there is no feasible point yet."""
+    scale = np.maximum(np.abs(objective), max(abs(bound), TINY))
+    with np.errstate(invalid="ignore"):  # infinity over infinity
+        gaps = (objective - bound) / scale
+    return np.where(np.isfinite(objective), gaps, np.inf)
+
+
+def _median_line(convergence: Convergence, values: Array) -> Series:
+    """Return the median of `values`, (trials, points), within a band between the quartiles."""
+    # This method picks one trial's value and never interpolates, which infinity would spoil.
+    quartiles = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
+    low, median, high = np.where(np.isfinite(quartiles), quartiles, np.nan)
+    is_line = np.isfinite(median).sum() > 1  # a lone point needs a marker to be seen
+    style: Literal["step", "marked"] = "step" if is_line else "marked"
+    return Series(convergence.configuration, convergence.evaluations, median, style, band=(low, high))
+
+
+def _objective_plot(convergences: list[Convergence], bound: float | None, y_label: str, problem: str) -> Plot:
+    """Plot the objective against the evaluations, above the bound."""
+    series = [_median_line(convergence, convergence.objective) for convergence in convergences]
+    if convergences and bound is not None:
+        first = min(convergence.evaluations[0] for convergence in convergences)
+        last = max(convergence.evaluations[-1] for convergence in convergences)
+        series.append(Series("bound", [first, last], [bound, bound], "reference"))
+    return Plot("Evaluations", y_label, series, problem, log_x=True)
+
+
+def _gap_plot(convergences: list[Convergence], bound: float, problem: str) -> Plot:
+    """Plot the gap against the evaluations."""
     series = []
-    for name, (used, values) in paths.items():
-        quartiles = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
-        low, median, high = np.where(np.isfinite(quartiles), quartiles, np.nan)
-        series.append(Series(name, used, median, "step" if np.isfinite(median).sum() > 1 else "marked", (low, high)))
-    return series
+    for convergence in convergences:
+        gap_percent = 100 * np.maximum(_gaps(convergence.objective, bound), LEAST_GAP)
+        series.append(_median_line(convergence, gap_percent))
+    return Plot("Evaluations", "Gap to the bound (%)", series, problem, log_x=True, log_y=True)
 
 
-def _convergence(paths: Paths, bound: float, y_label: str, title: str) -> Plot:
-    series = _bands(paths)
-    if series and pd.notna(bound):
-        ends = [min(one.x[0] for one in series), max(one.x[-1] for one in series)]
-        series.append(Series("bound", ends, [bound, bound], "reference"))
-    return Plot("Evaluations", y_label, series, title, log_x=True)
+def _success_plot(convergences: list[Convergence], bound: float, target_gap: float, problem: str) -> Plot:
+    """Plot the share of trials that have reached the target gap against the evaluations."""
+    series = []
+    for convergence in convergences:
+        has_succeeded = _gaps(convergence.objective, bound) <= target_gap
+        success_percent = 100 * has_succeeded.mean(axis=0)
+        series.append(Series(convergence.configuration, convergence.evaluations, success_percent, "step"))
+    y_label = f"Trials within {100 * target_gap:g} % (%)"
+    return Plot("Evaluations", y_label, series, problem, log_x=True, y_range=PERCENT_RANGE)
 
 
-def _success(gaps: Paths, target: float, problem: str) -> Plot:
-    series = [Series(name, used, 100 * (gap <= target).mean(axis=0), "step") for name, (used, gap) in gaps.items()]
-    return Plot("Evaluations", f"Trials within {100 * target:g} % (%)", series, problem, log_x=True, y_range=(-4, 104))
-
-
-def _boxes(standings: Standings, rows: pd.DataFrame, bound: float, problem: str) -> Boxes:
-    names, samples = [], []
+def _box_plot(standings: Standings, rows: pd.DataFrame, bound: float | None, problem: str) -> Boxes:
+    """Return a box of the feasible trials' objectives for each configuration."""
+    names = []
+    samples = []
     for config, name in rows["configuration"].items():
         trials = standings.trials_of(config)
-        samples.append(trials["objective"][trials["feasible"]].to_numpy())
-        names.append(name + f", {len(samples[-1])} of {len(trials)} feasible" * (len(samples[-1]) < len(trials)))
-    return Boxes(standings.objective_name, names, samples, ("bound", bound) if pd.notna(bound) else None, problem)
+        objectives = trials["objective"][trials["feasible"]].to_numpy()
+        if len(objectives) < len(trials):
+            name += f", {len(objectives)} of {len(trials)} feasible"
+        names.append(name)
+        samples.append(objectives)
+    reference = None if bound is None else ("bound", bound)
+    return Boxes(standings.objective_name, names, samples, reference, problem)

@@ -1,3 +1,5 @@
+"""The commands, as a user at a prompt meets them."""
+
 import json
 import os
 import shutil
@@ -11,6 +13,7 @@ import dist_lem
 
 
 def imported(*arguments):
+    """Run a command in a new process, and return the modules that it imported."""
     result = command(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     assert result.returncode == 0
     return {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
@@ -82,7 +85,8 @@ def test_a_terminal_gets_a_bar():
     shown = bytearray()
 
     def read(descriptor):
-        shown.extend(data := os.read(descriptor, 4096))
+        data = os.read(descriptor, 4096)
+        shown.extend(data)
         return data
 
     job = write_job(market_job(trials=200, evaluations=100_000))

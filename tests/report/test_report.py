@@ -1,3 +1,5 @@
+"""What a report says, draws and writes."""
+
 import html
 import re
 import shutil
@@ -11,11 +13,15 @@ from matplotlib.text import Text
 from support import island_job, market_job, sweep, write_job
 
 import dist_lem
+from dist_lem.api import problems
+from dist_lem.contract.charts import Boxes, Chart, HeatMap, Plot, Series
 
 LABELS = ["<script>alert(1)</script>", "=SUM(A1)", "50% $x_&", r"[_\frac{$} #~^|"]
 
 
 class Stairs:
+    """The first gene sets the objective, and the second says whether the point is infeasible."""
+
     lower, upper = (0, 0), (1, 1)
 
     def evaluate(self, x):
@@ -38,6 +44,7 @@ class Scripted:
 
 
 def scripted(trials, **entrants):
+    """Return a job with a `Scripted` algorithm for each label, with those options."""
     algorithms = [{"kind": Scripted, "label": label, **options} for label, options in entrants.items()]
     return {"trials": trials, "problem": Stairs(), "budget": {"evaluations": 1}, "algorithm": algorithms}
 
@@ -46,7 +53,8 @@ def test_the_answer_and_the_tests_count_infeasible_and_failed_trials():
     run = sweep(
         scripted(10, a={}, b={"level": 0.2}, c={"level": 0.01, "infeasible": 2}, d={"level": 0.3, "failing": 3})
     )
-    summary, tests = run.tables["summary"].set_index("configuration"), run.tables["comparisons"].set_index("rival")
+    summary = run.tables["summary"].set_index("configuration")
+    tests = run.tables["comparisons"].set_index("rival")
     assert list(summary.index) == ["a", "b", "c", "d"]
     assert summary.loc["c", ["feasible_share", "mean"]].tolist() == pytest.approx([0.8, 1.055])
     assert tests[["pairs", "wins", "losses"]].to_numpy().tolist() == [[10, 10, 0], [10, 2, 8], [7, 7, 0]]
@@ -102,13 +110,43 @@ def test_the_heat_map_and_the_ranks_show_the_stored_numbers():
     assert run.tables["ranks"]["mean_rank"].tolist() == sorted(ranks) and "Friedman's test, p" in run.answer
 
 
+GENERATED = [{"conventional": 5, "thermal": 7}, {"conventional": 3, "thermal": 3}]
+
+
+@pytest.mark.parametrize(("generated", "map_shapes"), [(GENERATED[:1], []), (GENERATED, [(2, 2)])])
+def test_a_named_case_can_be_swept_beside_generated_ones(generated, map_shapes):
+    """The named case has no sizes, so it has no cell on a heat map over a size."""
+    swept = {"case": ["six-aggregators", *generated], "encoding": ["direct", "merit-order"]}
+    run = sweep(market_job(1) | {"problem": {"kind": "contract-market", "sweep": swept}}, report=True)
+    assert len(run.tables["summary"]) == 2 * len(swept["case"])
+    assert Path("run/figures/sensitivity.png").exists()
+    maps = run.figures["heat-map"].axes[:-1] if "heat-map" in run.figures else []  # the last is the colour bar
+    assert [axes.collections[0].get_array().shape for axes in maps] == map_shapes
+
+
+def test_an_opened_run_builds_its_lone_problem_once(monkeypatch):
+    sweep(market_job(1))
+    built = []
+    build_instance = problems.build_instance
+
+    def counting(*arguments):
+        built.append(arguments)
+        return build_instance(*arguments)
+
+    monkeypatch.setattr(problems, "build_instance", counting)
+    run = dist_lem.open_run("run")
+    assert "solution" in run.tables and run.solution.tables
+    assert len(built) == 1
+
+
 def test_labels_stay_text_everywhere():
     job = market_job(6, 1500)
     job["algorithm"] = [job["algorithm"][0] | {"label": label, "Cr": 0.1 * n} for n, label in enumerate(LABELS)]
     run = sweep(job, report=True)
     page = Path("run/report.html").read_text("utf-8")
     assert "<script" not in page and all(label in html.unescape(page) for label in LABELS)
-    assert set(pd.read_csv("run/tables/summary.csv")["configuration"]) == {"'" * (n[0] == "=") + n for n in LABELS}
+    in_csv = {"'=SUM(A1)" if label == "=SUM(A1)" else label for label in LABELS}
+    assert set(pd.read_csv("run/tables/summary.csv")["configuration"]) == in_csv
     texts = [text for text in run.figures["spread"].findobj(Text) if text.get_text() in LABELS]
     assert {text.get_text() for text in texts} == set(LABELS) and not any(text.get_parse_math() for text in texts)
     if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
@@ -143,3 +181,58 @@ def test_a_report_runs_no_stored_code(cli):
     assert "runs no plug-in" in dist_lem.open_run("run").answer and cli("report", "run").exit_code == 0
     assert not Path("ran").exists()
     assert cli("verify", "run").exit_code == 0 and Path("ran").exists()
+
+
+class Charted(Stairs):
+    """A user's problem that gives these charts."""
+
+    def __init__(self, *charts):
+        self.given = list(charts)
+
+    def charts(self, tables):
+        return self.given
+
+
+class Unchartable(Stairs):
+    def charts(self, tables):
+        raise dist_lem.InputError("There is no pen.")
+
+
+LINE = Plot("x", "y", [Series("line", [0, 1], [1, 2])])
+
+
+def test_a_users_charts_are_drawn_and_their_names_and_texts_are_harmless():
+    text = "<script>$\\frac{\x1b"
+    plot = Plot(text, text, [Series(text, [0, 1], [1, 2], "bar")], text, ticks=[text, text])
+    problem = Charted(
+        Chart("../../outside", text, [plot]),
+        Chart("x" * 1000, "Boxes.", [Boxes(text, [text], [[1, 2, 3]], reference=(text, 1.0))]),
+        Chart("", "A map.", [HeatMap(text, text, text, [text, "b"], [text], [[1, 2]])]),
+        *(Chart(name, "A line.", [LINE]) for name in ("twin", "twin", "twin-2")),
+    )
+    run = sweep(scripted(1, a={}) | {"problem": problem}, report=True)
+
+    names = {"______outside", "x" * 50, "chart", "twin", "twin-2", "twin-2-2", "convergence"}
+    assert set(run.figures) == names
+    assert set(Path().rglob("*.png")) == {Path(f"run/figures/{name}.png") for name in names}
+    page = Path("run/report.html").read_text("utf-8")
+    assert "<script" not in page and "\x1b" not in page and "&lt;script&gt;" in page
+    drawn = [label.get_text() for figure in run.figures.values() for label in figure.findobj(Text)]
+    assert r"<script>$\frac{\x1b" in drawn and text not in drawn
+
+
+@pytest.mark.parametrize(
+    ("problem", "words"),
+    [
+        (Unchartable(), "There is no pen."),
+        (Charted(Chart("uneven", "", [Plot("x", "y", [Series("line", [0, 1], [1])])])), '"uneven" cannot be drawn'),
+        (Charted(Chart("mixed", "", [LINE, Boxes("x", ["a"], [[1]])])), "must be all Plot"),
+        (Charted(Chart("large", "", [LINE] * 25)), "25 panels"),
+        (Charted(*[Chart("one", "", [LINE])] * 51), "51 charts"),
+    ],
+)
+def test_a_users_faulty_charts_become_a_note(problem, words):
+    run = sweep(scripted(1, a={}) | {"problem": problem}, report=True)
+    assert words in html.unescape(Path("run/report.html").read_text("utf-8"))
+    assert set(run.figures) == {"convergence"}
+    assert "solution-variables" in run.tables

@@ -6,10 +6,11 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import market_job, model_of, sweep
+from support import market_job, problem_of, sweep
 
 
 def alter(folder, column, change):
+    """Change one value in the first row of a stored table, and return that row's trial."""
     (part,) = Path("run", folder).iterdir()
     table = pq.read_table(part)
     rows = table.to_pylist()
@@ -73,7 +74,7 @@ def test_honest_trials_pass_whether_feasible_or_not(kind, encoding):
     ],
 )
 def test_each_rule_of_the_market(table, column, value, words):
-    problem = model_of(kind="contract-market")
+    problem = problem_of(kind="contract-market")
     x = problem.exact(10).x
     tables = problem.tables(x)
     tables[table][column] = value

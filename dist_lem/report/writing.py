@@ -1,0 +1,54 @@
+"""A report as files: report.html, figures/ and tables/."""
+
+import base64
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from dist_lem.report.drawing import draw, rendered
+from dist_lem.report.formats import csv_text
+from dist_lem.report.page import render
+from dist_lem.report.report import Report
+from dist_lem.results.atomic import write_file
+
+PAGE = "report.html"
+_FILE_LIST = "tables/.written"  # the files of the last report, which are the only ones that the next may remove
+_REPORT_FILE = re.compile(r"(figures|tables)/[\w-]+\.\w+")
+
+
+def write_report(report: Report) -> None:
+    """Write the report into its run's folder, in place of the last one."""
+    files: dict[str, str | bytes] = {}  # by their paths within the folder
+    pictures = []
+    for chart in report.charts:
+        figure = draw(chart)
+        png = rendered(figure, "png")
+        files[f"figures/{chart.name}.png"] = png
+        files[f"figures/{chart.name}.pdf"] = rendered(figure, "pdf")
+        pictures.append((chart, base64.b64encode(png).decode()))
+    for sheet in report.sheets:
+        files[f"tables/{sheet.name}.csv"] = csv_text(sheet.table)
+        files[f"tables/{sheet.name}.tex"] = sheet.latex()
+
+    folder = report.standings.folder.path
+    (folder / "figures").mkdir(exist_ok=True)
+    (folder / "tables").mkdir(exist_ok=True)
+    _remove_stale_files(folder, wanted=files)
+
+    file_list = "\n".join(files)
+    files[_FILE_LIST] = file_list
+    files[PAGE] = render("report.html", report=report, manifest=report.standings.manifest, pictures=pictures)
+    for name, content in files.items():
+        write_file(folder / name, content, durable=False)  # a report that a crash loses can be made again
+
+
+def _remove_stale_files(folder: Path, wanted: Collection[str]) -> None:
+    """Remove the files that the last report wrote and this one lacks. The user's own files stay."""
+    try:
+        written = (folder / _FILE_LIST).read_text("utf-8").split()
+    except FileNotFoundError:
+        return
+    for name in written:
+        # The list came with the folder, so it is not trusted to name a file anywhere else.
+        if name not in wanted and _REPORT_FILE.fullmatch(name):
+            (folder / name).unlink(missing_ok=True)
