@@ -1,29 +1,56 @@
-"""L-SHADE. Tanabe and Fukunaga, CEC 2014."""
+"""L-SHADE. Tanabe and Fukunaga, CEC 2014.
 
-from typing import Any
+It is differential evolution with three additions. Each trial draws its F and Cr around values that have lately
+succeeded, which `success_history.py` keeps. Beaten parents go to an archive, from which differences may be taken.
+And the population shrinks in a straight line over the run.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from dist_lem.algorithms.de_steps import Crossover, from_mutant, partner
 from dist_lem.algorithms.maths import to_normal
-from dist_lem.algorithms.population import MAX_POPULATION, Population, copy_row, crossed, new_order, rank
-from dist_lem.algorithms.stream import below, fill, new_block, word
+from dist_lem.algorithms.population import MAX_POPULATION, Population, PopulationAlgorithm, SearchBox, copy_row
+from dist_lem.algorithms.ranking import MemberRanking, new_ranking, rank
+from dist_lem.algorithms.stream import RandomSource, new_random_source, next_draw, pick, refill, skipping
+from dist_lem.algorithms.success_history import (
+    SuccessHistory,
+    is_success,
+    new_history,
+    remember_successes,
+    sample_cr,
+    sample_f,
+)
 from dist_lem.arrays import Array
-from dist_lem.compiled import inline, kernel
+from dist_lem.compiled import inline, kernel, shared
 from dist_lem.compiled.calls import Call
-from dist_lem.compiled.lanes import WIDTH, load, store, where
+from dist_lem.compiled.lanes import WIDTH, Vector, load, store, where
 from dist_lem.contract.algorithm import Setting
 from dist_lem.options import Options
 
-LAST_SIZE = 4
-SIZE, ARCHIVED, SLOT, USED = range(4)  # places in `counts`
-F, CR = range(2)
-SPENT = -1.0  # a slot whose successes all had Cr = 0 gives 0 from then on
-NORMALS, CHOICES = 3, 5  # draws for a member besides its genes'
-MOST_GENES = 20_000_000  # in a default population
+LAST_SIZE = 4  # the paper's: a target, a guide and two partners
+MEMBERS_PER_GENE = 18  # the paper's first population, which two limits may lower:
+LEAST_GENERATIONS = 100  # the budget must last this long even at the first size
+MOST_GENES = 20_000_000  # 160 MB for each copy of the population
+
+# A generation's draws are these normals for every member,
+CR_NORMAL = 0
+F_NORMALS = 1  # two, whose ratio is Cauchy
+MEMBER_NORMALS = 3  # all of them
+# and then these for each member in turn.
+SLOT_DRAW = 0
+GUIDE_DRAW = 1
+R1_DRAW = 2
+R2_DRAW = 3
+FORCED_GENE_DRAW = 4
+CROSSOVER_DRAWS = 5  # one for each gene
 
 
 class LShadeOptions(Options):
+    """The options of `l-shade`. The defaults are the paper's."""
+
     population: int | None = Field(
         None, ge=LAST_SIZE, le=MAX_POPULATION, description="At the start; 18 × genes by default, within budget / 100"
     )
@@ -32,137 +59,196 @@ class LShadeOptions(Options):
     memory: int = Field(6, ge=1, le=1000, description="Slots that remember successful F and Cr")
 
 
-class LShade(Population):
+class LShadeParams(NamedTuple):
+    """The options, in the form that the kernels take."""
+
+    p: float
+    archive_rate: float  # the archive's capacity, in populations
+    first_size: int
+    evaluations: int  # the budget, or 0 if it is given in generations
+    generations: int
+
+
+class LShadeState(NamedTuple):
+    """What the kernels keep besides the history. Its numbers are arrays of one, so that they can change them."""
+
+    size: Array  # the members are this many first rows of the population
+    archived: Array  # the archive is this many rows of `Population.x`, from row `first_size` on
+    evaluations: Array  # spent so far
+    ranking: MemberRanking
+
+
+class LShade(PopulationAlgorithm):
     """Success-history adaptive differential evolution with a shrinking population."""
 
     options_model = LShadeOptions
 
     @staticmethod
     def suggested_population(advised: int | None, genes: int, evaluations: int | None) -> int:
-        return max(LAST_SIZE, min(18 * genes, MOST_GENES // genes, evaluations // 100 if evaluations else 18 * genes))
+        """Return the paper's first population, or less if the memory or the budget would not bear it."""
+        size = min(MEMBERS_PER_GENE * genes, MOST_GENES // genes)
+        if evaluations:
+            size = min(size, evaluations // LEAST_GENERATIONS)
+        return max(size, LAST_SIZE)
 
     def __init__(self, setting: Setting, options: LShadeOptions) -> None:
-        super().__init__(setting, size := options.population or LAST_SIZE)
-        self.x = np.vstack([self.x, np.zeros((int(options.archive * size + 0.5), len(self.lower)))])  # the archive last
-        self.counts = np.array([size, 0, 0, 0])
-        self.memory, self.used = np.full((options.memory, 2), 0.5), np.zeros((size, 2))  # F and Cr
-        self.order, self.normal = new_order(size), np.empty(NORMALS * size)
-        self.block = new_block(size * (NORMALS + CHOICES + len(self.lower)))
-        self.p, self.plan = options.p, (options.archive, setting.evaluations or 0, self.generations)
+        size = options.population or LAST_SIZE
+        genes = len(setting.lower)
+        super().__init__(setting, size)
+        self.params = LShadeParams(
+            p=float(options.p),
+            archive_rate=float(options.archive),
+            first_size=size,
+            evaluations=setting.evaluations or 0,
+            generations=self.generations,
+        )
+        self.state = LShadeState(
+            size=np.array([size]), archived=np.array([0]), evaluations=np.array([0]), ranking=new_ranking(size)
+        )
+        self.history = new_history(options.memory, size)
+        draws = size * (MEMBER_NORMALS + CROSSOVER_DRAWS + genes)
+        self.rng = new_random_source(self.stream, draws=draws, normals=size * MEMBER_NORMALS)
+
+        # The archive lies below the members in one array, so that a row's number can name a partner from either.
+        archive = np.zeros((_nearest_whole(options.archive * size), genes))
+        self.population = self.population._replace(x=np.vstack([self.population.x, archive]))
 
     def members(self) -> tuple[Array, Array]:
-        return self.x[: self.counts[SIZE]], self.fitness[: self.counts[SIZE]]
+        """Return the members that are left, without the archive, and their fitness."""
+        size = self.state.size[0]
+        return self.population.x[:size], self.population.fitness[:size]
 
     def vary_call(self) -> Call:
-        return Call(
-            _vary, (*self.common, self.counts, self.memory, self.used, self.order, self.block, self.normal, self.p)
-        )
+        """Return the kernel that makes a trial for each member."""
+        return Call(_vary, (self.population, self.box, self.rng, self.params, self.state, self.history))
 
     def select_call(self) -> Call:
-        return Call(_select, (*self.common[:4], self.counts, self.memory, self.used, self.order, self.plan))
+        """Return the kernel that learns from the trials, keeps those that won, and shrinks the population."""
+        return Call(_select, (self.population, self.stream, self.params, self.state, self.history))
+
+
+@shared
+def _nearest_whole(number: float) -> int:
+    """Round a number that is not negative, with halves going up."""
+    return int(number + 0.5)
 
 
 @inline
-def _positive_cauchy(centre: float, first: float, second: float, stream: Array, room: Any) -> float:
-    """The ratio of two normals is Cauchy. A value that is not positive is drawn again."""
-    value = centre + 0.1 * first / second
-    while value <= 0:
-        fill(stream, room[0])
-        to_normal(room[0], room[1])
-        value = centre + 0.1 * room[1][0] / room[1][1]
-    return min(value, 1.0)
+def _second_partner(draw: np.uint32, target: int, r1: int, size: int, archived: int, first_size: int) -> int:
+    """Return the row of r2, which is a member other than the target and r1, or one of the archive."""
+    place = pick(draw, size + archived - 2)
+    place = skipping(skipping(place, min(target, r1)), max(target, r1))
+    return place if place < size else first_size + (place - size)
+
+
+@inline
+def _halfway_back(mutant: Vector, parent: Vector, low: Vector, high: Vector) -> Vector:
+    """Return the mutant, with each gene that is out of bounds put halfway between its parent's and that bound."""
+    repaired = where(mutant > high, (high + parent) * 0.5, mutant)
+    return where(mutant < low, (low + parent) * 0.5, repaired)
 
 
 @kernel
 def _vary(
     generation: int,
-    stream: Array,
-    x: Array,
-    fitness: Array,
-    out: Array,
-    lower: Array,
-    upper: Array,
-    counts: Array,
-    memory: Array,
-    used: Array,
-    order: Array,
-    block: Array,
-    normal: Array,
-    p: float,
+    population: Population,
+    box: SearchBox,
+    rng: RandomSource,
+    params: LShadeParams,
+    state: LShadeState,
+    history: SuccessHistory,
 ) -> int:
-    size, genes = counts[SIZE], x.shape[1]
-    draws = size * (NORMALS + CHOICES + genes)
-    fill(stream, block[: draws + draws % 2])
-    to_normal(block, normal[: NORMALS * size])
-    rank(fitness[:size], order)
-    ranked, guides = order[0], max(2, int(p * size + 0.5))
+    """Make a trial for each member by current-to-pbest/1, repair and crossover, and return their number."""
+    x = population.x
+    size = state.size[0]
+    genes = x.shape[1]
+    all_normals = size * MEMBER_NORMALS
+    all_draws = all_normals + size * (CROSSOVER_DRAWS + genes)
+    refill(rng.stream, rng.draws[: all_draws + all_draws % 2])
+    to_normal(rng.draws, rng.normals[:all_normals])
+    rank(population.fitness[:size], state.ranking)
+    guides = max(2, _nearest_whole(params.p * size))
+
     for i in range(size):
-        at, z = NORMALS * size + i * (CHOICES + genes), normal[NORMALS * i :]
-        slot = memory[below(block[at], len(memory))]
-        used[i, CR] = rate = 0.0 if slot[CR] == SPENT else min(max(slot[CR] + 0.1 * z[0], 0.0), 1.0)
-        used[i, F] = scale = _positive_cauchy(slot[F], z[1], z[2], stream, (block[:2], normal[:2]))
-        own, guide, forced = np.uint64(i), ranked[below(block[at + 1], guides)], below(block[at + 4], genes)
-        a = below(block[at + 2], size - 1)
-        a += np.uint64(a >= own)
-        b = below(block[at + 3], size + counts[ARCHIVED] - 2)
-        b += np.uint64(b >= min(own, a))
-        b += np.uint64(b >= max(own, a))
-        b += np.uint64((b >= np.uint64(size)) * (fitness.size - size))
+        first_normal = i * MEMBER_NORMALS
+        first_draw = all_normals + i * (CROSSOVER_DRAWS + genes)
+        slot = pick(rng.draws[first_draw + SLOT_DRAW], history.mean_f.size)
+        Cr = sample_cr(history.mean_cr[slot], rng.normals[first_normal + CR_NORMAL])
+        F = sample_f(history.mean_f[slot], rng, first_normal + F_NORMALS)
+        history.tried_cr[i] = Cr
+        history.tried_f[i] = F
+
+        guide = state.ranking.best_first[pick(rng.draws[first_draw + GUIDE_DRAW], guides)]
+        r1 = partner(0, i, size, rng.draws, first_draw + R1_DRAW)
+        r2 = _second_partner(rng.draws[first_draw + R2_DRAW], i, r1, size, state.archived[0], params.first_size)
+        forced_gene = pick(rng.draws[first_draw + FORCED_GENE_DRAW], genes)
+        crossover = Crossover(Cr, forced_gene, first_draw + CROSSOVER_DRAWS)
         for j in range(0, genes, WIDTH):
-            parent, low, high = load(x, (i, j)), load(lower, j), load(upper, j)
-            mutant = parent + scale * (load(x, (guide, j)) - parent) + scale * (load(x, (a, j)) - load(x, (b, j)))
-            mutant = where(mutant < low, (low + parent) * 0.5, where(mutant > high, (high + parent) * 0.5, mutant))
-            store(out, (i, j), where(crossed(block, at + CHOICES, j, rate, forced), mutant, parent))
+            parent = load(x, (i, j))
+            mutant = parent + F * (load(x, (guide, j)) - parent) + F * (load(x, (r1, j)) - load(x, (r2, j)))
+            mutant = _halfway_back(mutant, parent, load(box.lower, j), load(box.upper, j))
+            store(population.candidates, (i, j), where(from_mutant(crossover, rng.draws, j), mutant, parent))
     return size
+
+
+@inline
+def _place_in_archive(archived: Array, capacity: int, stream: Array) -> int:
+    """Return the place for one more beaten parent: the next free one, or a random one once the archive is full."""
+    if archived[0] == capacity:
+        return pick(next_draw(stream), capacity)
+    archived[0] += 1
+    return archived[0] - 1
+
+
+@inline
+def _planned_size(params: LShadeParams, evaluations: int, generations: int) -> int:
+    """Return the size that the population should have after that many evaluations and generations."""
+    done = evaluations / params.evaluations if params.evaluations else generations / params.generations
+    return max(LAST_SIZE, _nearest_whole(params.first_size + (LAST_SIZE - params.first_size) * done))
+
+
+@inline
+def _keep_best(x: Array, fitness: Array, best_first: Array, new_size: int) -> None:
+    """Gather the best members in the first `new_size` rows. Those beyond take the rows of members that leave."""
+    leaving = new_size  # the rank of the next one
+    for survivor in best_first[:new_size]:
+        if survivor >= new_size:
+            while best_first[leaving] >= new_size:
+                leaving += 1
+            copy_row(x, survivor, x, best_first[leaving])
+            fitness[best_first[leaving]] = fitness[survivor]
+            leaving += 1
 
 
 @kernel
 def _select(
     generation: int,
     scores: Array,
+    population: Population,
     stream: Array,
-    x: Array,
-    fitness: Array,
-    candidates: Array,
-    counts: Array,
-    memory: Array,
-    used: Array,
-    order: Array,
-    plan: Any,
+    params: LShadeParams,
+    state: LShadeState,
+    history: SuccessHistory,
 ) -> int:
-    size, first, (archive, evaluations, generations) = counts[SIZE], fitness.size, plan
-    room = int(archive * size + 0.5)
-    sum_f = squares_f = sum_cr = squares_cr = 0.0
+    """Learn from the trials that won, archive the parents that they beat, replace those, and shrink."""
+    x = population.x
+    size = state.size[0]
+    fitness = population.fitness[:size]
+    remember_successes(history, fitness, scores)
+
+    capacity = _nearest_whole(params.archive_rate * size)
     for i in range(size):
-        gain = fitness[i] - scores[i]
-        if 0 < gain < np.inf:
-            sum_f, squares_f = sum_f + gain * used[i, F], squares_f + gain * used[i, F] * used[i, F]
-            sum_cr, squares_cr = sum_cr + gain * used[i, CR], squares_cr + gain * used[i, CR] * used[i, CR]
-            if counts[ARCHIVED] < room:
-                copy_row(x, i, x, first + counts[ARCHIVED])
-                counts[ARCHIVED] += 1
-            elif room:
-                copy_row(x, i, x, first + int(below(word(stream) >> np.uint64(32), room)))
+        if is_success(fitness[i] - scores[i]) and capacity > 0:
+            copy_row(x, i, x, params.first_size + _place_in_archive(state.archived, capacity, stream))
         if scores[i] <= fitness[i]:
             fitness[i] = scores[i]
-            copy_row(candidates, i, x, i)
-    if 0 < sum_f < np.inf and squares_f > 0:  # weighted Lehmer means
-        slot = memory[counts[SLOT]]
-        slot[F], slot[CR] = squares_f / sum_f, SPENT if sum_cr == 0 or slot[CR] == SPENT else squares_cr / sum_cr
-        counts[SLOT] = (counts[SLOT] + 1) % len(memory)
+            copy_row(population.candidates, i, x, i)
 
-    counts[USED] += size
-    done = counts[USED] / evaluations if evaluations else (generation + 1) / generations
-    wanted = max(LAST_SIZE, int(first + (LAST_SIZE - first) * done + 0.5))
-    if wanted < size:
-        rank(fitness[:size], order)
-        ranked, free = order[0], wanted
-        for k in range(wanted):  # survivors past the new end move to the places of the worst
-            if ranked[k] >= wanted:
-                while ranked[free] >= wanted:
-                    free += 1
-                copy_row(x, ranked[k], x, ranked[free])
-                fitness[ranked[free]] = fitness[ranked[k]]
-                free += 1
-        counts[SIZE], counts[ARCHIVED] = wanted, min(counts[ARCHIVED], int(archive * wanted + 0.5))
+    state.evaluations[0] += size
+    new_size = _planned_size(params, state.evaluations[0], generation + 1)
+    if new_size < size:
+        rank(fitness, state.ranking)
+        _keep_best(x, fitness, state.ranking.best_first, new_size)
+        state.size[0] = new_size
+        state.archived[0] = min(state.archived[0], _nearest_whole(params.archive_rate * new_size))
     return 0

@@ -1,26 +1,41 @@
-"""Modified genetic algorithm. Energies 11, 2498, 2018."""
+"""Modified genetic algorithm. Energies 11, 2498, 2018, whose equation numbers these are.
 
-import math
-from typing import Any
+A gene is a choice among a few whole numbers, of which the lowest declines an offer. The paper has no other genes;
+here a continuous one takes the same steps without the rounding.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from dist_lem.algorithms.ga import replace_members
-from dist_lem.algorithms.population import MAX_POPULATION, Population, between, clipped, new_order, rank
-from dist_lem.algorithms.stream import below, fill, new_block, share
+from dist_lem.algorithms.ga import members_in_share, replace_members
+from dist_lem.algorithms.population import (
+    MAX_POPULATION,
+    Population,
+    PopulationAlgorithm,
+    SearchBox,
+    clipped,
+    randomise,
+)
+from dist_lem.algorithms.ranking import MemberRanking, new_ranking, rank
+from dist_lem.algorithms.stream import RandomSource, fraction, new_random_source, pick, refill, skipping
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import Call
-from dist_lem.compiled.lanes import WIDTH, floor, load, store, where
+from dist_lem.compiled.lanes import WIDTH, Vector, VectorMask, floor, load, store, where
 from dist_lem.contract.algorithm import Setting
 from dist_lem.options import Options
 
-LAST_BEST, STILL, ALIKE = range(3)  # places in `watch`
-LOWEST, VALUES, WHOLE = range(3)  # rows of `genes`
+# The draws of one pair of children.
+MOTHER_DRAW = 0
+FATHER_DRAW = 1
+GENE_DRAWS = 2  # b for each gene, then a draw for each gene of the first child, then the same for the second
 
 
 class MgaOptions(Options):
+    """The options of `mga`. The defaults are the paper's, but for its populations of 500 and 1,000."""
+
     population: int = Field(100, ge=2, le=MAX_POPULATION, description="Members")
     parents: float = Field(0.1, gt=0, le=1, description="Share of the best members that parents are drawn from")
     mutation: float = Field(0.05, ge=0, le=1, description="Chance that a gene moves up, wrapping round")
@@ -37,95 +52,174 @@ class MgaOptions(Options):
     stop_generations: int = Field(100, ge=0, description="Then the search ends; 0 is never")
 
 
-class ModifiedGa(Population):
+class MgaChoices(NamedTuple):
+    """The values that each gene can take, as arrays of (genes,)."""
+
+    lowest: Array  # the one that declines
+    span: Array  # how many there are, or a continuous gene's range
+    integer: Array  # 1.0 or 0.0, as vectors load only floats
+
+
+class MgaParams(NamedTuple):
+    """The options, in the form that the kernel takes."""
+
+    parents: int  # how many of the best members may be one
+    decline: float  # ν, the chance that a gene declines
+    mutation: float  # the chance that a gene mutates
+    extinction_spread: float
+    extinction_generations: float  # infinite for never
+    stop_change: float
+    stop_generations: float  # infinite for never
+    choices: MgaChoices
+
+
+class MgaState(NamedTuple):
+    """What the kernel keeps. Its numbers are arrays of one, so that it can change them."""
+
+    ranking: MemberRanking
+    replaced: Array  # (members,) the member that each candidate will replace
+    last_best: Array  # the best fitness of the generation before
+    still_for: Array  # generations running in which the best has moved by at most `stop_change`
+    alike_for: Array  # generations running in which the members have been within `extinction_spread`
+
+
+class ModifiedGa(PopulationAlgorithm):
     """Genetic algorithm for genes whose lowest value declines an offer."""
 
     options_model = MgaOptions
 
     def __init__(self, setting: Setting, options: MgaOptions) -> None:
-        super().__init__(setting, size := options.population)
-        whole = setting.integer
-        self.genes = np.array([self.lower + 0.5 * whole, self.upper - self.lower, whole], float)
-        self.order, self.places = new_order(size), np.arange(size, dtype=np.uint64)
-        self.block, self.watch = new_block(2 + 3 * len(whole)), np.array([np.inf, 0, 0])
-        rates = options.use_rate_low, max(options.use_rate_high, options.use_rate_low)
-        chance = np.interp(
-            np.inf if setting.use_rate is None else setting.use_rate, rates, (options.decline_high, options.decline_low)
+        size = options.population
+        super().__init__(setting, size)
+        choices = MgaChoices(
+            lowest=np.where(setting.integer, setting.lower + 0.5, setting.lower),  # the box is a half wider
+            span=setting.upper - setting.lower,
+            integer=setting.integer.astype(float),
         )
-        parents = min(max(math.ceil(round(options.parents * size, 9)), 2), size)
-        self.rule = parents, float(chance * options.decline), float(options.mutation)
-        self.ends = (
-            *(float(options.extinction_spread), float(options.extinction_generations or np.inf)),
-            *(float(options.stop_change), float(options.stop_generations or np.inf)),
+        self.params = MgaParams(
+            parents=max(members_in_share(options.parents, size), 2),
+            decline=decline_chance(options, setting.use_rate),
+            mutation=float(options.mutation),
+            extinction_spread=float(options.extinction_spread),
+            extinction_generations=_never_if_zero(options.extinction_generations),
+            stop_change=float(options.stop_change),
+            stop_generations=_never_if_zero(options.stop_generations),
+            choices=choices,
         )
+        self.state = MgaState(
+            ranking=new_ranking(size),
+            replaced=np.arange(size),
+            last_best=np.full(1, np.inf),
+            still_for=np.zeros(1),
+            alike_for=np.zeros(1),
+        )
+        self.rng = new_random_source(self.stream, draws=GENE_DRAWS + 3 * len(setting.lower))
 
     def vary_call(self) -> Call:
-        return Call(
-            _vary, (*self.common, self.genes, self.block, self.order, self.places, self.watch, self.rule, self.ends)
-        )
+        """Return the kernel that makes children, or immigrants after an extinction."""
+        return Call(_vary, (self.population, self.box, self.rng, self.params, self.state))
 
     def select_call(self) -> Call:
-        return Call(replace_members, (self.x, self.fitness, self.candidates, self.places))
+        """Return the kernel that puts them in the places of all but the best member."""
+        return Call(replace_members, (self.population, self.state.replaced))
+
+
+def decline_chance(options: MgaOptions, use_rate: float | None) -> float:
+    """Return ν of eq. (24): the less of what is offered a problem needs, the more often a gene declines."""
+    if not options.decline:
+        return 0.0
+    if use_rate is None:
+        return float(options.decline_low)
+    use_rates = [options.use_rate_low, max(options.use_rate_high, options.use_rate_low)]
+    return float(np.interp(use_rate, use_rates, [options.decline_high, options.decline_low]))
+
+
+def _never_if_zero(generations: int) -> float:
+    """Return that number of generations, or infinity for 0."""
+    return float(generations) if generations > 0 else np.inf
 
 
 @inline
-def _rounded(value: Any, genes: Array, j: int) -> Any:
-    return where(load(genes, (WHOLE, j)) > 0, floor(value + 0.5), value)
+def _count_running(counter: Array, holds: bool) -> float:
+    """Count one more generation running in which a condition holds, or start again, and return the count."""
+    counter[0] = counter[0] + 1 if holds else 0.0
+    return counter[0]
 
 
 @inline
-def _varied(blend: Any, draw: Any, genes: Array, j: int, decline: float, mutation: float) -> Any:
-    """One draw serves three choices: given its side of a threshold, its place on that side is uniform again."""
-    lowest, values, whole = load(genes, (LOWEST, j)), load(genes, (VALUES, j)), load(genes, (WHOLE, j)) > 0
-    value = where(draw < decline, lowest, _rounded(blend, genes, j))
-    draw = where(draw < decline, draw * (1 / decline), (draw - decline) * (1 / (1 - decline)))
-    shift = draw * (1 / mutation) * values
-    moved = value + where(whole, floor(shift) + 1, shift)
-    return where(draw < mutation, where(moved >= lowest + values, moved - values, moved), value)
+def _rounded(genes: Vector, integer: VectorMask) -> Vector:
+    """Return the genes with the integer ones rounded."""
+    return where(integer, floor(genes + 0.5), genes)
+
+
+@inline
+def _declined_and_mutated(genes: Vector, draw: Vector, params: MgaParams, j: int) -> Vector:
+    """Return a child's genes from j on, after some have declined and then some have mutated, eq. (25).
+
+    One uniform draw serves three choices: given its side of a threshold, its place on that side is uniform again.
+    """
+    lowest = load(params.choices.lowest, j)
+    span = load(params.choices.span, j)
+    integer = load(params.choices.integer, j) > 0
+
+    declines = draw < params.decline
+    genes = where(declines, lowest, genes)
+
+    draw = where(declines, draw * (1 / params.decline), (draw - params.decline) * (1 / (1 - params.decline)))
+    mutates = draw < params.mutation
+
+    shift = draw * (1 / params.mutation) * span
+    moved = genes + where(integer, floor(shift) + 1, shift)
+    wrapped = where(moved >= lowest + span, moved - span, moved)
+    return where(mutates, wrapped, genes)
+
+
+@inline
+def _breed(children: Array, mother: Array, father: Array, draws: Array, params: MgaParams, box: SearchBox) -> None:
+    """Write two children as the first two rows of `children`, by crossover, declining and mutation."""
+    genes = mother.size
+    for j in range(0, genes, WIDTH):
+        integer = load(params.choices.integer, j) > 0
+        from_mother = _rounded(load(mother, j), integer)
+        from_father = _rounded(load(father, j), integer)
+        b = fraction(load(draws, GENE_DRAWS + j))
+        step = b * (from_mother - from_father)
+        for child in range(2):
+            blend = from_father + step if child == 0 else from_mother - step  # eqs. (21) and (22)
+            draw = fraction(load(draws, GENE_DRAWS + (1 + child) * genes + j))
+            varied = _declined_and_mutated(_rounded(blend, integer), draw, params, j)
+            store(children, (child, j), clipped(varied, load(box.lower, j), load(box.upper, j)))
 
 
 @kernel
 def _vary(
-    generation: int,
-    stream: Array,
-    x: Array,
-    fitness: Array,
-    out: Array,
-    lower: Array,
-    upper: Array,
-    genes: Array,
-    block: Array,
-    order: Array,
-    places: Array,
-    watch: Array,
-    rule: Any,
-    ends: Any,
+    generation: int, population: Population, box: SearchBox, rng: RandomSource, params: MgaParams, state: MgaState
 ) -> int:
-    (size, count), (parents, decline, mutation) = x.shape, rule
-    rank(fitness, order)
-    ranked = order[0]
-    best, worst = fitness[ranked[0]], fitness[ranked[size - 1]]
-    watch[ALIKE] = watch[ALIKE] + 1 if worst - best <= ends[0] else 0
-    watch[STILL] = watch[STILL] + 1 if abs(best - watch[LAST_BEST]) <= ends[2] else 0
-    watch[LAST_BEST] = best
-    if watch[STILL] >= ends[3]:
+    """Make candidates to replace all but the best member and return their number, or 0 if the search has ended."""
+    rank(population.fitness, state.ranking)
+    best_first = state.ranking.best_first
+    best = population.fitness[best_first[0]]
+    worst = population.fitness[best_first[-1]]
+    alike_for = _count_running(state.alike_for, worst - best <= params.extinction_spread)
+    still_for = _count_running(state.still_for, abs(best - state.last_best[0]) <= params.stop_change)
+    state.last_best[0] = best
+    if still_for >= params.stop_generations:
         return 0
-    for i in range(size - 1):
-        places[i] = ranked[i + 1]
-    if watch[ALIKE] >= ends[1]:
-        watch[ALIKE] = 0
-        for i in range(size - 1):
-            for j in range(count):
-                out[i, j] = between(stream, lower[j], upper[j])
-        return size - 1
-    for i in range(0, size - 1, 2):
-        fill(stream, block)  # two draws for the parents, then three for each gene
-        a, b = below(block[0], parents), below(block[1], parents - 1)
-        mother, father = ranked[a], ranked[b + np.uint64(b >= a)]
-        for j in range(0, count, WIDTH):
-            first, second = _rounded(load(x, (mother, j)), genes, j), _rounded(load(x, (father, j)), genes, j)
-            step = share(load(block, 2 + j)) * (first - second)
-            for child in range(2):
-                blend, draw = first - step if child else second + step, share(load(block, 2 + (1 + child) * count + j))
-                store(out, (i + child, j), clipped(_varied(blend, draw, genes, j, decline, mutation), lower, upper, j))
-    return size - 1
+
+    count = best_first.size - 1
+    for i in range(count):
+        state.replaced[i] = best_first[1 + i]
+
+    if alike_for >= params.extinction_generations:  # extinction and immigration, section 3.4
+        state.alike_for[0] = 0
+        randomise(population.candidates[:count], box, rng.stream)
+        return count
+
+    for i in range(0, count, 2):  # if the count is odd, the last pair's second child goes unused
+        refill(rng.stream, rng.draws)
+        mothers_rank = pick(rng.draws[MOTHER_DRAW], params.parents)
+        fathers_rank = skipping(pick(rng.draws[FATHER_DRAW], params.parents - 1), mothers_rank)
+        mother = population.x[best_first[mothers_rank]]
+        father = population.x[best_first[fathers_rank]]
+        _breed(population.candidates[i:], mother, father, rng.draws, params, box)
+    return count

@@ -1,80 +1,94 @@
-"""The random stream of the kernels: SplitMix64 (Steele, Lea and Flood, 2014).
+"""The random numbers of the kernels, from SplitMix64 (Steele, Lea and Flood, 2014).
 
-Its state is one counter in an array, so it pickles with the algorithm, and a block of draws vectorises.
+The stream's whole state is one counter in an array, so it pickles with the algorithm. Each step of the counter gives
+a random word of 64 bits.
+
+A kernel has two ways to use it. `uniform` takes one word, and suits choices that are rare. `refill` makes all the
+32-bit draws of a generation at once, which is much quicker, and `fraction` and `pick` then turn a draw into a choice.
+The order in which an algorithm uses its draws decides its results, so a change to it needs a new `revision`.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
+DRAW_VALUES = 2.0**32  # a draw is one of this many whole numbers, from 0
+
+# These are SplitMix64's own constants.
+_COUNTER_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+
+
+class RandomSource(NamedTuple):
+    """A stream, and the arrays into which a kernel draws from it."""
+
+    stream: Array  # (1,) the counter
+    draws: Array  # 32-bit draws, written by `refill`
+    normals: Array  # standard normals, which `maths.to_normal` makes from as many of the first draws
 
 
 def new_stream(seed: np.random.SeedSequence) -> Array:
+    """Return the state of a stream that starts from that seed."""
     return seed.generate_state(1, np.uint64)
 
 
-def new_block(draws: int) -> Array:
-    """Room for `fill` to make that many 32-bit draws."""
-    return np.empty(draws + draws % 2, np.uint32)
+def new_random_source(stream: Array, draws: int, normals: int = 0) -> RandomSource:
+    """Return a source with space for that many draws. The first `normals` of them also have space for a normal."""
+    even_draws = draws + draws % 2  # a word gives two
+    return RandomSource(stream, np.empty(even_draws, np.uint32), np.zeros(normals))
 
 
 @inline
-def _mix(z: Any) -> Any:
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+def _scrambled(counter: np.uint64) -> np.uint64:
+    """Return the random word that belongs to a value of the counter."""
+    z = (counter ^ (counter >> np.uint64(30))) * _FIRST_MULTIPLIER
+    z = (z ^ (z >> np.uint64(27))) * _SECOND_MULTIPLIER
     return z ^ (z >> np.uint64(31))
 
 
 @inline
-def word(stream: Array) -> Any:
-    stream[0] += _STEP
-    return _mix(stream[0])
-
-
-@inline
-def fill(stream: Array, block: Array) -> None:
-    """Fill the block with the low and high halves of the next words."""
-    counter, words = stream[0], block.view(np.uint64)
+def refill(stream: Array, draws: Array) -> None:
+    """Fill an even number of draws with the low and high halves of the next words."""
+    words = draws.view(np.uint64)
+    counter = stream[0]
     for k in range(words.size):
-        counter += _STEP
-        words[k] = _mix(counter)
+        counter += _COUNTER_STEP
+        words[k] = _scrambled(counter)
     stream[0] = counter
 
 
 @inline
-def uniform(stream: Array) -> float:
-    """A draw from [0, 1)."""
-    return np.int64(word(stream) >> np.uint64(11)) * 2.0**-53
+def next_draw(stream: Array) -> np.uint32:
+    """Return a single draw, which is the high half of the next word."""
+    stream[0] += _COUNTER_STEP
+    return np.uint32(_scrambled(stream[0]) >> np.uint64(32))
 
 
 @inline
-def share(draw: Any) -> Any:
-    """A draw from [0, 1) from a 32-bit draw, or lanes of them."""
-    return draw * 2.0**-32
+def uniform(stream: Array, low: float, high: float) -> float:
+    """Return a number from [low, high). It takes the 53 bits that a float can hold from the next word."""
+    stream[0] += _COUNTER_STEP
+    top_bits = np.int64(_scrambled(stream[0]) >> np.uint64(64 - 53))
+    return low + top_bits * 2.0**-53 * (high - low)
 
 
 @inline
-def below(draw: Any, count: Any) -> Any:
-    """One of 0 … count − 1 from a 32-bit draw. It is unsigned, which spares numba a check as an index."""
-    return (np.uint64(draw) * np.uint64(count)) >> np.uint64(32)
+def fraction(draw: float) -> float:
+    """Return the number in [0, 1) that a draw stands for. It also takes a vector of draws."""
+    return draw * (1 / DRAW_VALUES)
 
 
 @inline
-def others(member: Any, count: int, block: Array, at: Any) -> tuple[Any, Any, Any]:
-    """Three distinct members other than `member` from the three draws at `at`, by stepping over those taken."""
-    own = np.uint64(member)
-    a = below(block[at], count - 1)
-    a += np.uint64(a >= own)
-    low, high = min(own, a), max(own, a)
-    b = below(block[at + np.uint64(1)], count - 2)
-    b += np.uint64(b >= low)
-    b += np.uint64(b >= high)
-    c = below(block[at + np.uint64(2)], count - 3)
-    c += np.uint64(c >= min(low, b))
-    c += np.uint64(c >= max(low, min(high, b)))
-    c += np.uint64(c >= max(high, b))
-    return a, b, c
+def pick(draw: np.uint32, count: int) -> int:
+    """Return the one of 0 … count − 1 that a draw stands for, which is floor(fraction(draw) × count)."""
+    return np.int64((np.uint64(draw) * np.uint64(count)) >> np.uint64(32))  # type: ignore[return-value]
+
+
+@inline
+def skipping(place: int, taken: int) -> int:
+    """Return the place in a whole list of what is at `place` once the entry at `taken` has been removed."""
+    return place + 1 if place >= taken else place

@@ -1,11 +1,10 @@
 """Vortex search. Doğan and Ölmez, Information Sciences 293, 2015."""
 
-import numpy as np
 from pydantic import Field
 
 from dist_lem.algorithms.maths import to_normal, vortex_radius
-from dist_lem.algorithms.population import MAX_POPULATION, Population, best_of
-from dist_lem.algorithms.stream import fill, new_block, share
+from dist_lem.algorithms.population import MAX_POPULATION, Population, PopulationAlgorithm, SearchBox, best_member
+from dist_lem.algorithms.stream import RandomSource, fraction, new_random_source, refill
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import Call
@@ -15,10 +14,12 @@ from dist_lem.options import Options
 
 
 class VortexOptions(Options):
+    """The options of `vortex`."""
+
     population: int = Field(50, ge=1, le=MAX_POPULATION, description="Points sampled in each iteration")
 
 
-class Vortex(Population):
+class Vortex(PopulationAlgorithm):
     """Sampling around the best point within a shrinking radius.
 
     Its members are the best sample that each place has had. They only give it migrants to send; the best of
@@ -29,43 +30,44 @@ class Vortex(Population):
 
     def __init__(self, setting: Setting, options: VortexOptions) -> None:
         super().__init__(setting, options.population)
-        self.normal, self.block = np.empty(self.x.size), new_block(2 * self.x.size)
-        self.x[:] = (self.lower + self.upper) / 2
-        vary, last = self.vary_call()
-        vary(0, *last)
-        if setting.start is not None:
-            self.candidates[: len(setting.start)] = setting.start[: len(self.x)]
+        all_genes = self.candidates.size
+        self.rng = new_random_source(self.stream, draws=2 * all_genes, normals=all_genes)
+
+        # The first population is not uniform, but a sample around the middle of the box.
+        self.population.x[:] = (setting.lower + setting.upper) / 2
+        vary = self.vary_call()
+        vary.kernel(0, *vary.arguments)
+        self.place_warm_start(setting)
 
     def vary_call(self) -> Call:
-        return Call(_vary, (*self.common, self.block, self.normal, self.generations))
+        """Return the kernel that samples around the best member."""
+        return Call(_vary, (self.population, self.box, self.rng, self.generations))
 
 
 @inline
-def sample(centre: Array, left: float, out: Array, lower: Array, upper: Array, block: Array, normal: Array) -> None:
-    """A vortex step, from a normal for each gene and, after as many draws in the block, a uniform for each."""
-    genes, scale = out.shape[1], vortex_radius(left) / 2
-    for i in range(len(out)):
+def sample_vortex(samples: Array, centre: Array, left: float, box: SearchBox, rng: RandomSource) -> None:
+    """Fill `samples` with normal points around the centre, within the radius for that share of the run left.
+
+    A gene out of bounds is drawn anew from its whole range. `rng` must be filled: with a normal for every gene of
+    every sample, and after their draws with as many again.
+    """
+    size, genes = samples.shape
+    radius = vortex_radius(left) / 2  # in whole ranges
+    for i in range(size):
         for j in range(0, genes, WIDTH):
-            low, high = load(lower, j), load(upper, j)
-            point = load(centre, j) + scale * (high - low) * load(normal, i * genes + j)
-            redrawn = low + share(load(block, out.size + i * genes + j)) * (high - low)
-            store(out, (i, j), where((point < low) | (point > high), redrawn, point))
+            at = i * genes + j
+            low = load(box.lower, j)
+            high = load(box.upper, j)
+            point = load(centre, j) + radius * (high - low) * load(rng.normals, at)
+            redrawn = low + fraction(load(rng.draws, samples.size + at)) * (high - low)
+            store(samples, (i, j), where((point < low) | (point > high), redrawn, point))
 
 
 @kernel
-def _vary(
-    generation: int,
-    stream: Array,
-    x: Array,
-    fitness: Array,
-    out: Array,
-    lower: Array,
-    upper: Array,
-    block: Array,
-    normal: Array,
-    horizon: int,
-) -> int:
-    fill(stream, block)
-    to_normal(block, normal)
-    sample(x[best_of(fitness)], 1 - generation / horizon, out, lower, upper, block, normal)
-    return len(out)
+def _vary(generation: int, population: Population, box: SearchBox, rng: RandomSource, generations: int) -> int:
+    """Sample the candidates around the best member, and return their number."""
+    refill(rng.stream, rng.draws)
+    to_normal(rng.draws, rng.normals)
+    centre = population.x[best_member(population.fitness)]
+    sample_vortex(population.candidates, centre, 1 - generation / generations, box, rng)
+    return len(population.candidates)

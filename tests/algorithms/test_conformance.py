@@ -1,12 +1,14 @@
 """What every algorithm of the registry must do."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support import recipe_of
 
 from dist_lem.algorithms import ALGORITHMS
+from dist_lem.contract.problem import Problem
 from dist_lem.search.bound import Bound
 from dist_lem.search.trial import Trial
 
@@ -20,7 +22,8 @@ class Bowl:
     integer = (False, False, False, True, True)
 
     def __init__(self, holes=False):
-        self.holes, self.seen = holes, []
+        self.holes = holes
+        self.seen = []
 
     def evaluate(self, x):
         self.seen.append(x)
@@ -28,10 +31,9 @@ class Bowl:
 
 
 def trial_of(kind, problem, **budget):
-    # These tests count generations, so gradient-ga's descent between them is tested in test_gradient_ga.
-    algorithm = {"kind": kind, "population": 20} | (
-        {"steps": 0, "polish": 0, "barrier": 1} if kind == "gradient-ga" else {}
-    )
+    algorithm = {"kind": kind, "population": 20}
+    if kind == "gradient-ga":  # these tests count generations, so its descent is tested in test_gradient_ga
+        algorithm |= {"steps": 0, "polish": 0, "barrier": 1}
     problem, recipe = recipe_of({"problem": problem, "algorithm": algorithm, "budget": budget})
     return problem, Trial(recipe, 0, Bound())
 
@@ -43,8 +45,10 @@ def same(first, second):
 
 
 def test_it_keeps_to_bounds_and_whole_numbers_and_finds_the_bottom(kind):
-    problem, trial = trial_of(kind, bowl := Bowl(), evaluations=6000)
-    outcome, seen = trial.advance(problem), np.vstack(bowl.seen)
+    bowl = Bowl()
+    problem, trial = trial_of(kind, bowl, evaluations=6000)
+    outcome = trial.advance(problem)
+    seen = np.vstack(bowl.seen)
     assert ((bowl.lower <= seen) & (seen <= bowl.upper)).all()
     assert set(seen[:, 3]) <= set(range(-2, 8)) and len(set(seen[:, 3])) > 3
     assert outcome.x == pytest.approx([-2, 1, 3, 4, 4], abs=0.1)
@@ -60,7 +64,8 @@ def test_its_own_candidates_are_in_bounds_before_any_decoding(kind):
 
 
 def test_nan_ranks_last_and_is_counted(kind):
-    problem, trial = trial_of(kind, bowl := Bowl(holes=True), evaluations=6000)
+    bowl = Bowl(holes=True)
+    problem, trial = trial_of(kind, bowl, evaluations=6000)
     outcome = trial.advance(problem)
     assert outcome.invalid_evaluations == (np.vstack(bowl.seen)[:, 0] > -1).sum() > 0
     assert outcome.x[0] == pytest.approx(-2, abs=0.1)
@@ -68,7 +73,8 @@ def test_nan_ranks_last_and_is_counted(kind):
 
 @pytest.mark.parametrize("evaluations", [20, 21, 777])
 def test_the_budget_is_a_ceiling(kind, evaluations):
-    problem, trial = trial_of(kind, bowl := Bowl(), evaluations=evaluations)
+    bowl = Bowl()
+    problem, trial = trial_of(kind, bowl, evaluations=evaluations)
     assert trial.advance(problem).evaluations == len(np.vstack(bowl.seen)) == evaluations
 
 
@@ -82,24 +88,24 @@ def test_two_epochs_with_pickling_between_equal_one_long_one(kind):
 
 def test_the_compiled_loop_equals_ask_and_tell(kind):
     problem, compiled = trial_of(kind, MARKET, evaluations=2000)
-
-    class Plain:
-        def __getattr__(self, name):
-            return getattr(problem, "missing" if name == "evaluate_call" else name)
-
-    same(compiled.advance(problem), trial_of(kind, MARKET, evaluations=2000)[1].advance(Plain()))
+    _, plain = trial_of(kind, MARKET, evaluations=2000)
+    through_python = Problem(problem.model, replace(problem.abilities, compiled=None))
+    assert problem.compiled() is not None
+    same(compiled.advance(problem), plain.advance(through_python))
 
 
 def test_a_migrant_that_it_takes_in_leads_its_search(kind):
     def after_migration(migrant):
         problem, trial = trial_of(kind, MARKET, generations=100)
         trial.search.advance(problem, 30)
-        x, algorithm = problem.exact(10).x[None], trial.search.algorithm
+        x = problem.exact(10).x[None]
+        algorithm = trial.search.algorithm
         if migrant:
             algorithm.receive(algorithm.members()[1].argmax()[None], x, problem.evaluate(x)[0])
         trial.search.advance(problem, 90)
         return algorithm.members()[1].min(), algorithm.ask()
 
-    (with_it, asked), (without, usual) = after_migration(True), after_migration(False)
+    with_it, asked = after_migration(True)
+    without, usual = after_migration(False)
     assert with_it == pytest.approx(-1206.8) and without > -1206
     assert not np.array_equal(asked, usual)
