@@ -1,1 +1,10 @@
-"""Reading users' files as they really save them."""
+"""Users' files, read as they are really saved.
+
+A file passes through these modules in turn:
+
+- `sources` reads its bytes, and keeps them for the run.
+- `text` decodes them, and `cells` splits the text, or a workbook, into rows of cells.
+- `table` makes typed columns of those rows, and `series` one day of one price or profile.
+
+The last two ask `headings`, `numbers` and `moments` what a single cell means. `clock` holds the periods of a day.
+"""

@@ -1,12 +1,17 @@
 """Rows of cells from CSV, TSV, Excel and Parquet files, before anything is known of their meaning."""
 
 import csv
+import datetime
 import io
 import re
+import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal
+from decimal import Decimal
+from functools import partial
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from pydantic import Field
 
@@ -15,12 +20,38 @@ from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.text import decode
 from dist_lem.options import Options
 
+if TYPE_CHECKING:
+    import pyarrow.parquet as pq
+    from python_calamine import CalamineWorkbook
+
+# A table is held in memory whole. These limits refuse a wrong file before it fills the machine.
 MAX_TABLE_MB = 200
 MAX_UNPACKED_MB = 1000
 MAX_ROWS = 5_000_000
-SEPARATORS = ",;\t| "
 
-Row = tuple[int, list[Any]]  # its number as the user sees it, and its cells
+HEADER_WITHIN = 50  # rows that are not empty; it leaves room for titles, and ends the search in a file with no header
+MAX_LINE_BREAKS_IN_A_ROW = 20  # a quoted cell may hold a few; more are taken for a quote that was never closed
+SEPARATORS = ",;\t| "  # in the order in which they are tried
+
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # the first bytes of .xlsx and .ods, and of .xls
+_PARQUET_SIGNATURE = b"PAR1"
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\n')  # a first line that Excel understands
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_INVISIBLE = "\u200b\ufeff"  # a zero-width space and a byte-order mark, which copying and pasting leave behind
+
+# A text file gives only text. Workbooks and Parquet files give the other types too.
+Cell: TypeAlias = str | float | Decimal | datetime.date | datetime.time | datetime.timedelta
+
+
+class Row(NamedTuple):
+    """One row of a file."""
+
+    number: int  # as the user's editor or spreadsheet shows it
+    cells: list[Cell]
+
+    def cell(self, place: int) -> Cell:
+        """Return the cell at that place, which is empty if the row is too short to have one."""
+        return self.cells[place] if place < len(self.cells) else ""
 
 
 class TableFile(Options):
@@ -35,91 +66,146 @@ class TableFile(Options):
 
 @dataclass(frozen=True)
 class Reading:
-    """One way to see a file: with one separator, or one of its sheets."""
+    """One way to see a file as rows: with one separator, or as one of its sheets."""
 
-    place: str
-    rows: Callable[[], Iterator[Row]]  # without the empty ones
+    place: str  # the file and sheet, for messages
+    rows: Callable[[], Iterator[Row]]  # each call starts at the top, and leaves out the empty rows
     separator: str | None = None
     sheet: str | None = None
 
 
 def readings(source: TableFile, sources: Sources) -> list[Reading]:
-    name = source.file
-    data = sources.read(name, MAX_TABLE_MB)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _sheets(data, name, source.sheet)
-    if data.startswith(b"PAR1"):
-        return [Reading(name, lambda: _parquet_rows(data, name))]
-    text = decode(data, name, source.encoding)
-    _check_rows(text.count("\n"), name)
-    declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's own mark
-    separators = source.separator or (declared[1] if declared else SEPARATORS)
-    return [Reading(name, lambda mark=mark: _text_rows(text, mark, name), mark) for mark in separators]  # type: ignore[misc]
+    """Return every way to see the file that the job leaves open. Its first bytes tell its format, not its name."""
+    data = sources.read(source.file, MAX_TABLE_MB)
+    if data.startswith(_WORKBOOK_SIGNATURES):
+        return _workbook_readings(data, source)
+    if data.startswith(_PARQUET_SIGNATURE):
+        return [Reading(source.file, partial(_parquet_rows, data, source.file))]
+    return _text_readings(data, source)
+
+
+def text_of(cell: object) -> str:
+    """Return a cell as the text that the user sees in it, without blanks around it."""
+    if isinstance(cell, float) and cell.is_integer():  # a workbook's 7 is a float
+        return str(int(cell))
+    return unicodedata.normalize("NFC", str(cell)).strip().strip(_INVISIBLE)
 
 
 def check_archive(data: bytes, name: str) -> None:
-    if data.startswith(b"PK"):
-        try:
-            size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        except zipfile.BadZipFile:
-            raise InputError(f"{name}: the workbook is damaged or cut short. Save it again.") from None
-        if size > MAX_UNPACKED_MB << 20:
-            raise InputError(f"{name} unpacks to more than the limit of {MAX_UNPACKED_MB:,} MB. Save it as CSV.")
+    """Refuse a zipped workbook that is damaged, or too large when unpacked. Any other data passes."""
+    if not data.startswith(b"PK"):
+        return
+    try:
+        entries = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    except zipfile.BadZipFile:
+        raise InputError(f"{name}: the workbook is damaged or cut short. Save it again.") from None
+    if sum(entry.file_size for entry in entries) > MAX_UNPACKED_MB * 2**20:
+        raise InputError(f"{name} unpacks to more than the limit of {MAX_UNPACKED_MB:,} MB. Save it as CSV.")
 
 
-def _check_rows(count: int, name: str) -> None:
+def _check_row_count(count: int, name: str) -> None:
     if count > MAX_ROWS:
         raise InputError(f"{name} has {count:,} rows; the limit is {MAX_ROWS:,}. Is it the right file?")
 
 
+# --- Text ---
+
+
+def _text_readings(data: bytes, source: TableFile) -> list[Reading]:
+    """Return a reading for each separator that the text might have."""
+    name = source.file
+    text = decode(data, name, source.encoding)
+    _check_row_count(text.count("\n"), name)
+    declared = _DECLARED_SEPARATOR.match(text)
+    if source.separator:
+        separators = source.separator
+    elif declared:
+        separators = declared[1]
+    else:
+        separators = SEPARATORS
+    return [Reading(name, partial(_text_rows, text, separator, name), separator) for separator in separators]
+
+
 def _text_rows(text: str, separator: str, name: str) -> Iterator[Row]:
-    lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
-    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    """Yield the rows that are not empty, each numbered by the line on which it begins."""
+    lines = (line[0] for line in _LINE.finditer(text))  # one at a time, as most readings end after a few rows
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
     try:
         for cells in reader:
             if "".join(cells).strip():
-                if reader.line_num > number + 20:
+                if reader.line_num > number + MAX_LINE_BREAKS_IN_A_ROW:
                     raise csv.Error("a quoted cell runs on for many lines")
-                yield number, cells
+                yield Row(number, cells)  # type: ignore[arg-type]  # a list of str is a list of cells
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{name}, row {number}: {error}. Look for an unclosed quote.") from None
 
 
-def _sheets(data: bytes, name: str, wanted: str | None) -> list[Reading]:
-    from python_calamine import CalamineError, CalamineWorkbook
+# --- Workbooks ---
 
+
+def _workbook_readings(data: bytes, source: TableFile) -> list[Reading]:
+    """Return a reading for the sheet that the job names, or else for each sheet."""
+    from python_calamine import CalamineWorkbook
+
+    name = source.file
     check_archive(data, name)
-
-    def opened(step: Callable[[], Any]) -> Any:
-        try:
-            return step()
-        except CalamineError as error:
-            raise InputError(f"{name} cannot be read as a workbook ({error}). Save it as .xlsx or CSV.") from None
-
-    def rows(sheet: str) -> Iterator[Row]:
-        cells = opened(lambda: book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
-        return ((number, row) for number, row in enumerate(cells, 1) if any(str(cell).strip() for cell in row))
-
-    book = opened(lambda: CalamineWorkbook.from_filelike(io.BytesIO(data)))
-    sheets = [sheet for sheet in book.sheet_names if wanted is None or sheet.strip().casefold() == wanted.casefold()]
+    with _explaining_workbook_errors(name):
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    sheets = book.sheet_names
+    if source.sheet is not None:
+        sheets = [sheet for sheet in sheets if sheet.strip().casefold() == source.sheet.casefold()]
     if not sheets:
-        raise InputError(f"{name}: {unknown('sheet', wanted, book.sheet_names)}")
-    return [Reading(f"{name}, sheet {shown(s)}", lambda s=s: rows(s), sheet=s) for s in sheets]  # type: ignore[misc]
+        raise InputError(f"{name}: {unknown('sheet', source.sheet, book.sheet_names)}")
+    return [
+        Reading(f"{name}, sheet {shown(sheet)}", partial(_sheet_rows, book, sheet, name), sheet=sheet)
+        for sheet in sheets
+    ]
+
+
+def _sheet_rows(book: "CalamineWorkbook", sheet: str, name: str) -> Iterator[Row]:
+    """Yield the rows of one sheet that are not empty."""
+    with _explaining_workbook_errors(name):
+        rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+    for number, cells in enumerate(rows, 1):
+        if any(str(cell).strip() for cell in cells):
+            yield Row(number, cells)  # type: ignore[arg-type]  # calamine's types are all among Cell's
+
+
+@contextmanager
+def _explaining_workbook_errors(name: str) -> Iterator[None]:
+    """Turn an error of the workbook library into one that names the file and the remedy."""
+    from python_calamine import CalamineError
+
+    try:
+        yield
+    except CalamineError as error:
+        raise InputError(f"{name} cannot be read as a workbook ({error}). Save it as .xlsx or CSV.") from None
+
+
+# --- Parquet ---
 
 
 def _parquet_rows(data: bytes, name: str) -> Iterator[Row]:
+    """Yield the columns' names as row 0, and then the rows that are not empty."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     try:
         file = pq.ParquetFile(io.BytesIO(data))
-        _check_rows(file.metadata.num_rows, name)
-        yield 0, file.schema_arrow.names
-        rows = (row for part in file.iter_batches() for row in zip(*(c.to_pylist() for c in part.columns), strict=True))
-        for number, row in enumerate(rows, 1):
-            cells = ["" if cell is None or cell != cell else cell for cell in row]
+        _check_row_count(file.metadata.num_rows, name)
+        yield Row(0, file.schema_arrow.names)
+        for number, cells in enumerate(_parquet_cells(file), 1):
             if any(cell != "" for cell in cells):
-                yield number, cells
+                yield Row(number, cells)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} cannot be read as Parquet ({error}). Write it again.") from None
+
+
+def _parquet_cells(file: "pq.ParquetFile") -> Iterator[list[Cell]]:
+    """Yield the cells of each row. A null is an empty cell, and so is NaN, which alone differs from itself."""
+    for batch in file.iter_batches():
+        columns = [column.to_pylist() for column in batch.columns]
+        for values in zip(*columns, strict=True):
+            yield ["" if value is None or value != value else value for value in values]

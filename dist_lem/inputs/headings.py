@@ -1,60 +1,126 @@
-"""Which column a heading means, and in which unit."""
+"""Which column a heading means, and in which unit.
+
+Headings are compared by their letters and digits alone, so `load_kw`, `Load kW` and `Load (kW)` are the same. A
+column's stem is its name without its unit, here `load`.
+"""
 
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import Any, Literal
+from types import EllipsisType
+from typing import Literal, NamedTuple
 
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
-_UNITS = {prefix + base: (base, scale) for base in ("w", "wh", "var", "va") for prefix, scale in _PREFIXES.items()}
-_UNIT_LIKE = {"pu", "percent", "a", "ka", "kv"}
+
+class Unit(NamedTuple):
+    """A multiple of a unit of power or energy."""
+
+    base: str
+    size: float  # how many of the base it is
+
+
+_BASES = ("w", "wh", "var", "va")
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}  # case is ignored, and "m" is mega: nobody trades milliwatts
+_UNITS = {prefix + base: Unit(base, size) for base in _BASES for prefix, size in _PREFIXES.items()}
+_OTHER_UNITS = {"pu", "percent", "a", "ka", "kv"}  # they convert to no column's unit, and must not pass for a remark
+_CURRENCY_LETTERS = 3  # a word no longer than "EUR" or "per" may stand between a price's name and its unit
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column that a table must or may have.
+
+    Example:
+        >>> Column("load_kw", unit="kW").scale_of("Load (MW)")
+        1000.0
+    """
+
     name: str
     kind: Literal["number", "whole", "text"] = "number"
     unit: str = ""  # such as "kW", or "/MWh" for a price. A heading in a multiple of it is converted
-    default: Any = ...  # for an empty cell or an absent column; ... makes it required
+    default: float | str | EllipsisType = ...  # for an empty cell or an absent column; ... makes the column required
     aliases: tuple[str, ...] = ()  # other names, without the unit
 
-    def scale_of(self, heading: Any) -> float | None:
-        """What to multiply this heading's numbers by, or None if it does not name this column."""
+    @property
+    def required(self) -> bool:
+        """Whether a table must have this column, with a value in each row."""
+        return self.default is ...
+
+    def scale_of(self, heading: object) -> float | None:
+        """Return the factor from this heading's unit to the column's, or None if the heading names another thing."""
         text = unicodedata.normalize("NFKC", str(heading)).casefold().replace("%", " percent ")
-        own = self.unit.casefold().removeprefix("/")
-        stem = re.sub(rf"(^|_){own}$", "", self.name) if own else self.name
-        stems = {name.replace("_", "") for name in (stem, *self.aliases)}
-        before, _, note = text.replace("[", "(").partition("(")
-        words, noted = _words(before), _words(note)
-        units = [word for word in noted if word in _UNITS or word in _UNIT_LIKE]
-        if "".join(words + noted) == self.name.replace("_", "") or (
-            "".join(words) == self.name.replace("_", "") and not units
-        ):
+        words, bracketed = _split_at_bracket(text)
+        units = [word for word in bracketed if word in _UNITS or word in _OTHER_UNITS]
+
+        name = self.name.replace("_", "")
+        if "".join(words + bracketed) == name:  # "Load (kW)"
             return 1.0
-        if own and words and words[-1] in _UNITS:
+        if "".join(words) == name and not units:  # "Load kW (measured)"
+            return 1.0
+        if not self.unit:
+            return 1.0 if self._is_stem(words) else None
+
+        if words and words[-1] in _UNITS:  # "Load MW"
             units.insert(0, words.pop())
-            if self.unit.startswith("/"):  # price EUR per MWh
-                while words and "".join(words) not in stems and len(words[-1]) <= 3:
-                    words.pop()
-        if own and len(words) > 1 and words[-1] == "in":
+            if self._is_price:  # "Price EUR per MWh"
+                words = self._without_currency(words)
+        if len(words) > 1 and words[-1] == "in":  # "Load in MW"
             words.pop()
-        if "".join(words) not in stems:
+        if not self._is_stem(words):
             return None
-        if not own:
-            return 1.0
-        if not units:  # a bare "load" could be in any unit, but a price is in the model's
-            return 1.0 if self.unit.startswith("/") else None
-        base, scale = _UNITS.get(units[-1], ("", 0.0))
-        if base != _UNITS[own][0]:
-            return None
-        return _UNITS[own][1] / scale if self.unit.startswith("/") else scale / _UNITS[own][1]
+        if not units:  # a bare "Load" could be in any unit, but a bare "Price" is in the model's
+            return 1.0 if self._is_price else None
+        return self._scale_from(units[-1])
 
-    def resembles(self, heading: Any) -> bool:
-        """Whether a heading is this column's name without a unit, or with a wrong one."""
-        words = _words(re.split(r"[(\[]", str(heading).casefold())[0])
+    def resembles(self, heading: object) -> bool:
+        """Say whether a heading is this column's name without a unit, or with a wrong one."""
+        if not self.unit:
+            return False
+        words, _ = _split_at_bracket(str(heading).casefold())
+        without_units = [word for word in words if word not in _UNITS]
         stem = self.name.removesuffix(f"_{self.unit.casefold()}").replace("_", "")
-        return bool(self.unit) and stem in ("".join(words), "".join(word for word in words if word not in _UNITS))
+        return stem in ("".join(words), "".join(without_units))
+
+    @property
+    def _is_price(self) -> bool:
+        return self.unit.startswith("/")
+
+    @property
+    def _unit_word(self) -> str:
+        """The column's unit as a word of a heading, such as "mwh"."""
+        return self.unit.casefold().removeprefix("/")
+
+    def _is_stem(self, words: list[str]) -> bool:
+        """Say whether the words spell the column's stem or one of its aliases."""
+        stem = self.name
+        if self.unit:
+            stem = re.sub(rf"(^|_){self._unit_word}$", "", stem)
+        return any("".join(words) == name.replace("_", "") for name in (stem, *self.aliases))
+
+    def _without_currency(self, words: list[str]) -> list[str]:
+        """Drop short words from the end until the column's stem is left, or a longer word ends them."""
+        while words and not self._is_stem(words) and len(words[-1]) <= _CURRENCY_LETTERS:
+            words = words[:-1]
+        return words
+
+    def _scale_from(self, unit_word: str) -> float | None:
+        """Return the factor from that unit to the column's, or None if it measures another thing."""
+        own = _UNITS[self._unit_word]
+        given = _UNITS.get(unit_word)
+        if given is None or given.base != own.base:
+            return None
+        if self._is_price:
+            return own.size / given.size
+        return given.size / own.size
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", text)
+class _HeadingWords(NamedTuple):
+    """The words of a heading, without blanks and punctuation."""
+
+    words: list[str]  # before the first bracket
+    bracketed: list[str]  # from there on
+
+
+def _split_at_bracket(text: str) -> _HeadingWords:
+    before, _, after = text.replace("[", "(").partition("(")
+    word = r"[^\W_]+"
+    return _HeadingWords(re.findall(word, before), re.findall(word, after))

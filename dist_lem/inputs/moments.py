@@ -1,70 +1,185 @@
-"""Dates and times as people and publishers write them. Whether 05/12 is in May is settled by evidence."""
+"""Dates and times as people and publishers write them.
 
+Whether 05/12 is in May is settled by evidence. `read_moment` reads a cell both ways, and `date_order` looks at all of a
+column's cells to say which way holds.
+"""
+
+import calendar
 import datetime
 import re
 from collections.abc import Iterable
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from dist_lem.inputs.clock import DAY, HOUR
+
+# The two orders of a date, as indices into `Dates`.
+DAY_FIRST = 0
+MONTH_FIRST = 1
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})([-/.]?)(\d\d?)\2(\d\d?)(?!\d)")
-_YEAR_LAST = re.compile(r"(?<![\d:.,])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
-_NAMED = re.compile(
-    r"(?:(\d\d?)(?:st|nd|rd|th)?[-. ]+([a-z]{3})[a-z]*\.?|([a-z]{3})[a-z]*\.? (\d\d?)(?:st|nd|rd|th)?)"
-    r"[-, ]+(\d{4}|\d\d(?![\d:]))"
+_PLAUSIBLE_YEARS = range(1901, 2200)  # digits that would be another year are taken for a number
+_LONGEST_CELL = 100  # characters that are searched; more would only cost time
+_HALF_A_SECOND = datetime.timedelta(seconds=0.5)
+
+_YEAR_FIRST = re.compile(  # 2024-05-12, 2024/5/12, 20240512
+    r"(?<!\d)(?P<year>\d{4})(?P<mark>[-/.]?)(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)(?!\d)"
 )
-_TIME = re.compile(r"(?:(\d+) days?,? )?(\d\d?)[:h]([0-5]\d)(?::[0-5]\d(?:\.\d+)?)?\s*(?:([ap])\.?m)?")
+_YEAR_LAST = re.compile(  # 12.05.2024, 5/12/24
+    r"(?<![\d:.,])(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)(?![\d:])"
+)
+_NAMED_MONTH = re.compile(
+    r"(?:(?P<day_before>\d\d?)(?:st|nd|rd|th)?[-. ]+(?P<month_after>[a-z]{3})[a-z]*\.?"  # 12th May, 12-May
+    r"|(?P<month_before>[a-z]{3})[a-z]*\.? (?P<day_after>\d\d?)(?:st|nd|rd|th)?)"  # or May 12th
+    r"[-, ]+(?P<year>\d{4}|\d\d(?![\d:]))"
+)
+_TIME = re.compile(
+    r"(?:(?P<days>\d+) days?,? )?"  # as Python prints a duration
+    r"(?P<hour>\d\d?)[:h](?P<minute>[0-5]\d)"  # 13:00, 13h00
+    r"(?::[0-5]\d(?:\.\d+)?)?"  # seconds, which are ignored
+    r"\s*(?:(?P<half>[ap])\.?m)?"  # am, p.m.
+)
+
+
+class Dates(NamedTuple):
+    """A written date in each of the two orders. It is None in an order that gives no date of the calendar."""
+
+    day_first: datetime.date | None
+    month_first: datetime.date | None
 
 
 class Moment(NamedTuple):
-    dates: tuple[datetime.date | None, datetime.date | None] | None  # read with the day first, and the month
-    minute: int | None  # of the day, as written: a time zone is not applied
+    """What a cell says of a date and a time. Each is None if the cell has none."""
+
+    dates: Dates | None
+    minute: int | None  # from midnight, as written: a time zone is not applied
 
 
-def read_moment(cell: Any) -> Moment:
-    """Of an interval, its start."""
+def read_moment(cell: object) -> Moment:
+    """Return the date and time in a cell. Of an interval, such as "13:00 - 14:00", that is its start."""
     if isinstance(cell, datetime.timedelta):
         return Moment(None, round(cell.total_seconds() / 60))
     if isinstance(cell, datetime.datetime):
-        cell = cell + datetime.timedelta(seconds=0.5)  # a workbook's 12:59:59.999
+        cell = cell + _HALF_A_SECOND  # a workbook may hold 13:00 as 12:59:59.999
     elif not isinstance(cell, str | datetime.date | datetime.time):
         return Moment(None, None)
-    text, dates = str(cell).casefold()[:100], None
-    if (found := _YEAR_FIRST.search(text)) and (found[2] or len(found[0]) == 8):
-        dates = (_date(found[1], found[3], found[4]),) * 2
-    elif found := _YEAR_LAST.search(text):
-        first, mark, second, year = found.groups()
-        dates = _date(year, second, first), _date(year, *((second, first) if mark == "." else (first, second)))
-    elif (found := _NAMED.search(text)) and (month := found[2] or found[3]) in _MONTHS:
-        dates = (_date(found[5], _MONTHS.index(month) + 1, found[1] or found[4]),) * 2
-    if not (time := _TIME.search(text, found.end() if found and dates else 0)):
-        return Moment(dates if dates and any(dates) else None, None)
-    hour = int(time[2]) % 12 + 12 * (time[4] == "p") if time[4] else int(time[2])
-    return Moment(dates if dates and any(dates) else None, 1440 * int(time[1] or 0) + 60 * hour + int(time[3]))
+
+    text = str(cell).casefold()[:_LONGEST_CELL]
+    written = _find_date(text)
+    if written is None:
+        return Moment(None, _find_minute(text, 0))
+    dates = written.dates if any(written.dates) else None
+    return Moment(dates, _find_minute(text, written.end))
 
 
-def _date(year: Any, month: Any, day: Any) -> datetime.date | None:
-    with suppress(ValueError):
-        if 1900 < (number := int(year) + 2000 * (len(year) == 2)) < 2200:
-            return datetime.date(number, int(month), int(day))
+class _WrittenDate(NamedTuple):
+    """A piece of text that has the shape of a date."""
+
+    dates: Dates
+    end: int  # where in the text it ends
+
+
+def _find_date(text: str) -> _WrittenDate | None:
+    """Return the date in a text, which is in lower case, or None if nothing there has the shape of one."""
+    found = _YEAR_FIRST.search(text)
+    if found and (found["mark"] or len(found[0]) == len("20240512")):
+        date = _date(found["year"], int(found["month"]), int(found["day"]))
+        return _WrittenDate(Dates(date, date), found.end())
+
+    found = _YEAR_LAST.search(text)
+    if found:
+        first = int(found["first"])
+        second = int(found["second"])
+        day_first = _date(found["year"], month=second, day=first)
+        if found["mark"] == ".":  # those who write points put the day first
+            return _WrittenDate(Dates(day_first, day_first), found.end())
+        month_first = _date(found["year"], month=first, day=second)
+        return _WrittenDate(Dates(day_first, month_first), found.end())
+
+    found = _NAMED_MONTH.search(text)
+    if found:
+        month = found["month_after"] or found["month_before"]
+        day = found["day_before"] or found["day_after"]
+        if month in _MONTHS:
+            date = _date(found["year"], _MONTHS.index(month) + 1, int(day))
+            return _WrittenDate(Dates(date, date), found.end())
     return None
 
 
+def _date(written_year: str, month: int, day: int) -> datetime.date | None:
+    """Return that date, or None if there is no such date. A year of two digits is in this century."""
+    year = int(written_year)
+    if len(written_year) == 2:
+        year += 2000
+    if year not in _PLAUSIBLE_YEARS:
+        return None
+    try:
+        return datetime.date(year, month, day)
+    except ValueError:
+        return None
+
+
+def _find_minute(text: str, start: int) -> int | None:
+    """Return the first time in the text from `start` on, in minutes from midnight, or None if there is none."""
+    found = _TIME.search(text, start)
+    if found is None:
+        return None
+    hour = int(found["hour"])
+    if found["half"] == "a":
+        hour = hour % 12
+    elif found["half"] == "p":
+        hour = hour % 12 + 12
+    days = int(found["days"] or 0)
+    return DAY * days + HOUR * hour + int(found["minute"])
+
+
 def date_order(moments: Iterable[Moment], day: datetime.date | None) -> int | None:
-    """Which of `Moment.dates` holds: the only one that reads every date, or has `day`. None if both could."""
-    pairs = {moment.dates for moment in moments if moment.dates}
-    orders = [order for order in (0, 1) if all(pair[order] for pair in pairs)]
-    if len(orders) == 2 and any(first != second for first, second in pairs):
-        found = {order: {pair for pair in pairs if pair[order] == day} for order in orders}
-        orders = [order for order in orders if found[order]][: 1 if found[0] == found[1] else 2]
-    elif orders:
-        return orders[0]
-    return orders[0] if len(orders) == 1 else None
+    """Return DAY_FIRST or MONTH_FIRST for these moments, or None if the evidence does not settle it.
+
+    An order is possible if it makes a date of every moment. If both are, and they differ, the one that finds `day`
+    among the dates holds.
+    """
+    written = {moment.dates for moment in moments if moment.dates}
+    possible = [order for order in (DAY_FIRST, MONTH_FIRST) if all(dates[order] for dates in written)]
+    if not possible:
+        return None
+    if len(possible) == 1 or all(dates.day_first == dates.month_first for dates in written):
+        return possible[0]
+
+    if_day_first = {dates for dates in written if dates.day_first == day}
+    if_month_first = {dates for dates in written if dates.month_first == day}
+    if if_day_first and if_month_first:
+        return DAY_FIRST if if_day_first == if_month_first else None  # on 05/05 either order finds the same rows
+    if if_day_first:
+        return DAY_FIRST
+    if if_month_first:
+        return MONTH_FIRST
+    return None
 
 
 def clock_change(day: datetime.date) -> int:
-    """−1 if clocks go forward that day in Europe, North America, Australia or New Zealand; 1 if back; else 0."""
-    week, last = (day.day - 1) // 7 + 1, (day + datetime.timedelta(7)).month != day.month
-    forward = {3: last or week == 2, 9: last, 10: week == 1}.get(day.month, False)
-    back = {10: last, 11: week == 1, 4: week == 1}.get(day.month, False)
-    return (back - forward) * (day.weekday() == 6)
+    """Return the hours that a change of the clocks may add to that day: −1 in spring, 1 in autumn, and otherwise 0.
+
+    A file does not say where it is from, so the Sundays of Europe, North America, Australia and New Zealand all count.
+    """
+    if day.weekday() != calendar.SUNDAY:
+        return 0
+    is_first = day.day <= 7
+    is_second = 7 < day.day <= 14
+    is_last = (day + datetime.timedelta(days=7)).month != day.month
+
+    goes_forward = (
+        (day.month == 3 and is_last)  # Europe
+        or (day.month == 3 and is_second)  # North America
+        or (day.month == 9 and is_last)  # New Zealand
+        or (day.month == 10 and is_first)  # Australia
+    )
+    goes_back = (
+        (day.month == 10 and is_last)  # Europe
+        or (day.month == 11 and is_first)  # North America
+        or (day.month == 4 and is_first)  # Australia and New Zealand
+    )
+    if goes_forward:
+        return -1
+    if goes_back:
+        return 1
+    return 0

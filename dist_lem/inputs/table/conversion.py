@@ -1,0 +1,128 @@
+"""The third stage of reading a table: turning its cells into text and numbers.
+
+Large tables repeat their cells, so each distinct cell of a column is read only once.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dist_lem.errors import shown
+from dist_lem.inputs.cells import Cell, text_of
+from dist_lem.inputs.headings import Column
+from dist_lem.inputs.numbers import (
+    MAX_FIGURE,
+    BothWays,
+    UnreadableNumber,
+    is_missing,
+    marks_shown,
+    read_both_ways,
+    settle,
+)
+from dist_lem.inputs.table.body import Body
+from dist_lem.inputs.table.checks import Table
+from dist_lem.inputs.table.header import Header
+
+
+class _Numbers(NamedTuple):
+    """What the distinct cells of a column of numbers come to. Each is in one of the two."""
+
+    values: dict[Cell, float]  # in the column's unit
+    faults: dict[Cell, str]  # what is wrong with it
+
+
+def convert(header: Header, body: Body, columns: Sequence[Column], decimal: str | None) -> Table:
+    """Return the typed columns, with their faulty cells noted. `decimal` is the decimal mark, if the job gives one."""
+    headings = {name: heading.text.strip() for name, heading in header.headings.items()}
+    table = Table(header.reading.place, np.array(body.row_numbers), headings)
+
+    both_ways = {
+        column.name: {cell: read_both_ways(cell, column.unit) for cell in set(body.cells[column.name])}
+        for column in columns
+        if column.name in table and column.kind != "text"
+    }
+    marks = _decimal_marks(both_ways, decimal)
+
+    for column in columns:
+        name = column.name
+        if name not in table:
+            _add_default(table, column)
+        elif column.kind == "text":
+            _add_text(table, column, body.cells[name])
+        else:
+            numbers = _settle_numbers(header, column, both_ways[name], marks[name])
+            _add_numbers(table, column, body.cells[name], numbers)
+    return table
+
+
+def _decimal_marks(both_ways: dict[str, dict[Cell, BothWays]], decimal: str | None) -> dict[str, set[str]]:
+    """Return each column's decimal marks: the job's, or else those that its own cells show, or else the table's."""
+    if decimal:
+        return {name: {decimal} for name in both_ways}
+    own_marks = {name: marks_shown(cells.values()) for name, cells in both_ways.items()}
+    table_marks = {mark for marks in own_marks.values() for mark in marks}
+    return {name: marks or table_marks for name, marks in own_marks.items()}
+
+
+def _add_default(table: Table, column: Column) -> None:
+    """Add a column that the file lacks."""
+    dtype = object if column.kind == "text" else None
+    table.columns[column.name] = np.full(len(table), column.default, dtype)
+
+
+def _add_text(table: Table, column: Column, cells: list[Cell]) -> None:
+    """Add a column of text. An empty cell gets the default, or is a fault if there is none."""
+    texts = {cell: text_of(cell) for cell in set(cells)}
+    values = np.array([texts[cell] for cell in cells], object)
+    empty = np.flatnonzero(values == "")
+    if column.required:
+        table.note(empty, column.name, "the cell is empty. Fill it, or remove the row.")
+        table.sound[empty] = False
+    else:
+        values[empty] = column.default
+    table.columns[column.name] = values
+
+
+def _settle_numbers(header: Header, column: Column, cells: dict[Cell, BothWays], marks: set[str]) -> _Numbers:
+    """Return the value or the fault of each distinct cell."""
+    scale = header.headings[column.name].scale
+    separator = header.reading.separator
+    values: dict[Cell, float] = {}
+    faults: dict[Cell, str] = {}
+    for cell, both in cells.items():
+        try:
+            value = settle(cell, both, marks, separator)
+        except UnreadableNumber as error:
+            if is_missing(cell) and isinstance(column.default, int | float):
+                values[cell] = column.default
+            else:
+                faults[cell] = _why_unreadable(cell, both, column, error)
+            continue
+        if abs(value) > MAX_FIGURE:
+            faults[cell] = f"{shown(cell)} is past the limit of {MAX_FIGURE:g}."
+        elif column.kind == "whole" and not value.is_integer():
+            faults[cell] = f"{shown(cell)} is not a whole number."
+        else:
+            values[cell] = value * scale
+    return _Numbers(values, faults)
+
+
+def _why_unreadable(cell: Cell, both: BothWays, column: Column, error: UnreadableNumber) -> str:
+    """Return the message for a cell that has no value."""
+    if is_missing(cell):
+        return "there is no value. Fill it in, or remove the row."
+    if not both.is_number and column.unit[:1].isalpha():  # it may be one in another unit, as "12 kWh" is for kW
+        return f"{shown(cell)} {error} in {column.unit}."
+    return f"{shown(cell)} {error}."
+
+
+def _add_numbers(table: Table, column: Column, cells: list[Cell], numbers: _Numbers) -> None:
+    """Add a column of numbers. A faulty cell counts as 0, and later checks skip its row."""
+    values, faults = numbers
+    dtype = np.int64 if column.kind == "whole" else float
+    table.columns[column.name] = np.array([values.get(cell, 0) for cell in cells], dtype)
+    if faults:
+        faulty = np.flatnonzero([cell in faults for cell in cells])
+        table.note(faulty, column.name, lambda i: faults[cells[i]])
+        table.sound[faulty] = False
