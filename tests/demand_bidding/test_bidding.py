@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, model_of, recipe_of, solve, sweep
+from support import ROOT, model_of, problem_of, recipe_of, solve, sweep
 
 from dist_lem import InputError
 from dist_lem.problems.demand_bidding.exact import program
@@ -17,7 +17,7 @@ HEADER = "customer,slot,kw,price,min_slots,max_kw\n"
 
 def own(rows, target_kw, **options):
     Path("bids.csv").write_text(HEADER + "\n".join(rows))
-    return model_of(**KIND, bids="bids.csv", target_kw=target_kw, **options)
+    return problem_of(**KIND, bids="bids.csv", target_kw=target_kw, **options)
 
 
 def slots_of(problem, gene):
@@ -38,7 +38,7 @@ def test_the_encoding_is_the_papers_table_1():
 
 @pytest.mark.parametrize("slots", [1, 5, 19])
 def test_the_kernel_equals_the_audit(slots):
-    problem = model_of(**KIND, case={"customers": 300, "slots": slots}, target_scale=3)
+    problem = problem_of(**KIND, case={"customers": 300, "slots": slots}, target_scale=3)
     rng = np.random.default_rng(1)
     x = (rng.integers(0, problem.upper + 1, (6, 300)) * (rng.random((6, 300)) < 0.15)).astype(float)
     audits = [problem.audit({}, problem.tables(row)) for row in x]
@@ -51,7 +51,7 @@ def test_exact_and_recommended_equal_brute_force(seed):
     case = {"case": {"customers": 7, "slots": 3, "spread": seed % 2, "seed": seed}}
     offered_kw = model_of(**KIND, **case, target_kw=[0, 0, 0]).bids.kw.sum(axis=0)
     table = KIND | case | {"target_kw": (offered_kw * (0.2 + seed / 10)).tolist()}
-    problem = model_of(**table)
+    problem = problem_of(**table)
     cost, short_kw = problem.evaluate(
         np.array([*itertools.product(*(range(int(n) + 1) for n in problem.upper))], float)
     )
@@ -61,8 +61,9 @@ def test_exact_and_recommended_equal_brute_force(seed):
 
 @pytest.mark.parametrize("case", [{"customers": 400}, {"customers": 300, "slots": 24, "spread": 1.5}])
 def test_the_bound_is_the_lps(case):
-    problem = model_of(**KIND, case=case)
-    relaxed = program(problem.bids, problem.runs, problem.target_kw).solve(60, relaxed=True)
+    problem = problem_of(**KIND, case=case)
+    model = problem.model
+    relaxed = program(model.bids.kw, model.runs, model.target_kw).solve(60, relaxed=True)
     assert problem.lower_bound(60).bound == pytest.approx(relaxed.bound, rel=1e-7)
 
 
@@ -135,7 +136,7 @@ def test_all_faulty_rows_are_listed_at_once():
 
 def test_a_row_of_totals_is_no_bid_but_a_customer_may_have_that_name():
     for last, customers in {"Total,2,12,2": ["a", "b"], "Total,1,9,1": ["a", "b", "Total"]}.items():
-        assert own(["a,1,5,1", "b,1,7,1", last], [1, 0]).bids.customers.tolist() == customers
+        assert own(["a,1,5,1", "b,1,7,1", last], [1, 0]).model.bids.customers.tolist() == customers
 
 
 def test_a_file_that_is_only_partly_utf_8_is_refused():

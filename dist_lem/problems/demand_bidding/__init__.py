@@ -1,9 +1,19 @@
-"""`demand-bidding`: an aggregator buys load curtailment from its customers. Energies 11, 2498, 2018."""
+"""`demand-bidding`: an aggregator buys load curtailment from its customers.
 
-from dist_lem.contract.problem import Abilities, CompiledEvaluation
+The model is that of Energies 11, 2498 (2018), and equation numbers in this folder are that paper's. The bound and the
+heuristic are derived in docs/methods.md.
+"""
+
+from dist_lem.contract.problem import Abilities
+from dist_lem.problems.demand_bidding.audit import audit_awards
+from dist_lem.problems.demand_bidding.exact import solve_exactly
+from dist_lem.problems.demand_bidding.figures import award_charts
 from dist_lem.problems.demand_bidding.generator import CASES
+from dist_lem.problems.demand_bidding.heuristic import BiddingHeuristic
 from dist_lem.problems.demand_bidding.loading import DemandBiddingOptions, build
 from dist_lem.problems.demand_bidding.model import DemandBidding
+from dist_lem.problems.demand_bidding.relaxation import lower_bound
+from dist_lem.problems.demand_bidding.tables import award_tables
 from dist_lem.problems.kind import ProblemKind
 
 KIND = ProblemKind(
@@ -13,13 +23,13 @@ KIND = ProblemKind(
     cases=CASES,
     abilities=Abilities(
         metrics=DemandBidding.metrics,
-        tables=DemandBidding.tables,
-        charts=DemandBidding.charts,
-        audit=DemandBidding.audit,
-        exact=DemandBidding.exact,
-        lower_bound=DemandBidding.lower_bound,
-        heuristic=DemandBidding.heuristic,
-        compiled=lambda model: CompiledEvaluation(model.evaluate_call, model.evaluation_cost),
-        use_rate=lambda model: model.use_rate,
+        tables=award_tables,
+        charts=award_charts,
+        audit=audit_awards,
+        exact=solve_exactly,
+        lower_bound=lower_bound,
+        heuristic=BiddingHeuristic,
+        compiled=DemandBidding.compiled,
+        use_rate=DemandBidding.use_rate,
     ),
 )

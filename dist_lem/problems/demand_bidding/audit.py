@@ -1,25 +1,42 @@
-"""The rules of bidding and the cost, from the awards."""
+"""A check of the awards against the rules of bidding, which shares no code with the kernels."""
 
-import pandas as pd
+from collections import defaultdict
 
-from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
+from dist_lem.contract.problem import Metrics, Tables
 from dist_lem.problems.demand_bidding.case import Bids
+from dist_lem.problems.demand_bidding.model import DemandBidding
 
 
-def audit_awards(bids: Bids, target_kw: Array, awards: pd.DataFrame) -> Audit:
-    audit, bought_kw = Audit(), [0.0] * len(target_kw)
-    numbers, slots = {name: n for n, name in enumerate(bids.customers)}, dict[str, list[int]]()
-    for name, slot, kw, price in awards.itertuples(index=False):
-        n = numbers[name]
-        offered = bids.first[n] < slot <= bids.end[n] and (kw, price) == (bids.kw[n, slot - 1], bids.price[n, slot - 1])
-        audit.require(offered, f"{name}'s award in slot {slot} is not its bid")
-        slots.setdefault(name, []).append(slot)
-        audit.objective += kw * price
+def audit_awards(model: DemandBidding, metrics: Metrics, tables: Tables) -> Audit:
+    """Add up the cost and the shortfall from the table of awards, and note each rule that it breaks."""
+    bids = model.bids
+    number_of = {name: number for number, name in enumerate(bids.customers)}
+    audit = Audit()
+    bought_kw = [0.0] * len(model.target_kw)
+    awarded_slots: dict[str, list[int]] = defaultdict(list)
+
+    for name, slot, kw, price in tables["awards"].itertuples(index=False):
+        audit.require(_is_bid(bids, number_of[name], slot, kw, price), f"{name}'s award in slot {slot} is not its bid")
+        audit.objective += kw * price  # equation 5
         bought_kw[slot - 1] += kw
-    for name, own in slots.items():
-        audit.require(sorted(own) == list(range(min(own), max(own) + 1)), f"{name}'s slots are not one unbroken run")
-        audit.require(len(own) >= bids.min_slots[numbers[name]], f"{name} has fewer slots than its min_slots")
-    for slot, (target, bought) in enumerate(zip(target_kw, bought_kw, strict=True), 1):
-        audit.limit(target - bought, f"slot {slot} is {target - bought:g} kW short of its target")
+        awarded_slots[name].append(slot)
+
+    for name, slots in awarded_slots.items():
+        unbroken = list(range(min(slots), max(slots) + 1))
+        min_slots = bids.min_slots[number_of[name]]
+        audit.require(sorted(slots) == unbroken, f"{name}'s slots are not one unbroken run")  # equation 10
+        audit.require(len(slots) >= min_slots, f"{name} has fewer slots than its min_slots")  # equation 9
+
+    for index, target_kw in enumerate(model.target_kw):
+        short_kw = target_kw - bought_kw[index]  # equation 6
+        audit.limit(short_kw, f"slot {index + 1} is {short_kw:g} kW short of its target")
     return audit
+
+
+def _is_bid(bids: Bids, customer: int, slot: int, kw: float, price: float) -> bool:
+    """Say whether an award is what the customer bid for that slot, which counts from 1 (equations 7 and 8)."""
+    index = slot - 1
+    if not bids.first[customer] <= index < bids.end[customer]:
+        return False
+    return kw == bids.kw[customer, index] and price == bids.price[customer, index]

@@ -1,4 +1,9 @@
-"""Bids as arrays, the runs that they allow, and the table that they come from."""
+"""Customers' bids as arrays, and the runs that the bids allow.
+
+A customer bids for the consecutive slots of its window. The aggregator buys from it one run, which is an unbroken
+stretch of that window with at least `min_slots` slots (equations 7, 9 and 10), or declines it. To decline counts as a
+run of no slots, so a solution is exactly one run for each customer.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,50 +11,72 @@ from typing import NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.errors import InputError, shown
-from dist_lem.inputs.cells import TableFile
-from dist_lem.inputs.headings import Column
-from dist_lem.inputs.sources import Sources
-from dist_lem.inputs.table import Table, read_table, repeats
+from dist_lem.errors import InputError
 
-MAX_SLOTS = 200
+MAX_SLOTS = 200  # a run's start and end are a byte each
+# At these two limits, each array of floats takes 400 MB.
 MAX_CELLS = 50_000_000  # customers × slots
 MAX_RUNS = 50_000_000
-MAX_FIGURE = 1e9
-
-BIDS = [
-    Column("customer", "text", aliases=("customer_id", "customer_name")),
-    Column("slot", "whole", aliases=("time_slot",)),
-    Column("kw", unit="kW", aliases=("quantity", "power", "curtailment")),
-    Column("price", unit="/kWh", aliases=("bid_price",)),
-    Column("min_slots", "whole", default=0, aliases=("minimum_slots",)),
-    Column("max_kw", unit="kW", default=np.inf, aliases=("maximum",)),
-]
 
 
 @dataclass(frozen=True)
 class Bids:
+    """What the customers offer. Slots count from 0 here, and from 1 in users' tables."""
+
     customers: Array  # (customers,) names
-    first: Array  # (customers,) the window's first slot, from 0
-    end: Array  # (customers,) one past its last
+    first: Array  # (customers,) the first slot of the window
+    end: Array  # (customers,) one past its last slot
     min_slots: Array  # (customers,)
     kw: Array  # (customers, slots); 0 outside the window
-    price: Array  # (customers, slots)
+    price: Array  # (customers, slots), for a kWh; 0 outside the window
+
+
+class Case(NamedTuple):
+    """Bids, and the curtailment to buy from them."""
+
+    bids: Bids
+    target_kw: Array  # (slots,)
 
 
 class Runs(NamedTuple):
-    """Each customer's choices in a row: to decline, then its runs by length and by start."""
+    """All runs, customer by customer. A customer's are in the order of the paper's table 1.
 
-    offset: Array  # (customers + 1,)
-    span: Array  # (runs, 2): the first slot, and one past the last
+    That order is: to decline, then by length, and within one length by start. Elsewhere a run is known by its index
+    into these arrays.
+    """
+
+    offset: Array  # (customers + 1,): customer n has the runs from offset[n] up to, but without, offset[n + 1]
+    start: Array  # (runs,) uint8: the first slot
+    end: Array  # (runs,) uint8: one past the last slot
     cost: Array  # (runs,)
 
     @property
-    def owner(self) -> Array:
-        return np.repeat(np.arange(len(self.offset) - 1), np.diff(self.offset))
+    def declines(self) -> Array:
+        """Each customer's run of no slots, (customers,)."""
+        return self.offset[:-1]
+
+    @property
+    def whole_windows(self) -> Array:
+        """Each customer's longest run, (customers,)."""
+        return self.offset[1:] - 1
+
+    def owners(self) -> Array:
+        """Return the customer of every run, (runs,)."""
+        runs_of_each = np.diff(self.offset)
+        return np.repeat(np.arange(len(runs_of_each)), runs_of_each)
+
+    def owners_of(self, runs: Array) -> Array:
+        """Return the customer of each of those runs."""
+        return np.searchsorted(self.offset, runs, side="right") - 1
+
+    def cover(self, runs: Array, slots: int) -> Array:
+        """Return whether each of those runs has each slot in it, (runs, slots)."""
+        slot = np.arange(slots)
+        return (self.start[runs, None] <= slot) & (slot < self.end[runs, None])
 
 
 def check_size(customers: int, slots: int) -> None:
+    """Refuse a case whose arrays would be too large."""
     if customers * slots > MAX_CELLS:
         raise InputError(
             f"{customers:,} customers × {slots} slots is past the limit of {MAX_CELLS:,}. Pool small customers."
@@ -57,90 +84,55 @@ def check_size(customers: int, slots: int) -> None:
 
 
 def runs_of(bids: Bids) -> Runs:
-    lengths = bids.end - bids.first - bids.min_slots + 1  # how many different ones
-    offset = np.concatenate([[0], np.cumsum(1 + lengths * (lengths + 1) // 2)])
+    """Return every run that the bids allow, with its cost."""
+    offset = _offsets(bids)
+    start = np.zeros(offset[-1], np.uint8)
+    end = np.zeros(offset[-1], np.uint8)
+    cost = np.zeros(offset[-1])
+    cost_before = sums_before(bids.kw * bids.price)
+
+    window = bids.end - bids.first
+    next_run = offset[:-1] + 1  # of each customer; its first run declines, and is all zeros already
+    for length in range(1, bids.kw.shape[1] + 1):
+        fits = (bids.min_slots <= length) & (length <= window)
+        counts = np.where(fits, window - length + 1, 0)  # of each customer's runs of this length
+        owner = np.repeat(np.arange(len(counts)), counts)
+        shift = count_within(counts)  # of each run from the start of its window
+        run = next_run[owner] + shift
+        first = bids.first[owner] + shift
+        start[run] = first
+        end[run] = first + length
+        cost[run] = cost_before[owner, first + length] - cost_before[owner, first]
+        next_run = next_run + counts
+    return Runs(offset, start, end, cost)
+
+
+def _offsets(bids: Bids) -> Array:
+    """Return `Runs.offset`, and refuse bids that allow too many runs."""
+    # The longest run fits a window in one way, the next in two, and so on. With min_slots = 1 this is equation 12.
+    lengths = bids.end - bids.first - bids.min_slots + 1
+    runs_of_each = lengths * (lengths + 1) // 2 + 1
+    offset = np.concatenate([[0], np.cumsum(runs_of_each)])
     if offset[-1] > MAX_RUNS:
         raise InputError(f"the bids allow {offset[-1]:,} runs; the limit is {MAX_RUNS:,}. Use longer slots.")
-    span, cost = np.zeros((offset[-1], 2), np.uint8), np.zeros(offset[-1])
-    spent = np.pad(np.cumsum(bids.kw * bids.price, axis=1), ((0, 0), (1, 0)))
-    place = offset[:-1] + 1
-    for length in range(1, bids.kw.shape[1] + 1):
-        counts = np.where(length >= bids.min_slots, np.maximum(bids.end - bids.first - length + 1, 0), 0)
-        who = np.repeat(np.arange(len(counts)), counts)
-        shift = np.arange(len(who)) - np.repeat(np.cumsum(counts) - counts, counts)
-        start, rows = bids.first[who] + shift, place[who] + shift
-        span[rows, 0], span[rows, 1], cost[rows] = start, start + length, spent[who, start + length] - spent[who, start]
-        place = place + counts
-    return Runs(offset, span, cost)
+    return offset
 
 
-def run_kw(bids: Bids, span: Array, owners: Array) -> Array:
-    """(runs, slots): what those runs of those customers curtail."""
-    slots = np.arange(bids.kw.shape[1])
-    return bids.kw[owners] * ((span[:, :1] <= slots) & (slots < span[:, 1:]))
+def run_kw(bids: Bids, runs: Runs, which: Array) -> Array:
+    """Return what each of those runs curtails in each slot, (len(which), slots)."""
+    covered = runs.cover(which, slots=bids.kw.shape[1])
+    return np.where(covered, bids.kw[runs.owners_of(which)], 0.0)
 
 
-def read_bids(source: str | TableFile, sources: Sources, slots: int, max_price: float | None) -> Bids:
-    import pandas as pd
+def sums_before(by_slot: Array) -> Array:
+    """Return each customer's sum over the slots before each slot, (customers, slots + 1).
 
-    table = read_table(source, sources, BIDS)
-    who, names = pd.factorize(table["customer"])
-    check_size(len(names), slots)
-    slot, kw, price = table["slot"], table["kw"], table["price"]
-    inside = (slot >= 1) & (slot <= slots)
-    table.check(~inside, "slot", lambda i: f"slot {slot[i]} is outside the event. target_kw has slots 1 to {slots}.")
-    table.at_least(0, "kw", "price", "min_slots", "max_kw")
-    for name, values in {"kw": kw, "price": price}.items():
-        table.check(values > MAX_FIGURE, name, f"it is past the limit of {MAX_FIGURE:g}. Check the unit.")
-    if max_price is not None:
-        table.check(price > max_price, "price", lambda i: f"{price[i]:g} is above max_price = {max_price:g}. Lower it.")
-    table.check(
-        repeats(who, slot) & inside,
-        "slot",
-        lambda i: f"a duplicate bid: {shown(names[who[i]])} has an earlier one for slot {slot[i]}. Remove one.",
-    )
-    # A figure that belongs to the customer may stand in one of its rows only.
-    max_kw = np.where(np.isinf(table["max_kw"]), _each(np.minimum, who, table["max_kw"], np.inf)[who], table["max_kw"])
-    table.check(kw > max_kw, "kw", lambda i: f"{kw[i]:g} is above the customer's max_kw of {max_kw[i]:g}. Lower it.")
-    first, end = (
-        _each(np.minimum, who[inside], slot[inside] - 1, slots, len(names)),
-        _each(np.maximum, who, slot * inside, 0),
-    )
-    min_slots = _each(np.maximum, who, table["min_slots"], 1)
-    _check_windows(table, who, inside, (end - first)[who], min_slots[who])
-    table.raise_faults()
-    dense = np.zeros((2, len(names), slots))
-    dense[:, who, slot - 1] = kw, price
-    return Bids(np.asarray(names, object), first, end, min_slots, dense[0], dense[1])
+    The sum over a run is then the entry at its end less the entry at its start.
+    """
+    return np.pad(np.cumsum(by_slot, axis=1), ((0, 0), (1, 0)))
 
 
-def _each(extreme: np.ufunc, who: Array, values: Array, start: float, count: int | None = None) -> Array:
-    found = np.full(count or who.max() + 1, start)
-    extreme.at(found, who, values)
-    return found
-
-
-def _check_windows(table: Table, who: Array, inside: Array, window: Array, min_slots: Array) -> None:
-    slot, names, given = table["slot"], table["customer"], table["min_slots"]
-    known = ~np.isin(who, who[~inside])  # a slot that could not be read would look like a hole
-    order = np.lexsort((slot, who))
-    before = np.zeros(len(slot), np.int64)
-    before[order[1:]] = np.where(np.diff(who[order]) == 0, slot[order[:-1]], 0)
-    table.check(
-        known & (before > 0) & (slot > before + 1),
-        "slot",
-        lambda i: (
-            f"a hole in the window: {shown(names[i])} bids for slots {before[i]} and {slot[i]}, and not between "
-            "them. Fill it, or bid as two customers."
-        ),
-    )
-    table.check(
-        (given > 0) & (given != min_slots),
-        "min_slots",
-        lambda i: f"{shown(names[i])} has {given[i]} here and {min_slots[i]} in another row. Give one value.",
-    )
-    table.check(
-        known & (given > window) & (given == min_slots) & ~repeats(who, given),
-        "min_slots",
-        lambda i: f"{shown(names[i])} wants at least {given[i]} slots and bids for {window[i]}. Lower it, or add bids.",
-    )
+def count_within(sizes: Array) -> Array:
+    """Return each item's place in its group, for groups of these sizes: [2, 0, 3] gives [0, 1, 0, 1, 2]."""
+    group_starts = np.cumsum(sizes) - sizes
+    return np.arange(sizes.sum()) - np.repeat(group_starts, sizes)

@@ -1,166 +1,178 @@
-"""The LP's choices, improved by a tabu search over single changes and exchanges.
+"""The recommended solver: the relaxation's choices, repaired to meet the targets and improved by tabu searches.
 
-At the LP's prices, cost = bound + the chosen runs' reduced costs + the worth of what is bought over the targets.
-So only runs of small reduced cost can be part of a good answer, and the search looks at a few hundred at a time.
+At the relaxation's prices, the cost of any awards that meet the targets is
+
+    the bound + the chosen runs' reduced costs + the worth of what is bought over the targets,
+
+where each reduced cost is counted from its customer's least. No term is negative, so only runs of small reduced cost
+can be part of good awards. The search keeps a pool of those, and looks at a few hundred of them in each round.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.compiled import inline, kernel
-from dist_lem.compiled.lanes import WIDTH, every_lane, load, maximum, store, total
-from dist_lem.problems.demand_bidding.branching import Leaf, best_leaves
-from dist_lem.problems.demand_bidding.case import run_kw
-from dist_lem.problems.demand_bidding.exact import answer_prices, relax
+from dist_lem.problems.demand_bidding.branching import SMALLEST_PRICE, Leaf, best_leaves
+from dist_lem.problems.demand_bidding.case import run_kw, sums_before
+from dist_lem.problems.demand_bidding.model import DemandBidding
+from dist_lem.problems.demand_bidding.relaxation import best_runs_at, relax
+from dist_lem.problems.demand_bidding.tabu import MARGIN_KW, CoreRuns, SlotBalance, tabu_search
 
-if TYPE_CHECKING:
-    from dist_lem.problems.demand_bidding.model import DemandBidding
+# Each of these sizes trades the quality of the awards against time.
+POOL_SIZE = 4000  # runs in each of the two pools
+CORE_SIZE = 300  # runs that a round draws from the pools; a step of the search takes time with its square
+LARGEST_CUSTOMERS = 100  # the branching may use all runs of these, whether they are in a pool or not
+STEPS = 150  # of the tabu search in one round
 
-POOL = 4000  # runs of least reduced cost, and as many of least for each kW that they change
-CORE = 300  # of those, in one round
-LARGEST = 100  # customers whose every run the branching may use
-STARTS = (1, 21, 31)  # the rounds that begin again from its best results
-STEPS = 150  # of one round
-MARGIN_KW = 1e-7
+# After so many rounds the search starts again from the next best leaf. The first round gives an early answer from the
+# relaxation itself, and the best leaf gets twice the rounds of the second.
+RESTARTS_AFTER = (1, 21, 31)
+
+# These two are drawn at random, so that rounds take different paths and a search does not run in a circle.
+TENURES = range(3, 12)  # steps for which a customer that moved stays tabu
+FIRST_PENALTY = (0.3, 1.5)  # the least and the most for a kW short, as multiples of the highest price
+
+SMALLEST_GAIN_KW = MARGIN_KW / 1000  # a repair that gains less gains only by rounding
 
 
-class Exchanges:
+class Pools(NamedTuple):
+    """The runs that are worth trying near one solution of the relaxation."""
+
+    prices: Array  # (slots,) of that solution
+    relaxed: Array  # (customers,) each one's run in that solution
+    reduced_cost: Array  # (runs,) counted from that of the customer's relaxed run
+    cheapest: Array  # the runs of least reduced cost, the least first
+    cheapest_per_kw: Array  # those of least reduced cost for each kW that they change, which may be large changes
+
+    def both(self) -> Array:
+        """Return the runs that are in either pool."""
+        return np.union1d(self.cheapest, self.cheapest_per_kw)
+
+
+class BiddingHeuristic:
+    """The search. Each round yields awards that meet the targets."""
+
     rounds = 40
 
-    def __init__(self, problem: "DemandBidding", rng: np.random.Generator) -> None:
-        self.rng, self.done, runs, bids = rng, 0, problem.runs, problem.bids
-        root = relax(bids, runs, problem.target_kw)
-        self._start(problem, Leaf(root.bound, root.prices, np.empty(0, np.int64), root.chosen))
-        largest = np.argsort(-bids.kw.max(axis=1), kind="stable")[:LARGEST]
-        options = np.union1d(np.concatenate(self.pools), np.flatnonzero(np.isin(runs.owner, largest)))
-        self.leaves = best_leaves(bids, runs, problem.target_kw, root, options)[: len(STARTS)] if len(options) else []
+    def __init__(self, model: DemandBidding, rng: np.random.Generator) -> None:
+        self.rng = rng
+        self.rounds_done = 0
+        root = relax(model)
+        self._start_from(model, Leaf(root.bound, root.prices, barred=np.empty(0, np.int64), chosen=root.chosen))
+        candidates = np.union1d(self.pools.both(), _runs_of_largest_customers(model))
+        self.leaves = best_leaves(model, root, candidates)[: len(RESTARTS_AFTER)]
 
-    def _start(self, problem: "DemandBidding", leaf: Leaf) -> None:
-        runs, owner = problem.runs, problem.runs.owner
-        self.prices, self.lp = leaf.prices, leaf.chosen
-        self.scale = max(self.prices.max(), 1e-9)
-        reduced, _, _ = answer_prices(problem.bids, runs, leaf.prices, 1)
-        self.reduced = reduced - reduced[self.lp[owner]]
-        edges = np.pad(np.cumsum(problem.bids.kw, axis=1), ((0, 0), (1, 0)))
-        own, other = edges[owner[:, None], runs.span], edges[owner[:, None], runs.span[self.lp[owner]]]
-        overlap = np.maximum(np.minimum(own[:, 1], other[:, 1]) - np.maximum(own[:, 0], other[:, 0]), 0)
-        change_kw = (own[:, 1] - own[:, 0]) + (other[:, 1] - other[:, 0]) - 2 * overlap
-        change_kw[leaf.barred] = 0
-        others = np.flatnonzero(change_kw > MARGIN_KW)
-        keys = self.reduced[others], self.reduced[others] / change_kw[others]
-        self.pools = [others[np.argsort(key, kind="stable")[:POOL]] for key in keys]
-        self.chosen = self._covered(problem, self.lp)
+    def _start_from(self, model: DemandBidding, leaf: Leaf) -> None:
+        self.pools = pools_near(model, leaf)
+        self.chosen = repaired(model, self.pools)  # (customers,) the best runs since this start
 
-    def step(self, problem: "DemandBidding") -> Array:
-        if self.leaves and self.done in STARTS:
-            self._start(problem, self.leaves.pop(0))
-        self.done += 1
-        runs, rng, chosen = problem.runs, self.rng, self.chosen
-        # Ranks are blurred, so that each round sees another core.
-        picks = [
-            pool[np.argsort(np.arange(1, len(pool) + 1) * rng.random(len(pool)) ** 2)[: CORE // 2]]
-            for pool in self.pools
-        ]
-        moved = np.flatnonzero(chosen != self.lp)
-        moved = moved[np.argsort(rng.random(len(moved)))[:CORE]]
-        who = np.unique(np.concatenate([np.searchsorted(runs.offset, np.concatenate(picks), "right") - 1, moved]))
-        core = np.unique(np.concatenate([*picks, chosen[who], self.lp[who]]))
-        core = core[np.argsort(self.reduced[core], kind="stable")]
-        owner = np.searchsorted(runs.offset, core, "right") - 1
-        place = np.searchsorted(who, owner)
-        held = np.empty(len(who), np.int64)
-        held[place[core == chosen[owner]]] = np.flatnonzero(core == chosen[owner])
-        kw, best = run_kw(problem.bids, runs.span[core], owner), held.copy()
-        room = np.empty(kw.shape), np.empty(len(core)), np.empty(len(core), np.int64), np.zeros(len(who), np.int64)
-        surplus = problem.bought_kw(chosen) - problem.target_kw
-        weights = np.array([self.prices, self.scale * rng.uniform(0.3, 1.5) + 0 * self.prices])
-        _search((kw, self.reduced[core], place), held, best, surplus, weights, rng.integers(3, 12, STEPS), room)
-        chosen[who] = core[best]
-        return (chosen - runs.offset[:-1]).astype(float)
+    def step(self, model: DemandBidding) -> Array:
+        """Run one round, and return the genes of the best awards since the last start."""
+        if self.leaves and self.rounds_done in RESTARTS_AFTER:
+            self._start_from(model, self.leaves.pop(0))
+        self.rounds_done += 1
+        self._search(model, self._draw_core(model))
+        return model.genes_of(self.chosen)
 
-    def _covered(self, problem: "DemandBidding", chosen: Array) -> Array:
-        """Change customers, the cheapest for each missing kW first, until every target is met."""
-        runs, bids, chosen, owner = problem.runs, problem.bids, chosen.copy(), problem.runs.owner
-        # The pool is enough unless one bid is much of a target. Whole windows always are.
-        for options in (np.union1d(*self.pools), runs.offset[1:] - 1):
-            who = owner[options]
-            kw = run_kw(bids, runs.span[options], who)
-            change = kw - run_kw(bids, runs.span[chosen[who]], who)
-            surplus = problem.bought_kw(chosen) - problem.target_kw
-            while (missing := np.maximum(-surplus, 0).sum()) > MARGIN_KW:
-                gain = missing - np.maximum(-surplus - change, 0).sum(axis=1)
-                if not len(useful := np.flatnonzero(gain > MARGIN_KW / 1000)):
-                    break
-                extra = runs.cost[options[useful]] - runs.cost[chosen[who[useful]]]
-                best = useful[np.argmin(extra / gain[useful])]
-                surplus, chosen[who[best]] = surplus + change[best], options[best]
-                change[who == who[best]] -= change[best].copy()
-        return chosen
+    def _draw_core(self, model: DemandBidding) -> Array:
+        """Return the runs for one round, by rising reduced cost.
+
+        They are a draw from each pool. With these come the present and the relaxed run of their customers, and of some
+        customers who have left their relaxed runs, so that earlier moves can be taken back.
+        """
+        pools = self.pools
+        drawn = np.concatenate([self._draw_from(pools.cheapest), self._draw_from(pools.cheapest_per_kw)])
+        moved = np.flatnonzero(self.chosen != pools.relaxed)
+        shuffled = moved[np.argsort(self.rng.random(len(moved)))]
+        customers = np.union1d(model.runs.owners_of(drawn), shuffled[:CORE_SIZE])
+        core = np.unique(np.concatenate([drawn, self.chosen[customers], pools.relaxed[customers]]))
+        return core[np.argsort(pools.reduced_cost[core], kind="stable")]
+
+    def _draw_from(self, pool: Array) -> Array:
+        """Return half a core's runs from a pool. Its first runs are the likeliest, but each has a chance."""
+        rank = np.arange(1, len(pool) + 1)
+        blurred_rank = rank * self.rng.random(len(pool)) ** 2
+        return pool[np.argsort(blurred_rank)[: CORE_SIZE // 2]]
+
+    def _search(self, model: DemandBidding, core: Array) -> None:
+        """Improve the chosen runs by a tabu search among those of the core."""
+        customers, owner = np.unique(model.runs.owners_of(core), return_inverse=True)
+        core_runs = CoreRuns(owner, self.pools.reduced_cost[core], run_kw(model.bids, model.runs, core))
+        is_held = core == self.chosen[customers[owner]]
+        held = np.empty(len(customers), np.int64)
+        held[owner[is_held]] = np.flatnonzero(is_held)
+
+        prices = self.pools.prices
+        penalty = max(prices.max(), SMALLEST_PRICE) * self.rng.uniform(*FIRST_PENALTY)
+        balance = SlotBalance(model.surplus_kw(self.chosen), prices, np.full(len(prices), penalty))
+        tenures = self.rng.integers(TENURES.start, TENURES.stop, STEPS)
+        best = tabu_search(core_runs, held, balance, tenures)
+        self.chosen[customers] = core[best]
 
 
-@inline
-def _waste(surplus: Array, change: Array, a: int, b: int, weights: Array) -> float:
-    """The worth of the surplus and the penalty on the shortfall, after two changes."""
-    waste = every_lane(0.0)
-    for m in range(0, len(surplus), WIDTH):
-        after = load(surplus, m) + load(change, (a, m)) + load(change, (b, m))
-        waste += maximum(after * load(weights, (0, m)), -after * load(weights, (1, m)))
-    return total(waste)
+def _runs_of_largest_customers(model: DemandBidding) -> Array:
+    """Return all runs of the customers with the largest single bids."""
+    largest = np.argsort(-model.bids.kw.max(axis=1), kind="stable")[:LARGEST_CUSTOMERS]
+    return np.flatnonzero(np.isin(model.runs.owners(), largest))
 
 
-@kernel
-def _search(core: Any, held: Array, best: Array, surplus: Array, weights: Array, tenures: Array, room: Any) -> None:
-    """`held` is each customer's run in the core. `best` gets the cheapest that meets the targets, if one is cheaper.
+def pools_near(model: DemandBidding, leaf: Leaf) -> Pools:
+    """Return the runs to which customers can change most cheaply from those of a leaf, at the leaf's prices."""
+    owner = model.runs.owners()
+    relaxed_run = leaf.chosen[owner]  # for each run, the one that it would replace
+    reduced_cost = best_runs_at(model, leaf.prices).reduced_cost
+    reduced_cost = reduced_cost - reduced_cost[relaxed_run]
 
-    weights: (2, slots), the prices and the penalties. A slot's penalty grows while it is short.
-    """
-    (kw, reduced, owner), (change, extra, free, frozen_until) = core, room
-    spent, least = 0.0, 0.0
-    for m in range(len(surplus)):
-        least += weights[0, m] * surplus[m]
-    for step in range(len(tenures) * (len(kw) > 0)):
-        count = 0
-        for run in range(len(kw)):
-            now = held[owner[run]]
-            if run != now and frozen_until[owner[run]] <= step:
-                count += 1
-                at = count  # sorted by extra cost, after the change that changes nothing
-                while (
-                    at > 1 and reduced[free[at - 1]] - reduced[held[owner[free[at - 1]]]] > reduced[run] - reduced[now]
-                ):
-                    free[at] = free[at - 1]
-                    at -= 1
-                free[at] = run
-        free[0] = held[0]
-        for k in range(count + 1):
-            run, now = free[k], held[owner[free[k]]]
-            extra[k] = reduced[run] - reduced[now]
-            for m in range(0, len(surplus), WIDTH):
-                store(change, (k, m), load(kw, (run, m)) - load(kw, (now, m)))
-        lowest, first, second = np.inf, 0, 0
-        for a in range(1, count + 1):
-            value = extra[a] + _waste(surplus, change, a, 0, weights)
-            if value < lowest:
-                lowest, first, second = value, a, 0
-            for b in range(1, a):
-                if extra[a] + extra[b] >= lowest:
-                    break
-                value = extra[a] + extra[b] + _waste(surplus, change, a, b, weights)
-                if value < lowest and owner[free[a]] != owner[free[b]]:
-                    lowest, first, second = value, a, b
-        for k in (first, second):
-            if k:
-                held[owner[free[k]]], frozen_until[owner[free[k]]] = free[k], step + 1 + tenures[step]
-                spent += extra[k]
-        value, met = spent, True
-        for m in range(len(surplus)):
-            surplus[m] += change[first, m] + change[second, m]
-            short = surplus[m] < -MARGIN_KW / len(surplus)
-            weights[1, m] *= 1.3 if short else 0.97
-            value, met = value + weights[0, m] * surplus[m], met and not short
-        if met and value < least:
-            least = value
-            for n in range(len(held)):
-                best[n] = held[n]
+    changed_kw = _changed_kw(model, owner, relaxed_run)
+    is_a_change = changed_kw > MARGIN_KW
+    is_a_change[leaf.barred] = False
+    changes = np.flatnonzero(is_a_change)
+    by_cost = np.argsort(reduced_cost[changes], kind="stable")[:POOL_SIZE]
+    cheapest = changes[by_cost]
+    by_cost_per_kw = np.argsort(reduced_cost[changes] / changed_kw[changes], kind="stable")[:POOL_SIZE]
+    return Pools(leaf.prices, leaf.chosen, reduced_cost, cheapest, changes[by_cost_per_kw])
+
+
+def _changed_kw(model: DemandBidding, owner: Array, replaced: Array) -> Array:
+    """Return for each run the kW, summed over the slots, that either it or the run it replaces has, but not both."""
+    runs = model.runs
+    kw_before = sums_before(model.bids.kw)
+    # Lay a customer's bids end to end along a line of kW. Each of its runs is then an interval of that line.
+    new_from = kw_before[owner, runs.start]
+    new_to = kw_before[owner, runs.end]
+    old_from = new_from[replaced]
+    old_to = new_to[replaced]
+    overlap = np.maximum(np.minimum(new_to, old_to) - np.maximum(new_from, old_from), 0)
+    return (new_to - new_from) + (old_to - old_from) - 2 * overlap
+
+
+def repaired(model: DemandBidding, pools: Pools) -> Array:
+    """Return each customer's run in awards that meet every target, and that are near to the relaxed ones."""
+    chosen = pools.relaxed.copy()
+    _cover_shortfall(model, chosen, pools.both())  # the pools are enough, unless one bid is much of a target
+    _cover_shortfall(model, chosen, model.runs.whole_windows)  # these always are
+    return chosen
+
+
+def _cover_shortfall(model: DemandBidding, chosen: Array, candidates: Array) -> None:
+    """Change `chosen` to candidate runs, each time the cheapest for a missing kW, until none is missing or helps."""
+    runs = model.runs
+    owner = runs.owners_of(candidates)
+    change_kw = run_kw(model.bids, runs, candidates) - run_kw(model.bids, runs, chosen[owner])
+    surplus_kw = model.surplus_kw(chosen)
+    while True:
+        missing_kw = np.maximum(-surplus_kw, 0).sum()
+        if missing_kw <= MARGIN_KW:
+            return
+        gain_kw = missing_kw - np.maximum(-surplus_kw - change_kw, 0).sum(axis=1)
+        helpful = np.flatnonzero(gain_kw > SMALLEST_GAIN_KW)
+        if len(helpful) == 0:
+            return
+        extra_cost = runs.cost[candidates[helpful]] - runs.cost[chosen[owner[helpful]]]
+        best = helpful[np.argmin(extra_cost / gain_kw[helpful])]
+
+        chosen[owner[best]] = candidates[best]
+        made_kw = change_kw[best].copy()
+        surplus_kw = surplus_kw + made_kw
+        change_kw[owner == owner[best]] -= made_kw  # that customer's other candidates would replace its new run

@@ -1,21 +1,29 @@
 """From a job's options to bids and targets."""
 
+from functools import partial
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from dist_lem.arrays import Array
 from dist_lem.comparison.order import FEASIBLE_VIOLATION
 from dist_lem.errors import InputError, unknown
 from dist_lem.inputs.sources import Sources
 from dist_lem.options import Options
-from dist_lem.problems.demand_bidding.case import MAX_SLOTS, read_bids
+from dist_lem.problems.demand_bidding.case import MAX_SLOTS, Bids, Case
 from dist_lem.problems.demand_bidding.generator import CASES, Generated, built_in, generate
 from dist_lem.problems.demand_bidding.model import DemandBidding
+from dist_lem.problems.demand_bidding.reading import read_bids
 from dist_lem.problems.kind import TableOption, TextOr
+
+DEFAULT_CASE = "500-customers"
+MOST_SLOTS_SHOWN = 24  # in the message on targets that cannot be reached: a day of hours
 
 
 class DemandBiddingOptions(Options):
+    """The keys of a job's [problem] table."""
+
     case: Annotated[str | Generated, TextOr(Generated)] | None = Field(
         None, description="A built-in case, or { customers, slots, spread, seed }; 500-customers without `bids`"
     )
@@ -42,24 +50,54 @@ class DemandBiddingOptions(Options):
 
 
 def build(options: DemandBiddingOptions, sources: Sources) -> DemandBidding:
-    source, given = options.bids, options.target_kw
-    if source is not None and given:
-        terms = len(given), options.max_price
-        bids = sources.once(("bids", source, terms), lambda: read_bids(source, sources, *terms))
+    """Return the model of the user's own bids, or of a synthetic case."""
+    if options.bids is None:
+        case = _synthetic_case(options)
+        usual_currency = "NTD"  # the paper's
     else:
-        case = options.case or "500-customers"
-        bids, own_kw = generate(built_in(case) if isinstance(case, str) else case)
-        if given and len(given) != len(own_kw):
-            raise InputError(f"target_kw has {len(given)} values, and the case {len(own_kw)} slots. Give one for each.")
-        if options.max_price is not None and bids.price.max() > options.max_price:
-            raise InputError(f"the case has prices up to {bids.price.max():g}, above max_price. Raise or remove it.")
-        given = given or own_kw.tolist()
-    target_kw, offered_kw = options.target_scale * np.array(given, float), bids.kw.sum(axis=0)
-    if len(short := np.flatnonzero(target_kw - offered_kw > FEASIBLE_VIOLATION)):
-        slots = (
-            f"slot {m + 1} is {target_kw[m] - offered_kw[m]:.10g} kW short "
-            f"({offered_kw[m]:.10g} offered, target {target_kw[m]:.10g})"
-            for m in short[:24]
-        )
-        raise InputError(f"the target cannot be reached: {'; '.join(slots)}. Lower target_kw, or gather more bids.")
-    return DemandBidding(bids, target_kw, options.penalty, options.currency or ("m.u." if source else "NTD"))
+        case = _own_case(options, sources)
+        usual_currency = "m.u."  # monetary units
+    target_kw = options.target_scale * case.target_kw
+    _check_reachable(case.bids, target_kw)
+    return DemandBidding(case.bids, target_kw, options.penalty, options.currency or usual_currency)
+
+
+def _own_case(options: DemandBiddingOptions, sources: Sources) -> Case:
+    """Return the bids of the user's table, which a sweep reads only once, with the job's targets."""
+    assert options.bids is not None and options.target_kw is not None
+    slots = len(options.target_kw)
+    read = partial(read_bids, options.bids, sources, slots, options.max_price)
+    bids = sources.once(("bids", options.bids, slots, options.max_price), read)
+    return Case(bids, np.array(options.target_kw, float))
+
+
+def _synthetic_case(options: DemandBiddingOptions) -> Case:
+    """Return generated bids, with the job's targets if it gives any, and otherwise with their own."""
+    size = options.case or DEFAULT_CASE
+    if isinstance(size, str):
+        size = built_in(size)
+    bids, target_kw = generate(size)
+
+    if options.target_kw is not None:
+        given = len(options.target_kw)
+        if given != size.slots:
+            raise InputError(f"target_kw has {given} values, and the case {size.slots} slots. Give one for each.")
+        target_kw = np.array(options.target_kw, float)
+    if options.max_price is not None and bids.price.max() > options.max_price:
+        raise InputError(f"the case has prices up to {bids.price.max():g}, above max_price. Raise or remove it.")
+    return Case(bids, target_kw)
+
+
+def _check_reachable(bids: Bids, target_kw: Array) -> None:
+    """Refuse targets that all bids together do not meet."""
+    offered_kw = bids.kw.sum(axis=0)
+    short_kw = target_kw - offered_kw
+    short_slots = np.flatnonzero(short_kw > FEASIBLE_VIOLATION)
+    if len(short_slots) == 0:
+        return
+    shortfalls = "; ".join(
+        f"slot {slot + 1} is {short_kw[slot]:.10g} kW short "
+        f"({offered_kw[slot]:.10g} offered, target {target_kw[slot]:.10g})"
+        for slot in short_slots[:MOST_SLOTS_SHOWN]
+    )
+    raise InputError(f"the target cannot be reached: {shortfalls}. Lower target_kw, or gather more bids.")
