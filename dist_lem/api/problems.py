@@ -63,5 +63,7 @@ class StoredProblems:
             raise InputError(
                 f"{self._folder.path} holds trials of a problem that its run.json lacks. Restore that file."
             )
-        variants = Variants(self._folder.stored_job().table["problem"])
-        return variants[self.ids.index(instance_id)]
+        place = self.ids.index(instance_id)
+        if self._plan is not None:
+            return self._plan.problems[place]
+        return Variants(self._folder.stored_job().table["problem"])[place]

@@ -27,7 +27,7 @@ from dist_lem.results.resume import Stored
 from dist_lem.results.schema import Finished
 from dist_lem.results.writer import Writer
 
-MAX_CPUS = 100_000  # a larger number is taken for a slip of the hand
+MAX_CPUS = 100_000  # a larger number is taken for a typing error
 
 log = logging.getLogger("dist_lem")
 

@@ -129,8 +129,7 @@ def friedman_ranking(standings: Standings) -> Ranking | None:
 
     if problems < LEAST_PROBLEMS:
         return Ranking(table, problems, p=None)
-    _statistic, p = friedman(ranks)
-    return Ranking(table, problems, p)
+    return Ranking(table, problems, p=friedman(ranks).p)
 
 
 def _ranks_on_each_problem(feasible_share: Array, mean: Array) -> Array:

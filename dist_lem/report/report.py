@@ -19,7 +19,7 @@ from dist_lem.report.standings import Standings
 from dist_lem.report.trial_charts import trial_charts
 
 SOLUTION_ROWS = 48  # of a solution's table on the page: a day of half hours
-FIXED_COLOURS = 10  # as many as `drawing.py` has; with more configurations, each chart hands them out anew
+FIXED_COLOURS = 10  # as many as drawing/style.py has; with more configurations, each chart hands them out anew
 
 _SUMMARY_FIGURES = (
     "trials",

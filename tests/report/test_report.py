@@ -193,12 +193,25 @@ class Charted(Stairs):
         return self.given
 
 
+class Tabulated(Stairs):
+    """A user's problem that gives its chart as a table."""
+
+    def charts(self, tables):
+        return {"Genes/values": tables["variables"].set_index("variable")}
+
+
 class Unchartable(Stairs):
     def charts(self, tables):
         raise dist_lem.InputError("There is no pen.")
 
 
 LINE = Plot("x", "y", [Series("line", [0, 1], [1, 2])])
+
+
+def test_a_users_table_is_drawn_as_a_chart():
+    run = sweep(scripted(1, a={}) | {"problem": Tabulated()}, report=True)
+    assert Path("run/figures/Genes_values.pdf").exists()
+    assert run.figures["Genes_values"].axes[0].lines[0].get_ydata().tolist() == [0.1, 0]
 
 
 def test_a_users_charts_are_drawn_and_their_names_and_texts_are_harmless():

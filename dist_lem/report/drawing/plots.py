@@ -21,7 +21,7 @@ MARKER_SHIFT = 0.08  # between the series at one name, so that they do not hide 
 
 MARKER_PLACES = 7  # side by side at one name; further series start again at the first
 MOST_MARKERS = 40  # on a line; more would hide it
-SOLID_LINES = 6  # the colours after these are pale or dull, so their lines are dash-dotted too
+SOLID_LINES = 6  # further lines are dash-dotted, since colour alone would not tell them apart
 BAND_OPACITY = 0.16  # lines stay visible through several bands
 
 # These are in characters, across the whole figure.
