@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dist_lem.algorithms.population import SearchBox
 from dist_lem.algorithms.stream import DRAW_VALUES, pick, skipping, uniform
 from dist_lem.arrays import Array
-from dist_lem.compiled import inline
+from dist_lem.compiled import inline, shared
 from dist_lem.compiled.lanes import VectorMask, counting_from, load
 
 
@@ -17,7 +17,7 @@ class Crossover(NamedTuple):
     first_draw: int  # the place of gene 0's draw; the other genes' draws follow it
 
 
-@inline
+@shared  # unlike an `inline`, it is not compiled again for each k
 def partner(k: int, target: int, size: int, draws: Array, first_draw: int) -> int:
     """Return partner number k of a target, counting from 0. Partners differ from the target and from each other.
 

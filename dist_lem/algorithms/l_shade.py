@@ -215,8 +215,9 @@ def _keep_best(x: Array, fitness: Array, best_first: Array, new_size: int) -> No
         if survivor >= new_size:
             while best_first[leaving] >= new_size:
                 leaving += 1
-            copy_row(x, survivor, x, best_first[leaving])
-            fitness[best_first[leaving]] = fitness[survivor]
+            place = best_first[leaving]
+            copy_row(x, survivor, x, place)
+            fitness[place] = fitness[survivor]
             leaving += 1
 
 

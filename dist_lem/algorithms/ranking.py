@@ -30,7 +30,7 @@ def rank(fitness: Array, ranking: MemberRanking) -> None:
     for start in range(0, size, FIRST_RUN):
         _sort_run(fitness[start : start + FIRST_RUN], start, ranking.best_first)
 
-    run = FIRST_RUN
+    run = int(FIRST_RUN)  # as a bare constant it would make numba compile the merge twice
     while run < size:
         _merge_runs(fitness, run, ranking.best_first, ranking.merged)
         for place in range(size):
