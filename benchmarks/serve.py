@@ -8,39 +8,70 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
+import httpx
+import psutil
+
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from serving import large_request, server
+from serving import kill_a_worker, large_request, server
 
-BODY, ROUND_S = large_request(50), 8
+BODY = large_request(50)
+CLIENTS = 20
+ROUND_S = 8  # for how long they keep posting
+BACK_OFF_S = 0.5  # after a refusal
+PAGE_PAUSE_S = 0.2  # between two loads of the page of runs
+PAGES_BEFORE_KILL = 5  # by then every worker is busy
 
-with tempfile.TemporaryDirectory() as out, server("--out", out) as (process, client):
 
-    def post() -> tuple[int, float]:
-        reply = client.post("/vpp/demand-response", json=BODY)
-        return reply.status_code, reply.elapsed.total_seconds()
+def post(client: httpx.Client) -> httpx.Response:
+    """Ask for one coalition."""
+    return client.post("/vpp/demand-response", json=BODY)
 
-    def keep_posting(until: float) -> Counter[int]:
-        statuses = Counter[int]()
-        while time.monotonic() < until:
-            statuses[status := post()[0]] += 1
-            time.sleep(0.5 * (status != 200))
-        return statuses
 
-    first, *later = (post()[1] for _ in range(8))
-    print(f"50 × 24: first reply {first:.2f} s, later ones {median(later):.2f} s: {first / median(later):.2f} times")
-    for turn in range(4):
-        with ThreadPoolExecutor(20) as threads:
-            clients = [threads.submit(keep_posting, time.monotonic() + ROUND_S) for _ in range(20)]
-            waits = []
-            while not all(one.done() for one in clients):
-                waits.append(client.get("/").raise_for_status().elapsed.total_seconds())
-                time.sleep(0.2)
-                if turn == 3 and len(waits) == 5:
-                    max(process.children(), key=lambda child: child.memory_info().rss).kill()
-        memory_mb = sum(one.memory_info().rss for one in [process, *process.children()]) / 2**20
-        print(
-            f"20 clients{', one worker killed' * (turn == 3)}: "
-            f"{dict(sum((one.result() for one in clients), Counter[int]()))}; "
-            f"the page of runs takes {1000 * median(waits):.0f} ms, at most {1000 * max(waits):.0f}; "
-            f"{memory_mb:.0f} MB in all"
-        )
+def first_reply(client: httpx.Client) -> None:
+    """Print how the first reply's time compares with later ones, which shows whether the workers were warm."""
+    first_s = post(client).elapsed.total_seconds()
+    later_s = median(post(client).elapsed.total_seconds() for _ in range(7))
+    print(f"50 × 24: first reply {first_s:.2f} s, later ones {later_s:.2f} s: {first_s / later_s:.2f} times")
+
+
+def keep_posting(client: httpx.Client, until: float) -> list[int]:
+    """Post until that time, and return the status of each reply."""
+    statuses = []
+    while time.monotonic() < until:
+        reply = post(client)
+        statuses.append(reply.status_code)
+        if not reply.is_success:
+            time.sleep(BACK_OFF_S)
+    return statuses
+
+
+def under_load(process: psutil.Process, client: httpx.Client, kill: bool) -> None:
+    """Print what many clients get, how quickly the page of runs loads meanwhile, and the memory used."""
+    page_ms = []
+    with ThreadPoolExecutor(CLIENTS) as threads:
+        clients = [threads.submit(keep_posting, client, time.monotonic() + ROUND_S) for _ in range(CLIENTS)]
+        while not all(one.done() for one in clients):
+            page_ms.append(1000 * client.get("/").raise_for_status().elapsed.total_seconds())
+            time.sleep(PAGE_PAUSE_S)
+            if kill and len(page_ms) == PAGES_BEFORE_KILL:
+                kill_a_worker(process)
+
+    statuses = Counter(status for one in clients for status in one.result())
+    memory_mb = sum(one.memory_info().rss for one in [process, *process.children()]) / 2**20
+    title = f"{CLIENTS} clients, one worker killed" if kill else f"{CLIENTS} clients"
+    print(
+        f"{title}: {dict(statuses)}; the page of runs takes {median(page_ms):.0f} ms, at most {max(page_ms):.0f}; "
+        f"{memory_mb:.0f} MB in all"
+    )
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as out, server("--out", out) as (process, client):
+        first_reply(client)
+        for _ in range(3):  # the memory must not grow from round to round
+            under_load(process, client, kill=False)
+        under_load(process, client, kill=True)
+
+
+if __name__ == "__main__":
+    main()

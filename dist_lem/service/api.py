@@ -1,93 +1,63 @@
 """The routes for programs."""
 
-import asyncio
-from dataclasses import dataclass
+import operator
+from functools import reduce
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Request, Response
-from starlette.requests import ClientDisconnect
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel
 
+from dist_lem.service.backend import MAX_BODY_MB, Backend, read_body
 from dist_lem.service.examples import example
-from dist_lem.service.outputs import REPLY, Outputs, coalition_name
-from dist_lem.service.pool import Pool
+from dist_lem.service.outputs import COALITION_REPLY
 from dist_lem.service.routes import ROUTES, Faulty, Refusal, reply_model
 
-MAX_BODY_MB = 16
-UPLOAD_S = 30
-RETRY = {"Retry-After": "2"}
+API_PREFIX = "/vpp"
+JSON = "application/json"
 
-_REFUSALS = {
-    413: f"The body is larger than {MAX_BODY_MB} MB",
-    429: "The queue is full; see Retry-After",
-    503: "The worker died; see Retry-After",
-    504: "The solver overran its time limit",
+# How a POST can fail, by status, for the OpenAPI description.
+FAILURES: dict[int | str, dict[str, Any]] = {
+    422: {"model": Faulty, "description": "Bad input"},
+    413: {"model": Refusal, "description": f"The body is larger than {MAX_BODY_MB} MB"},
+    429: {"model": Refusal, "description": "The queue is full; see Retry-After"},
+    503: {"model": Refusal, "description": "The worker died; see Retry-After"},
+    504: {"model": Refusal, "description": "The solver overran its time limit"},
 }
 
 
-@dataclass(frozen=True)
-class Backend:
-    outputs: Outputs
-    pool: Pool
-    time_limit_s: float
-
-    async def run(self, task: str, *arguments: Any) -> Any:
-        status, content = await self.pool.run(task, *arguments)
-        if status != 200:
-            raise HTTPException(status, content, RETRY if status == 503 else None)
-        return content
-
-    async def form_coalition(self, path: str, body: bytes) -> str:
-        return await self.run("form_coalition", self.outputs.path, path, body, self.time_limit_s)
-
-
-async def body_of(request: Request) -> bytes:
-    too_large = HTTPException(413, f"The body is larger than the limit of {MAX_BODY_MB} MB. Use a job file.")
-    if int(request.headers.get("content-length", 0)) > MAX_BODY_MB << 20:
-        raise too_large
-    body = bytearray()
-    try:
-        async with asyncio.timeout(UPLOAD_S):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > MAX_BODY_MB << 20:
-                    raise too_large
-    except (TimeoutError, ClientDisconnect):
-        raise HTTPException(408, f"The body did not arrive within {UPLOAD_S} s.") from None
-    return bytes(body)
-
-
 def api_routes(backend: Backend) -> APIRouter:
-    router = APIRouter(prefix="/vpp")
+    """Return a route that forms a coalition for each service, and one that fetches a stored coalition."""
+    router = APIRouter(prefix=API_PREFIX)
+    reply_models = {path: reply_model(route) for path, route in ROUTES.items()}
+    for path, model in reply_models.items():
+        _add_service(router, backend, path, model)
 
-    def poster(path: str) -> Any:
-        async def post(request: Request) -> Response:
-            with backend.pool.place():
-                return Response(
-                    await backend.form_coalition(path, await body_of(request)), media_type="application/json"
-                )
+    any_reply = reduce(operator.or_, reply_models.values())  # the union of their types
 
-        return post
-
-    responses: Any = {status: {"model": Refusal, "description": text} for status, text in _REFUSALS.items()}
-    replies: Any = None
-    for path, route in ROUTES.items():
-        content = {"schema": {"$ref": "#/components/schemas/Request"}, "example": example(route.service)}
-        router.add_api_route(
-            f"/{path}",
-            poster(path),
-            methods=["POST"],
-            summary=route.summary,
-            operation_id=path,
-            response_model=(model := reply_model(route)),
-            responses={422: {"model": Faulty, "description": "Bad input"}} | responses,
-            openapi_extra={"requestBody": {"required": True, "content": {"application/json": content}}},
-        )
-        replies = model if replies is None else replies | model
-
-    @router.get("/coalitions/{coalition_id}", response_model=replies, responses={404: {"model": Refusal}})
+    @router.get("/coalitions/{coalition_id}", response_model=any_reply, responses={404: {"model": Refusal}})
     def fetch_a_coalition(coalition_id: str) -> Response:
-        if not (folder := backend.outputs.run(coalition_name(coalition_id))) or not (folder / REPLY).is_file():
-            raise HTTPException(404, "There is no such coalition.")
-        return Response((folder / REPLY).read_bytes(), media_type="application/json")
+        """Return the reply with which the coalition was formed."""
+        reply = backend.coalition_folder(coalition_id) / COALITION_REPLY
+        return Response(reply.read_bytes(), media_type=JSON)
 
     return router
+
+
+def _add_service(router: APIRouter, backend: Backend, path: str, reply: type[BaseModel]) -> None:
+    """Add one of the ROUTES. A worker parses its body, so FastAPI must be told of that body's schema."""
+    route = ROUTES[path]
+    body_schema = {"schema": {"$ref": "#/components/schemas/Request"}, "example": example(route.service)}
+
+    @router.post(
+        f"/{path}",
+        summary=route.summary,
+        operation_id=path,
+        response_model=reply,
+        responses=FAILURES,
+        openapi_extra={"requestBody": {"required": True, "content": {JSON: body_schema}}},
+    )
+    async def form_a_coalition(request: Request) -> Response:
+        """Choose the members from the given prosumers, and how each runs."""
+        with backend.pool.place_in_queue():
+            body = await read_body(request)
+            return Response(await backend.form_coalition(path, body), media_type=JSON)

@@ -1,3 +1,5 @@
+"""The server as its clients see it, on loopback."""
+
 import json
 import re
 import shutil
@@ -13,8 +15,8 @@ import pytest
 import schemathesis
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from serving import large_request, server
-from support import ROOT, alive, market_job, model_of, sweep, wait_for
+from serving import kill_a_worker, large_request, server
+from support import ROOT, alive, market_job, problem_of, sweep, wait_for
 
 import dist_lem
 from dist_lem.service.examples import example
@@ -37,27 +39,28 @@ def client(outputs):
         yield client
 
 
+def schedule_of(reply, route):
+    """Return a reply as a schedule table. Where a member has only one series, it fills both columns of energy."""
+    rows = []
+    for member in reply["selectedProsumers"]:
+        series = member[route.member_series]
+        active_series = member.get("activeEnergy", series)
+        for period, (point, active) in enumerate(zip(series, active_series, strict=True), start=1):
+            rows.append((member["prosumerId"], period, point["timestamp"], active["value"], point["value"]))
+    return pd.DataFrame(rows, columns=["prosumer_id", "period", "time", "delivered_kwh", "reactive_kvarh"])
+
+
 @pytest.mark.parametrize("path", ROUTES)
 def test_each_routes_own_example_adds_up_and_passes_the_audit(client, outputs, path):
-    operation, route = client.get("/openapi.json").json()["paths"][f"/vpp/{path}"]["post"], ROUTES[path]
+    route = ROUTES[path]
+    operation = client.get("/openapi.json").json()["paths"][f"/vpp/{path}"]["post"]
     body = operation["requestBody"]["content"]["application/json"]["example"]
     reply = client.post(f"/vpp/{path}", json=body).raise_for_status().json()
-    rows = [
-        (
-            member["prosumerId"],
-            t + 1,
-            point["timestamp"],
-            member.get("activeEnergy", member[route.own])[t]["value"],
-            point["value"],
-        )
-        for member in reply["selectedProsumers"]
-        for t, point in enumerate(member[route.own])
-    ]
-    schedule = pd.DataFrame(rows, columns=["prosumer_id", "period", "time", "delivered_kwh", "reactive_kvarh"])
-    totals = {point["timestamp"]: point["value"] for point in reply[route.total]}
+    schedule = schedule_of(reply, route)
+    totals = {point["timestamp"]: point["value"] for point in reply[route.total_series]}
     assert schedule.groupby("time")["reactive_kvarh"].sum().to_dict() == pytest.approx(totals)
     Path("request.json").write_text(json.dumps(body))
-    audit = model_of(kind="vpp", request="request.json").audit({}, {"schedule": schedule})
+    audit = problem_of(kind="vpp", request="request.json").audit({}, {"schedule": schedule})
     assert not audit.faults + audit.broken and reply["profit"] == pytest.approx(-audit.objective, abs=1e-3)
     assert reply["feasible"] and (reply["trackingError"] or 0) < 1e-4
     assert dist_lem.open_run(outputs / f"coalition-{reply['coalitionId']}").verify().empty
@@ -95,10 +98,8 @@ def test_a_large_body_is_refused_unread_and_a_deep_one_cleanly(client):
 @pytest.mark.parametrize("path", [*ROUTES, "coalitions/{coalition_id}"])
 def test_schemathesis_finds_no_server_error(client, path):
     schema = schemathesis.openapi.from_dict(client.get("/openapi.json").json())
-    checks = [
-        schemathesis.checks.not_a_server_error,
-        schemathesis.checks.load_all_checks() or schemathesis.checks.CHECKS.get_one("response_schema_conformance"),
-    ]
+    schemathesis.checks.load_all_checks()
+    checks = [schemathesis.checks.not_a_server_error, schemathesis.checks.CHECKS.get_one("response_schema_conformance")]
 
     @settings(max_examples=25)
     @given(schema[f"/vpp/{path}"]["POST" if path in ROUTES else "GET"].as_strategy())
@@ -109,6 +110,7 @@ def test_schemathesis_finds_no_server_error(client, path):
 
 
 def numbers_in(part):
+    """Yield the container and the key of each number in a body."""
     for key, value in part.items() if isinstance(part, dict) else enumerate(part):
         if isinstance(value, dict | list):
             yield from numbers_in(value)
@@ -155,6 +157,20 @@ def test_runs_are_listed_with_their_reports_and_nothing_outside_is_read(client, 
     assert "unfinished: it holds 1 of 2" in client.get("/runs/a%20%3Cb%3Estudy").text
     for name in ("link", "leaky", "%2E%2E", "..%2Fsecret", "%00", "x" * 300):
         assert client.get(f"/runs/{name}").status_code == 404
+
+
+def test_the_form_leads_to_the_coalition_or_says_what_is_wrong(client):
+    def submit(service, body):
+        files = {"portfolio": ("mine.json", body)}
+        return client.post("/form", data={"service": service}, files=files, follow_redirects=True)
+
+    body = json.dumps(example("energy-trading"))
+    page = submit("energy-trading", body)
+    assert page.status_code == 200 and page.url.path.startswith("/coalitions/") and "pv-1" in page.text
+    assert "goal.type: the goal is energy-trading" in submit("capacity-bidding", body).text
+    assert "The file: " in submit("energy-trading", "not JSON").text
+    assert submit("energy-trading", "").status_code == 422
+    assert client.post("/form", data={"service": "spinning-reserve", "example": ""}).status_code == 303
 
 
 @pytest.mark.skipif(not shutil.which("chromedriver"), reason="needs Chromium and its driver")
@@ -204,7 +220,8 @@ def test_any_other_host_needs_a_token(cli):
 def test_a_token_a_restart_a_time_limit_a_full_queue_and_a_killed_worker(client, outputs):
     stored = client.post("/vpp/energy-trading", json=example("energy-trading")).json()
     with server("--out", str(outputs), "--cpus", "1", "--token", TOKEN, "--time-limit", "0.5") as (process, other):
-        fetch, body = f"/vpp/coalitions/{stored['coalitionId']}", large_request(300)
+        fetch = f"/vpp/coalitions/{stored['coalitionId']}"
+        body = large_request(300)
         for path in ("/", "/form", "/openapi.json", fetch):
             assert other.get(path).status_code == other.get(path, auth=("", "wrong")).status_code == 401
         assert other.get("/", auth=httpx.BasicAuth("me", TOKEN)).status_code == 200
@@ -215,7 +232,7 @@ def test_a_token_a_restart_a_time_limit_a_full_queue_and_a_killed_worker(client,
             calls = [threads.submit(other.post, "/vpp/demand-response", json=body) for _ in range(8)]
             wait_for(lambda: sum(call.done() for call in calls) == 3)
             assert other.get("/").status_code == 200
-            max(process.children(), key=lambda child: child.memory_info().rss).kill()
+            kill_a_worker(process)
         replies = sorted((call.result() for call in calls), key=lambda reply: reply.status_code)
         assert [reply.status_code for reply in replies] == [200] * 4 + [429] * 3 + [503]
         assert replies[0].json()["timeLimitReached"] and all("retry-after" in reply.headers for reply in replies[4:])

@@ -1,3 +1,5 @@
+"""Virtual power plants: the kernels, the heuristic against exact solvers, the audit, and faulty input."""
+
 import itertools
 import json
 import sys
@@ -7,13 +9,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
-from support import ROOT, model_of, solve, sweep
+from support import ROOT, model_of, problem_of, solve, sweep
 
 from dist_lem import InputError
 from dist_lem.problems.vpp.case import SERVICES
-from dist_lem.problems.vpp.exact import program
+from dist_lem.problems.vpp.enumeration import Enumeration
+from dist_lem.problems.vpp.exact import ConeProgram
+from dist_lem.problems.vpp.market import Market
 from dist_lem.service.examples import example
 
+ENERGY_SERVICES = ["energy-trading", "capacity-bidding", "demand-response"]
 NO_BOUND = {"run": {"bound_time_limit_s": 0}}
 
 
@@ -22,11 +27,13 @@ def generated(service, prosumers=10, periods=6, **case):
 
 
 def points(problem, count):
+    """Return random candidates, each of which takes about three prosumers in four."""
     x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (count, len(problem.lower)))
     return np.where(problem.integer, x > 0.25, x)
 
 
 def tabled(service):
+    """Return the [problem] table of the six prosumers in the example jobs' data."""
     data = {name: str(ROOT / f"jobs/data/{name}.csv") for name in ("prosumers", "profiles")}
     goal = {
         "price_signal": [0.1, 0.2, 0.4, 0.3],
@@ -40,12 +47,12 @@ def tabled(service):
 @pytest.mark.parametrize("service", SERVICES)
 @pytest.mark.parametrize("table", [generated, tabled])
 def test_the_kernels_equal_the_audit_and_finite_differences(service, table):
-    problem = model_of(**table(service))
+    problem = problem_of(**table(service))
     x = points(problem, 5)
     audits = [problem.audit({}, problem.tables(row)) for row in x]
-    np.testing.assert_allclose(
-        problem.evaluate(x), np.transpose([(a.objective, a.violation) for a in audits]), atol=1e-9
-    )
+    objective, violation = problem.evaluate(x)
+    np.testing.assert_allclose(objective, [audit.objective for audit in audits], atol=1e-9)
+    np.testing.assert_allclose(violation, [audit.violation for audit in audits], atol=1e-9)
     assert not any(audit.faults for audit in audits)
 
     weights = np.random.default_rng(2).random((len(x), len(problem.equalities)))
@@ -61,22 +68,24 @@ def test_the_kernels_equal_the_audit_and_finite_differences(service, table):
     )
 
 
-@pytest.mark.parametrize("service", SERVICES[:3])
+@pytest.mark.parametrize("service", ENERGY_SERVICES)
 def test_the_recommended_solver_matches_enumeration(service):
-    problem, best = model_of(**tabled(service)), np.inf
+    case = model_of(**tabled(service)).case
+    best = np.inf
     for coalition in itertools.product((0, 1), repeat=6):
-        model, taken, _ = program(problem.case)
-        for member, value in zip(taken, coalition, strict=True):
-            model.fixVar(member, value)
-        model.setObjlimit(min(best, 1e19))
-        model.optimize()
-        best = min(best, model.getObjVal()) if model.getStatus() in ("optimal", "gaplimit") else best
+        program = ConeProgram(case)
+        for member, value in zip(program.taken, coalition, strict=True):
+            program.scip.fixVar(member, value)
+        program.scip.setObjlimit(min(best, 1e19))
+        program.scip.optimize()
+        if program.scip.getStatus() in ("optimal", "gaplimit"):
+            best = min(best, program.scip.getObjVal())
     solution = solve({"problem": tabled(service)})
     assert solution.feasible and solution.objective == pytest.approx(best, rel=1e-4)
     assert solution.bound <= solution.objective + 1e-6
 
 
-@pytest.mark.parametrize("service", SERVICES[:3])
+@pytest.mark.parametrize("service", ENERGY_SERVICES)
 @pytest.mark.parametrize("seed", [1, 2, 3, 4])
 def test_with_ten_prosumers_it_equals_scips_optimum(service, seed):
     job = {"problem": generated(service, 10, 4, seed=seed, reachable=seed < 4)} | NO_BOUND
@@ -85,18 +94,37 @@ def test_with_ten_prosumers_it_equals_scips_optimum(service, seed):
     assert trials["objective"][1] == pytest.approx(trials["objective"][0], rel=1e-4, abs=1e-4)
 
 
+@pytest.mark.parametrize("service", ENERGY_SERVICES)
+def test_any_valid_prices_bound_every_coalition(service):
+    problem = problem_of(**tabled(service))
+    market = Market(problem.model.case)
+    enumeration = Enumeration(market)
+    for prices in np.random.default_rng(3).normal(0.2, 0.3, (50, 4)):
+        enumeration.tighten(market.nearest_valid(prices))
+
+    x = points(problem, 300)
+    x[0] = problem.exact(60).x
+    objective, violation = problem.evaluate(x)
+    coalition_numbers = (x[:, problem.integer] @ 2 ** np.arange(6)).astype(int)
+    assert (enumeration.bounds[coalition_numbers] <= objective + problem.penalty * violation + 1e-6).all()
+
+
 @pytest.mark.parametrize("seed", [1, 2])
 def test_reactive_power_matches_enumeration(seed):
     table = generated("reactive-power", 7, 2, seed=seed)
-    problem, best = model_of(**table), np.inf
+    model = model_of(**table)
+
+    def objective_and_gradient(x):
+        objectives, _ = model.evaluate(x[None])
+        gradients = model.gradient(x[None], share=1.0, weights=np.empty((1, 0)))
+        return objectives[0], gradients[0]
+
+    best = np.inf
     for coalition in itertools.product((0.0, 1.0), repeat=7):
-        box = np.array([problem.lower, problem.upper])
-        box[:, problem.integer] = coalition
-
-        def objective(x):
-            return problem.evaluate(x[None])[0][0], problem.gradient(x[None], 1.0, np.empty((1, 0)))[0]
-
-        best = min(best, minimize(objective, box.mean(axis=0), jac=True, method="SLSQP", bounds=box.T).fun)
+        box = np.array([model.lower, model.upper])
+        box[:, model.integer] = coalition
+        result = minimize(objective_and_gradient, box.mean(axis=0), jac=True, method="SLSQP", bounds=box.T)
+        best = min(best, result.fun)
     assert solve({"problem": table}).objective <= best + 1e-4
 
 
@@ -116,13 +144,10 @@ def test_a_24_hour_curve_is_followed_and_an_unreachable_one_is_reported():
 
 
 def test_the_mismatch_price_trades_tracking_for_profit():
-    trials = sweep(
-        {"problem": generated("capacity-bidding") | {"sweep": {"mismatch_price": [0, 0.05, 10]}}} | NO_BOUND
-    ).trials
-    assert (
-        trials["metric_profit"].is_monotonic_decreasing
-        and trials["metric_tracking_error"][0] > 0.01 > trials["metric_tracking_error"][2]
-    )
+    table = generated("capacity-bidding") | {"sweep": {"mismatch_price": [0, 0.05, 10]}}
+    trials = sweep({"problem": table} | NO_BOUND).trials
+    assert trials["metric_profit"].is_monotonic_decreasing
+    assert trials["metric_tracking_error"][0] > 0.01 > trials["metric_tracking_error"][2]
 
 
 def test_without_scip_there_is_no_bound_and_the_run_says_how_to_get_one(monkeypatch, caplog):
@@ -142,7 +167,7 @@ def test_without_scip_there_is_no_bound_and_the_run_says_how_to_get_one(monkeypa
     ],
 )
 def test_the_audit_catches_each_rule(service, column, who, value, words):
-    problem = model_of(**tabled(service))
+    problem = problem_of(**tabled(service))
     tables = problem.tables(problem.upper)
     tables["schedule"].loc[tables["schedule"]["prosumer_id"] == who, column] = value
     audit = problem.audit({}, tables)

@@ -1,7 +1,15 @@
-"""`vpp`: forming a virtual power plant. Cioara, Antal and Pop, eDREAM deliverable D3.3, 2019."""
+"""`vpp`: forming a virtual power plant, after Cioara, Antal and Pop, eDREAM deliverable D3.3, 2019.
 
-from dist_lem.contract.problem import Abilities, CompiledEvaluation, Gradients
+A case is read by `loading`, from a `request` or from tables (`reading`) or from the `generator`. Each gives a `draft`,
+which `assembly` turns into the arrays of `case`. The `model` scores candidates with `kernels` and `gradients`.
+
+The `heuristic` tries one coalition after another. It finds the best `dispatch` of each by the prices of a `market`,
+and takes the next from a `proposal` or by `enumeration`. docs/methods.md derives it.
+"""
+
+from dist_lem.contract.problem import Abilities, Gradients
 from dist_lem.problems.kind import ProblemKind
+from dist_lem.problems.vpp import audit, exact, figures, heuristic, tables
 from dist_lem.problems.vpp.loading import VppOptions, build
 from dist_lem.problems.vpp.model import Vpp
 
@@ -11,17 +19,15 @@ KIND = ProblemKind(
     build=build,
     abilities=Abilities(
         metrics=Vpp.metrics,
-        tables=Vpp.tables,
-        charts=Vpp.charts,
-        audit=Vpp.audit,
-        exact=Vpp.exact,
-        lower_bound=Vpp.lower_bound,
-        heuristic=Vpp.heuristic,
-        compiled=lambda model: CompiledEvaluation(model.evaluate_call, model.evaluation_cost),
-        gradients=Gradients(
-            equalities=lambda model: model.equalities, constraints=Vpp.constraints, gradient=Vpp.gradient
-        ),
-        exact_obstacle=lambda model: model.exact_obstacle,
-        has_bound=lambda model: model.has_bound,
+        tables=tables.plant_tables,
+        charts=figures.plant_charts,
+        audit=audit.audit_plant,
+        exact=exact.solve_exactly,
+        exact_obstacle=exact.exact_obstacle,
+        lower_bound=exact.lower_bound,
+        has_bound=exact.has_bound,
+        heuristic=heuristic.CoalitionSearch,
+        gradients=Gradients(equalities=Vpp.equalities, constraints=Vpp.constraints, gradient=Vpp.gradient),
+        compiled=Vpp.compiled,
     ),
 )

@@ -1,209 +1,267 @@
-"""From prosumers and a goal to arrays, with what is wrong between their fields."""
+"""From a draft to the arrays of a case: check the fields against each other, and fill in their defaults."""
 
-from dataclasses import dataclass, field
-from functools import cache
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from pydantic.alias_generators import to_camel
 
+from dist_lem.arrays import Array
 from dist_lem.errors import shown
 from dist_lem.problems.vpp.case import (
-    CAPACITY,
+    GENERATOR,
     MAX_PERIODS,
-    REACTIVE,
-    RESPONSE,
+    PROSUMER_RECORD,
+    PROSUMER_TYPES,
     SERVICES,
-    TRADING,
-    TYPES,
     Case,
     Goal,
     Portfolio,
     Service,
-    tracking_first,
+    default_mismatch_price,
 )
-from dist_lem.problems.vpp.request import GOAL_TYPES, Faults, Place, Prosumer, Request, moment
+from dist_lem.problems.vpp.draft import Draft, GoalFields, ProsumerSeries, place_of_field, place_of_series
+from dist_lem.problems.vpp.request import Fault, Faults, Prosumer, Specification
 
-MOST_FAULTS = 25
-GOAL_SERIES = ("price_signal", "target_profile", "grid_active", "grid_reactive")
-
-
-@dataclass
-class Draft:
-    """Prosumers with their series as plain lists, under `profile`, `below` and `above`; and the goal's fields."""
-
-    prosumers: list[Prosumer]
-    series: list[dict[str, list[float]]]
-    goal: dict[str, Any] = field(default_factory=dict)
-    times: list[str] | None = None
-    service: Service | None = None
-
-
-def _series_place(k: int, name: str) -> Place:
-    rest = ("predictedProfile", "values") if name == "profile" else ("prosumerDetails", "specification", name)
-    return "prosumers", k, *rest
-
-
-def draft_of(request: Request) -> Draft:
-    """Every series must have the first one's timestamps."""
-    faults: list[tuple[Place, str]] = []
-    first: list[Any] = []
-    instant = cache(moment)
-
-    def values(points: Any, place: Place, owner: str) -> list[float]:
-        if not first:
-            first.extend([[point.timestamp for point in points], owner])
-            times = [instant(text) for text in first[0]]
-            for t in range(1, len(times)):
-                if (times[t].tzinfo is None) != (times[0].tzinfo is None) or times[t] <= times[t - 1]:
-                    faults.append(((*place, t, "timestamp"), "it is not later than the one before. Put them in order."))
-                    break
-        for t, (point, usual) in enumerate(zip(points, first[0], strict=False)):
-            if instant(point.timestamp) != instant(usual):
-                text = f"{owner} has {point.timestamp} where {first[1]} has {usual}. Give all the same timestamps."
-                faults.append(((*place, t, "timestamp"), text))
-                break
-        return [point.value for point in points]
-
-    goal = {name: value for name, value in request.goal if value is not None and name != "type"}
-    goal |= {name: values(goal[name], ("goal", to_camel(name)), "the goal") for name in GOAL_SERIES if name in goal}
-    series = []
-    for k, prosumer in enumerate(request.prosumers):
-        own, profile = prosumer.prosumer_details.specification, prosumer.predicted_profile
-        given = {"profile": profile and profile.values, "below": own.below, "above": own.above}
-        owner = f"prosumer {shown(prosumer.prosumer_id)}"
-        series.append({name: values(points, _series_place(k, name), owner) for name, points in given.items() if points})
-    if faults:
-        raise Faults(faults[:MOST_FAULTS])
-    return Draft(request.prosumers, series, goal, first[0] if first else None, GOAL_TYPES.get(request.goal.type or ""))
+DEFAULT_POWER_FACTOR = 0.95  # eDREAM's target
+LEAST_GRID_ACTIVE_KWH = 1e-9  # the power factor is 0 / 0 without any
+ROUNDING = 1e-12  # an initial energy that is typed as the minimum may lie this share below its computed value
 
 
 def assemble(draft: Draft, service: Service) -> Case:
-    lengths = [len(value) for value in draft.goal.values() if isinstance(value, list)]
-    lengths += [len(values) for own in draft.series for values in own.values()]
-    if not lengths or (periods := int(np.bincount(lengths).argmax())) > MAX_PERIODS:
-        raise Faults([(("goal", "priceSignal"), f"give a series of 1 to {MAX_PERIODS} periods.")])
-    faults: list[tuple[Place, str]] = []
-    seen: set[str] = set()
-    rows = []
-    for k, (prosumer, series) in enumerate(zip(draft.prosumers, draft.series, strict=True)):
-        own = list(_faults_of(k, prosumer, series, periods))
-        if prosumer.prosumer_id in seen:
-            own.append((("prosumers", k, "prosumerId"), "an earlier prosumer has this id. Give each its own."))
-        seen.add(prosumer.prosumer_id)
-        faults += [(place, f"prosumer {shown(prosumer.prosumer_id)}: {text}") for place, text in own]
-        rows += [] if own else [_row(prosumer, series, periods)]
-    goal = _goal(draft.goal, SERVICES.index(service), periods, faults)
+    """Return the draft as a case of that service, or raise `Faults` with what is wrong between its fields."""
+    periods = _count_periods(draft)
+    goal_reader = _GoalReader(draft.goal, service, periods)
+    goal = goal_reader.read()
+    faults = _portfolio_faults(draft, periods) + goal_reader.faults
     if faults:
-        raise Faults(faults[:MOST_FAULTS])
-    details = [prosumer.prosumer_details for prosumer in draft.prosumers]
-    technologies = np.array([one.specification.technology or one.type for one in details], object)
-    numbered = np.unique([name.casefold() for name in technologies], return_inverse=True)[1]
-    columns = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
-    portfolio = Portfolio(kind=np.array([TYPES.index(one.type) for one in details]), technology=numbered, **columns)
+        raise Faults(faults)
+
+    technologies = np.array([_technology(prosumer) for prosumer in draft.prosumers], object)
+    portfolio = _portfolio(draft, technologies, periods)
     if "mismatch_price" not in draft.goal:
-        goal = goal._replace(mismatch_price=tracking_first(portfolio, goal))
+        goal = goal._replace(mismatch_price=default_mismatch_price(portfolio, goal))
+
+    times = draft.times
+    if times is None or len(times) != periods:
+        times = [str(t + 1) for t in range(periods)]
     ids = np.array([prosumer.prosumer_id for prosumer in draft.prosumers], object)
-    times = draft.times if draft.times and len(draft.times) == periods else [str(t + 1) for t in range(periods)]
     return Case(portfolio, goal, ids, technologies, times)
 
 
-def _faults_of(k: int, prosumer: Prosumer, series: dict[str, list[float]], periods: int) -> Any:
-    kind, own = prosumer.prosumer_details.type, prosumer.prosumer_details.specification
-    where = "prosumers", k, "prosumerDetails", "specification"
-    uneven = [name for name, values in series.items() if len(values) != periods]
-    for name in uneven:
-        yield (
-            _series_place(k, name),
-            f"{len(series[name])} values, where others have {periods}. Give one for each period.",
-        )
-    if kind == "ESS":
-        if own.capacity_kwh is None:
-            yield (*where, "capacityKwh"), "a battery needs its capacity. Add it."
-        elif own.initial_kwh is not None and not (
-            own.depth_of_discharge * own.capacity_kwh * (1 - 1e-12) <= own.initial_kwh <= own.capacity_kwh
-        ):
-            yield (*where, "initialKwh"), "it is outside depth of discharge × capacity to capacity. Correct one."
+def _count_periods(draft: Draft) -> int:
+    """Return the commonest length of a series, so that the odd ones out are those that get the blame."""
+    lengths = [len(value) for value in draft.goal.values() if isinstance(value, list)]
+    for series in draft.series:
+        lengths += [len(values) for values in series.values()]
+    periods = int(np.bincount(lengths).argmax()) if lengths else 0
+    if not 1 <= periods <= MAX_PERIODS:
+        raise Faults([Fault(("goal", "priceSignal"), f"give a series of 1 to {MAX_PERIODS} periods.")])
+    return periods
+
+
+def _wrong_length(length: int, periods: int) -> str:
+    return f"{length} values, where others have {periods}. Give one for each period."
+
+
+# --- Checking the prosumers ---
+
+
+def _portfolio_faults(draft: Draft, periods: int) -> list[Fault]:
+    """Return the faults of all prosumers, each with its prosumer's id."""
+    faults = []
+    seen_ids: set[str] = set()
+    for k, prosumer in enumerate(draft.prosumers):
+        own_faults = list(_prosumer_faults(k, prosumer, draft.series[k], periods))
+        if prosumer.prosumer_id in seen_ids:
+            text = "an earlier prosumer has this id. Give each its own."
+            own_faults.append(Fault(("prosumers", k, "prosumerId"), text))
+        seen_ids.add(prosumer.prosumer_id)
+        for place, text in own_faults:
+            faults.append(Fault(place, f"prosumer {shown(prosumer.prosumer_id)}: {text}"))
+    return faults
+
+
+def _prosumer_faults(k: int, prosumer: Prosumer, series: ProsumerSeries, periods: int) -> Iterator[Fault]:
+    of_wrong_length = [name for name, values in series.items() if len(values) != periods]
+    for name in of_wrong_length:
+        yield Fault(place_of_series(k, name), _wrong_length(len(series[name]), periods))
+
+    if prosumer.prosumer_details.type == "ESS":
+        yield from _battery_faults(k, prosumer.prosumer_details.specification)
     elif "profile" not in series:
-        yield ("prosumers", k, "predictedProfile"), "it has no profile. Add one."
+        yield Fault(("prosumers", k, "predictedProfile"), "it has no profile. Add one.")
     elif min(series["profile"]) < 0:
-        yield _series_place(k, "profile"), "a value is negative. Give what it makes, or uses, as 0 or more."
-    elif not uneven and ((row := _row(prosumer, series, periods))["low"] > row["high"]).any():
-        yield (*where, "below"), "its lower curve is above its upper one. Swap them."
+        yield Fault(place_of_series(k, "profile"), "a value is negative. Give what it makes, or uses, as 0 or more.")
+    elif not of_wrong_length:
+        delivery = _delivery_range(prosumer, series)
+        if (delivery.min_kwh > delivery.max_kwh).any():
+            yield Fault(place_of_field(k, "below"), "its lower curve is above its upper one. Swap them.")
 
 
-def _row(prosumer: Prosumer, series: dict[str, list[float]], periods: int) -> dict[str, Any]:
-    kind, own = prosumer.prosumer_details.type, prosumer.prosumer_details.specification
-    profile, capacity = np.array(series.get("profile", [0.0] * periods)), own.capacity_kwh or 0.0
-    least, most = prosumer.uncertainty.min * profile, prosumer.uncertainty.max * profile
-    if kind == "DEG":
-        high = np.minimum(most, np.inf if own.max_kwh is None else own.max_kwh)
-        low = np.minimum(least, high)
-    elif kind == "FDA":
-        low, high = profile - series.get("above", most), profile - series.get("below", least)
-    else:
-        rates = (capacity if rate is None else rate for rate in (own.max_charge_kwh, own.max_discharge_kwh))
-        low, high = (np.full(periods, sign * rate + 0.0) for sign, rate in zip((-1, 1), rates, strict=True))
-    kept, minimum = (1 - own.charge_loss, 1 + own.discharge_loss), own.depth_of_discharge * capacity
-    return {
-        "low": low,
-        "high": high,
-        "forecast": profile * (kind == "DEG"),
-        "cost": own.cost_per_kwh * (kind == "DEG"),
-        "distance_km": own.distance_km,
-        "leading": [(1 - pf * pf) ** 0.5 / pf for pf in reversed(own.leading_pf)],
-        "lagging": [(1 - pf * pf) ** 0.5 / pf for pf in reversed(own.lagging_pf)],
-        "energy": (minimum, max(own.initial_kwh or 0.0, minimum), capacity),
-        "kept": kept,
-        "wear": (kept[0] * own.charge_cost * (kind == "ESS"), kept[1] * own.discharge_cost * (kind == "ESS")),
-    }
+def _battery_faults(k: int, battery: Specification) -> Iterator[Fault]:
+    if battery.capacity_kwh is None:
+        yield Fault(place_of_field(k, "capacityKwh"), "a battery needs its capacity. Add it.")
+    elif battery.initial_kwh is not None:
+        min_kwh = battery.depth_of_discharge * battery.capacity_kwh
+        if not min_kwh * (1 - ROUNDING) <= battery.initial_kwh <= battery.capacity_kwh:
+            text = "it is outside depth of discharge × capacity to capacity. Correct one."
+            yield Fault(place_of_field(k, "initialKwh"), text)
 
 
-def _goal(given: dict[str, Any], service: int, periods: int, faults: list[tuple[Place, str]]) -> Goal:
-    if (
-        service in (CAPACITY, RESPONSE)
-        and "target_profile" not in given
-        and isinstance(given.get("price_signal"), list)
-    ):
-        given = given | {"target_profile": given["price_signal"], "price_signal": 0}  # as in eDREAM's own samples
+# --- The portfolio's arrays ---
 
-    def series(name: str, needed: bool = False, default: float = 0.0) -> Any:
-        values = given.get(name, default)
-        if needed and name not in given:
-            faults.append((("goal", to_camel(name)), f"{SERVICES[service]} needs it. Add it."))
-        if isinstance(values, list) and len(values) != periods:
-            faults.append(
-                (
-                    ("goal", to_camel(name)),
-                    f"{len(values)} values, where others have {periods}. Give one for each period.",
-                )
-            )
-            return np.ones(periods)
-        return np.zeros(periods) + values
 
-    price, active = series("price_signal", service == TRADING), series("grid_active", service == REACTIVE, 1.0)
-    if service in (CAPACITY, RESPONSE) and price.min() < 0:
-        faults.append((("goal", "priceSignal"), "only energy-trading takes a negative price. Give 0 or more."))
-    if active.min() < 1e-9:
-        faults.append((("goal", "gridActive"), "a power factor needs active energy. Give values above 0."))
-    target = (
-        series("target_power_factor", default=0.95)
-        if service == REACTIVE
-        else series("target_profile", service != TRADING)
+class DeliveryRange(NamedTuple):
+    """What one prosumer can deliver. Each field is (periods,)."""
+
+    min_kwh: Array
+    max_kwh: Array
+    forecast_kwh: Array  # 0 but for a generator
+
+
+def _portfolio(draft: Draft, technologies: Array, periods: int) -> Portfolio:
+    specifications = [prosumer.prosumer_details.specification for prosumer in draft.prosumers]
+    _, technology_numbers = np.unique([name.casefold() for name in technologies], return_inverse=True)
+
+    records = np.zeros(len(specifications), PROSUMER_RECORD).view(np.recarray)
+    records["kind"] = [PROSUMER_TYPES.index(prosumer.prosumer_details.type) for prosumer in draft.prosumers]
+    records["technology"] = technology_numbers
+    records["distance_km"] = [one.distance_km for one in specifications]
+    records["cost_per_kwh"] = np.where(records.kind == GENERATOR, [one.cost_per_kwh for one in specifications], 0.0)
+    # The highest power factor gives the least reactive energy.
+    records["min_leading_ratio"] = [_tan_arccos(max(one.leading_pf)) for one in specifications]
+    records["max_leading_ratio"] = [_tan_arccos(min(one.leading_pf)) for one in specifications]
+    records["min_lagging_ratio"] = [_tan_arccos(max(one.lagging_pf)) for one in specifications]
+    records["max_lagging_ratio"] = [_tan_arccos(min(one.lagging_pf)) for one in specifications]
+
+    ranges = []
+    for k, prosumer in enumerate(draft.prosumers):
+        if prosumer.prosumer_details.type == "ESS":
+            _fill_in_battery(records[k], specifications[k])
+            ranges.append(_battery_range(records[k], periods))
+        else:
+            ranges.append(_delivery_range(prosumer, draft.series[k]))
+    return Portfolio(
+        prosumers=records,
+        min_delivery_kwh=np.array([one.min_kwh for one in ranges]),
+        max_delivery_kwh=np.array([one.max_kwh for one in ranges]),
+        forecast_kwh=np.array([one.forecast_kwh for one in ranges]),
     )
-    figures = {
-        "reward": 0,
-        "mismatch_price": 0,
-        "uncertainty_risk": max(price.mean(), 0),
-        "diversity_risk": 0,
-        "distance_weight": 0,
-    }
-    return Goal(
-        service,
-        price,
-        target,
-        series("min_trade_kwh"),
-        active,
-        series("grid_reactive", service == REACTIVE),
-        **{name: float(given.get(name, default)) for name, default in figures.items()},
-    )
+
+
+def _technology(prosumer: Prosumer) -> str:
+    details = prosumer.prosumer_details
+    return details.specification.technology or details.type
+
+
+def _delivery_range(prosumer: Prosumer, series: ProsumerSeries) -> DeliveryRange:
+    """Return the least and the most that a generator or flexible demand can deliver."""
+    details = prosumer.prosumer_details
+    profile = np.array(series["profile"], float)
+    least = prosumer.uncertainty.min * profile
+    most = prosumer.uncertainty.max * profile
+    if details.type == "FDA":  # it delivers what it uses less than its baseline
+        least_used = series.get("below", least)
+        most_used = series.get("above", most)
+        return DeliveryRange(
+            min_kwh=profile - most_used, max_kwh=profile - least_used, forecast_kwh=np.zeros(len(profile))
+        )
+
+    if details.specification.max_kwh is not None:
+        most = np.minimum(most, details.specification.max_kwh)
+    return DeliveryRange(min_kwh=np.minimum(least, most), max_kwh=most, forecast_kwh=profile)
+
+
+def _fill_in_battery(battery: np.record, given: Specification) -> None:
+    """Write a battery's figures into its record. By default it starts at its minimum, and can fill in one period."""
+    capacity_kwh = given.capacity_kwh
+    assert capacity_kwh is not None  # `_battery_faults` has seen to that
+    min_stored_kwh = given.depth_of_discharge * capacity_kwh
+    charge_efficiency = 1 - given.charge_loss
+    discharge_draw = 1 + given.discharge_loss
+
+    battery["capacity_kwh"] = capacity_kwh
+    battery["min_stored_kwh"] = min_stored_kwh
+    battery["initial_kwh"] = min_stored_kwh if given.initial_kwh is None else max(given.initial_kwh, min_stored_kwh)
+    battery["max_charge_kwh"] = capacity_kwh if given.max_charge_kwh is None else given.max_charge_kwh
+    battery["max_discharge_kwh"] = capacity_kwh if given.max_discharge_kwh is None else given.max_discharge_kwh
+    battery["charge_efficiency"] = charge_efficiency
+    battery["discharge_draw"] = discharge_draw
+    # The given costs are for each kWh that enters or leaves the store, and ours for each kWh at its terminals.
+    battery["charge_wear"] = charge_efficiency * given.charge_cost
+    battery["discharge_wear"] = discharge_draw * given.discharge_cost
+
+
+def _battery_range(battery: np.record, periods: int) -> DeliveryRange:
+    zero = np.zeros(periods)
+    return DeliveryRange(zero - battery["max_charge_kwh"], zero + battery["max_discharge_kwh"], forecast_kwh=zero)
+
+
+def _tan_arccos(power_factor: float) -> float:
+    return (1 - power_factor * power_factor) ** 0.5 / power_factor
+
+
+# --- The goal ---
+
+
+class _GoalReader:
+    """Turns the goal's given fields into a `Goal`, and collects their faults."""
+
+    def __init__(self, fields: GoalFields, service: Service, periods: int) -> None:
+        self.service = service
+        self.periods = periods
+        self.faults: list[Fault] = []
+        self.follows_energy_target = service in ("capacity-bidding", "demand-response")
+        self.fields = fields
+        # eDREAM's own samples give the target under the name of the price.
+        only_a_price_series = "target_profile" not in fields and isinstance(fields.get("price_signal"), list)
+        if self.follows_energy_target and only_a_price_series:
+            self.fields = fields | {"target_profile": fields["price_signal"], "price_signal": 0}
+
+    def read(self) -> Goal:
+        """Return the goal. Its mismatch price is 0 unless given, since the default depends on the portfolio."""
+        is_reactive = self.service == "reactive-power"
+        price = self._series("price_signal", needed=self.service == "energy-trading")
+        grid_active_kwh = self._series("grid_active", needed=is_reactive, default=1.0)
+        if self.follows_energy_target and price.min() < 0:
+            self._note("price_signal", "only energy-trading takes a negative price. Give 0 or more.")
+        if grid_active_kwh.min() < LEAST_GRID_ACTIVE_KWH:
+            self._note("grid_active", "a power factor needs active energy. Give values above 0.")
+
+        if is_reactive:
+            target = self._series("target_power_factor", default=DEFAULT_POWER_FACTOR)
+        else:
+            target = self._series("target_profile", needed=self.follows_energy_target)
+        return Goal(
+            service=SERVICES.index(self.service),
+            price=price,
+            flexibility_price=price if self.service == "demand-response" else np.zeros(self.periods),
+            target=target,
+            min_trade_kwh=self._series("min_trade_kwh"),
+            grid_active_kwh=grid_active_kwh,
+            grid_reactive_kvarh=self._series("grid_reactive", needed=is_reactive),
+            reward=self._number("reward"),
+            mismatch_price=self._number("mismatch_price"),
+            uncertainty_risk=self._number("uncertainty_risk", default=max(price.mean(), 0)),
+            diversity_risk=self._number("diversity_risk"),
+            distance_weight=self._number("distance_weight"),
+        )
+
+    def _number(self, name: str, default: float = 0.0) -> float:
+        value = self.fields.get(name, default)
+        assert not isinstance(value, list)
+        return float(value)
+
+    def _series(self, name: str, needed: bool = False, default: float = 0.0) -> Array:
+        """Return a field as (periods,). One number stands for every period."""
+        if needed and name not in self.fields:
+            self._note(name, f"{self.service} needs it. Add it.")
+        values = self.fields.get(name, default)
+        if isinstance(values, list) and len(values) != self.periods:
+            self._note(name, _wrong_length(len(values), self.periods))
+            return np.ones(self.periods)  # a stand-in that causes no further fault
+        return np.zeros(self.periods) + values
+
+    def _note(self, name: str, text: str) -> None:
+        self.faults.append(Fault(("goal", to_camel(name)), text))

@@ -1,86 +1,220 @@
-"""The three convex services as mixed-integer cone programs, on SCIP."""
+"""The three energy services as mixed-integer cone programs, on SCIP."""
 
-from typing import TYPE_CHECKING, Any
+import logging
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from pyscipopt import Model, quicksum, sqrt
 
-from dist_lem.contract.problem import Proof
-from dist_lem.problems.vpp.case import CAPACITY, DEG, ESS, RESPONSE, TRADING, Case
+from dist_lem.contract.problem import Proof, ProofStatus
+from dist_lem.problems.vpp.case import (
+    BATTERY,
+    CAPACITY_BIDDING,
+    DEMAND_RESPONSE,
+    ENERGY_TRADING,
+    GENERATOR,
+    REACTIVE_POWER,
+    Case,
+)
+from dist_lem.problems.vpp.model import Vpp
 
 if TYPE_CHECKING:
-    from dist_lem.problems.vpp.model import Vpp
+    from pyscipopt import Expr, Variable
+
+BOUND_NODES = 20  # of SCIP's search; unlike a time limit, that gives the same bound on any machine
+NO_NODE_LIMIT = -1
+NEARLY_INFINITE = 1e19  # SCIP's infinity is 1e20
+OPTIMAL_GAP = 1e-6  # the relative gap that counts as optimal
+FEASIBILITY_TOLERANCE = 1e-7  # a tenth of the violation that dist-lem counts as none
+NEEDS_SCIP = 'needs SCIP: pip install "dist-lem[scip]".'
+
+# Any other status of SCIP's counts as a time limit.
+PROOF_STATUSES: dict[str, ProofStatus] = {
+    "optimal": "optimal",
+    "gaplimit": "optimal",
+    "infeasible": "infeasible",
+    "nodelimit": "relaxation",
+}
+
+log = logging.getLogger("dist_lem")
 
 
-def solve_exactly(problem: "Vpp", time_limit_s: float, nodes: int = -1) -> Proof:
-    model, taken, delivered = program(problem.case)
-    model.setParams({"limits/time": min(time_limit_s, 1e19), "limits/nodes": nodes})
-    model.optimize()
-    statuses: Any = {"optimal": "optimal", "gaplimit": "optimal", "infeasible": "infeasible", "nodelimit": "relaxation"}
-    if model.getStatus() == "userinterrupt":
+def exact_obstacle(model: Vpp) -> str | None:
+    """Return why SCIP cannot take this case, or None if it can."""
+    if model.case.goal.service == REACTIVE_POWER:
+        return "reactive power is not convex, so it has no exact solver."
+    if not find_spec("pyscipopt"):
+        return f"the exact solver {NEEDS_SCIP}"
+    return None
+
+
+def has_bound(model: Vpp) -> bool:
+    """Say whether the case has a bound. It has one wherever SCIP can take it."""
+    return exact_obstacle(model) is None
+
+
+def warn_if_scip_is_missing(case: Case) -> None:
+    """Tell the user if the case would have a bound with SCIP installed."""
+    if case.goal.service != REACTIVE_POWER and not find_spec("pyscipopt"):
+        log.warning(f"This run has no bound, and so no gap. The bound {NEEDS_SCIP}")
+
+
+def lower_bound(model: Vpp, time_limit_s: float) -> Proof:
+    """Return what SCIP has proven after the first few nodes of its search."""
+    return solve_exactly(model, time_limit_s, max_nodes=BOUND_NODES)
+
+
+def solve_exactly(model: Vpp, time_limit_s: float, max_nodes: int = NO_NODE_LIMIT) -> Proof:
+    """Return the best point that SCIP finds within the limits, and its bound."""
+    program = ConeProgram(model.case)
+    scip = program.scip
+    scip.setParams({"limits/time": min(time_limit_s, NEARLY_INFINITE), "limits/nodes": max_nodes})
+    scip.optimize()
+    if scip.getStatus() == "userinterrupt":  # SCIP catches Ctrl-C itself
         raise KeyboardInterrupt
-    x, bound = None, model.getDualbound()
-    if model.getNSols():
-        values = np.array([[model.getVal(energy) for energy in row] for row in delivered])
-        x = problem.genes(np.array([model.getVal(one) > 0.5 for one in taken]), values, 0 * values)
-    return Proof(statuses.get(model.getStatus(), "time limit"), bound if abs(bound) < 1e19 else None, x)
+
+    dual_bound = scip.getDualbound()
+    bound = dual_bound if abs(dual_bound) < NEARLY_INFINITE else None
+    x = None
+    if scip.getNSols() > 0:
+        taken = np.array([scip.getVal(member) > 0.5 for member in program.taken])
+        delivered_kwh = np.array([[scip.getVal(energy) for energy in row] for row in program.delivered_kwh])
+        x = model.encode(taken, delivered_kwh, settings=np.zeros(delivered_kwh.shape))
+    return Proof(PROOF_STATUSES.get(scip.getStatus(), "time limit"), bound, x)
 
 
-def program(case: Case) -> tuple[Any, list[Any], list[list[Any]]]:
-    """The model, whether each prosumer is taken, and what each delivers in each period."""
-    p, goal, model = case.portfolio, case.goal, Model()
-    model.hideOutput()
-    model.setParams({"limits/gap": 1e-6, "numerics/feastol": 1e-7})
-    periods, costs = range(len(goal.price)), []
-    taken, delivered = [model.addVar(vtype="B") for _ in p.kind], []
-    for k, member in enumerate(taken):
-        row, held = [], p.energy[k, 1] * member
-        for t in periods:
-            up, down = model.addVar(), model.addVar()  # from the forecast, or from nothing
-            row.append(energy := p.forecast[k, t] * member + up - down)
-            if p.kind[k] == ESS:
-                discharging, before, held = model.addVar(vtype="B"), held, model.addVar()
-                model.addCons(up <= p.high[k, t] * discharging)
-                model.addCons(down <= -p.low[k, t] * (member - discharging))
-                model.addCons(held == before + p.kept[k, 0] * down - p.kept[k, 1] * up)
-                model.addCons(held >= p.energy[k, int(t == periods[-1])] * member)
-                model.addCons(held <= p.energy[k, 2] * member)
-                model.addCons(discharging <= member)
-                costs.append(p.wear[k, 0] * down + p.wear[k, 1] * up)
+class Delivery(NamedTuple):
+    """What a prosumer delivers in one period: its forecast, if it has one, plus `up` less `down`."""
+
+    up: "Variable"
+    down: "Variable"
+    energy: "Expr"
+
+
+class ConeProgram:
+    """A case as a SCIP model. Every limit of a prosumer is multiplied by its `taken`, so one left out gives 0."""
+
+    def __init__(self, case: Case) -> None:
+        from pyscipopt import Model, quicksum
+
+        self.case = case
+        self.scip = Model()
+        self.scip.hideOutput()
+        self.scip.setParams({"limits/gap": OPTIMAL_GAP, "numerics/feastol": FEASIBILITY_TOLERANCE})
+        self._costs: list[Expr | float] = []  # the terms of the objective
+
+        self.taken: list[Variable] = [self.scip.addVar(vtype="B") for _ in range(case.prosumer_count)]
+        self.delivered_kwh: list[list[Expr]] = []  # by prosumer and period
+        for k in range(case.prosumer_count):
+            if case.portfolio.prosumers.kind[k] == BATTERY:
+                self.delivered_kwh.append(self._add_battery(k))
             else:
-                model.addCons(energy >= p.low[k, t] * member)
-                model.addCons(energy <= p.high[k, t] * member)
-                rate = goal.uncertainty_risk if p.kind[k] == DEG else goal.price[t] * (goal.service == RESPONSE)
-                costs.append(p.cost[k] * energy + rate * (up + down))
-        delivered.append(row)
+                self.delivered_kwh.append(self._add_generator_or_demand(k))
+        if case.goal.diversity_risk > 0:
+            self._add_diversity_risk()
 
-    def norm(terms: list[Any]) -> Any:
-        length, parts = model.addVar(), [model.addVar(lb=None) for _ in terms]
-        for part, term in zip(parts, terms, strict=True):
-            model.addCons(part == term)
-            model.addCons(part <= length)  # the cone's own tolerance is on squares, and too loose near 0
-            model.addCons(-part <= length)
-        model.addCons(sqrt(quicksum(part * part for part in parts)) <= length)
-        return length
+        total_kwh = [quicksum(row[t] for row in self.delivered_kwh) for t in range(case.periods)]
+        if case.goal.service == ENERGY_TRADING:
+            self._add_energy_trading(total_kwh)
+        elif case.goal.service == CAPACITY_BIDDING:
+            self._add_capacity_bidding(total_kwh)
+        elif case.goal.service == DEMAND_RESPONSE:
+            self._add_demand_response(total_kwh)
+        self.scip.setObjective(quicksum(self._costs))
 
-    totals = [quicksum(row[t] for row in delivered) for t in periods]
-    if goal.diversity_risk:
-        kinds = p.technology.max() + 1
-        shares = [
-            quicksum(
-                ((own == j) - 1 / kinds) * member for own, member in zip(p.technology.tolist(), taken, strict=True)
-            )
-            for j in range(kinds)
-        ]
-        costs.append(goal.diversity_risk * norm(shares))
-    if goal.service != TRADING:
-        costs.append(goal.mismatch_price * norm([totals[t] - goal.target[t] for t in periods]))
-    for t in periods:
-        if goal.service == TRADING:
-            model.addCons(totals[t] >= goal.min_trade[t])
-            costs.append(-goal.price[t] * totals[t])
-        elif goal.service == CAPACITY:
-            model.addCons((paid := model.addVar(lb=None, ub=goal.target[t])) <= totals[t])
-            costs.append(-goal.price[t] * paid)
-    model.setObjective(quicksum(costs) - goal.reward * (goal.service == RESPONSE))
-    return model, taken, delivered
+    def _add_delivery(self, k: int, t: int) -> Delivery:
+        up = self.scip.addVar()
+        down = self.scip.addVar()
+        return Delivery(up, down, energy=self.case.portfolio.forecast_kwh[k, t] * self.taken[k] + up - down)
+
+    def _add_generator_or_demand(self, k: int) -> list["Expr"]:
+        """Add prosumer k's limits and costs, and return what it delivers in each period."""
+        portfolio = self.case.portfolio
+        prosumer = portfolio.prosumers[k]
+        goal = self.case.goal
+        delivered_kwh = []
+        for t in range(self.case.periods):
+            up, down, energy = self._add_delivery(k, t)
+            self.scip.addCons(energy >= portfolio.min_delivery_kwh[k, t] * self.taken[k])
+            self.scip.addCons(energy <= portfolio.max_delivery_kwh[k, t] * self.taken[k])
+            deviation_price = goal.uncertainty_risk if prosumer.kind == GENERATOR else goal.flexibility_price[t]
+            self._costs.append(prosumer.cost_per_kwh * energy + deviation_price * (up + down))
+            delivered_kwh.append(energy)
+        return delivered_kwh
+
+    def _add_battery(self, k: int) -> list["Expr"]:
+        """Add battery k's limits and wear, and return what it delivers in each period."""
+        scip = self.scip
+        battery = self.case.portfolio.prosumers[k]
+        taken = self.taken[k]
+        held_before = battery.initial_kwh * taken
+        delivered_kwh = []
+        for t in range(self.case.periods):
+            discharge, charge, energy = self._add_delivery(k, t)
+            discharging = scip.addVar(vtype="B")  # it never does both at once
+            held = scip.addVar()
+            is_last = t == self.case.periods - 1
+            least_kwh = battery.initial_kwh if is_last else battery.min_stored_kwh
+            stored = battery.charge_efficiency * charge
+            drawn = battery.discharge_draw * discharge
+
+            scip.addCons(discharge <= battery.max_discharge_kwh * discharging)
+            scip.addCons(charge <= battery.max_charge_kwh * (taken - discharging))
+            scip.addCons(held == held_before + stored - drawn)
+            scip.addCons(held >= least_kwh * taken)
+            scip.addCons(held <= battery.capacity_kwh * taken)
+            scip.addCons(discharging <= taken)
+            self._costs.append(battery.charge_wear * charge + battery.discharge_wear * discharge)
+            delivered_kwh.append(energy)
+            held_before = held
+        return delivered_kwh
+
+    def _add_diversity_risk(self) -> None:
+        """Add σ × the norm of each technology's number of members less their mean."""
+        from pyscipopt import quicksum
+
+        technology_count = self.case.technology_count
+        above_mean = []
+        for j in range(technology_count):
+            coefficients = np.full(self.case.prosumer_count, -1 / technology_count)
+            coefficients[self.case.portfolio.prosumers.technology == j] += 1
+            terms = [coefficient * taken for coefficient, taken in zip(coefficients.tolist(), self.taken, strict=True)]
+            above_mean.append(quicksum(terms))
+        self._costs.append(self.case.goal.diversity_risk * self._add_norm(above_mean))
+
+    def _add_energy_trading(self, total_kwh: list["Expr"]) -> None:
+        goal = self.case.goal
+        for t, total in enumerate(total_kwh):
+            self.scip.addCons(total >= goal.min_trade_kwh[t])
+            self._costs.append(-goal.price[t] * total)
+
+    def _add_capacity_bidding(self, total_kwh: list["Expr"]) -> None:
+        goal = self.case.goal
+        self._add_mismatch(total_kwh)
+        for t, total in enumerate(total_kwh):
+            paid_kwh = self.scip.addVar(lb=None, ub=goal.target[t])  # the lesser of the total and the target
+            self.scip.addCons(paid_kwh <= total)
+            self._costs.append(-goal.price[t] * paid_kwh)
+
+    def _add_demand_response(self, total_kwh: list["Expr"]) -> None:
+        self._add_mismatch(total_kwh)
+        self._costs.append(-self.case.goal.reward)
+
+    def _add_mismatch(self, total_kwh: list["Expr"]) -> None:
+        goal = self.case.goal
+        deviations = [total - goal.target[t] for t, total in enumerate(total_kwh)]
+        self._costs.append(goal.mismatch_price * self._add_norm(deviations))
+
+    def _add_norm(self, terms: list["Expr"]) -> "Variable":
+        """Return a new variable that is at least the Euclidean norm of the terms."""
+        from pyscipopt import quicksum, sqrt
+
+        norm = self.scip.addVar()
+        entries = [self.scip.addVar(lb=None) for _ in terms]
+        for entry, term in zip(entries, terms, strict=True):
+            self.scip.addCons(entry == term)
+            # The cone implies these two, but its own tolerance is on squares, and too loose near 0.
+            self.scip.addCons(entry <= norm)
+            self.scip.addCons(-entry <= norm)
+        self.scip.addCons(sqrt(quicksum(entry * entry for entry in entries)) <= norm)
+        return norm

@@ -1,193 +1,149 @@
-"""Choosing the coalition: a tabu search on a quick estimate proposes, and an exact dispatch decides.
+"""The plant's own method: choose a coalition, dispatch it by prices, and let those prices guide the next choice.
 
-The estimate lets each period clear on its own, at the best of a few prices. Any prices also prove a lower bound
-for every coalition at once, which settles a small portfolio outright.
+A small portfolio is settled by `enumeration`, and a larger one searched by `proposal`. docs/methods.md derives both.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.compiled import inline, kernel
-from dist_lem.compiled.lanes import WIDTH, every_lane, load, maximum, total
-from dist_lem.problems.vpp.case import REACTIVE
-from dist_lem.problems.vpp.dispatch import Dispatch, Market
+from dist_lem.problems.soft_dual import DualState
+from dist_lem.problems.vpp.case import REACTIVE_POWER
+from dist_lem.problems.vpp.dispatch import Dispatch, RelaxedDispatch, Supply
+from dist_lem.problems.vpp.enumeration import Enumeration
+from dist_lem.problems.vpp.market import Market
+from dist_lem.problems.vpp.model import Vpp
+from dist_lem.problems.vpp.proposal import Proposals
 
-if TYPE_CHECKING:
-    from dist_lem.problems.vpp.model import Vpp
+MAX_ENUMERATED = 12  # prosumers; each one more doubles the number of bounds to keep
+ROUNDS = 150  # for a larger portfolio; more rounds trade time for ever rarer gains
+PATIENCE = 60  # rounds without a gain, after which the search ends
 
-SMALL = 12  # prosumers
-CORE = 48  # prosumers that one round may change
-STEPS = 120  # of one round
-ROUGH, FINE = 2e-3, 1e-6  # softness, as shares of the price level
-LEVELS = np.array([-1, -0.4, -0.15, -0.05, 0, 0.05, 0.15, 0.4, 1])  # around the last prices, in price levels
-PATIENCE = 60  # rounds without a gain
+# Both are shares of the price level. Less softness gives a better schedule, and takes more Newton steps.
+ROUGH_SOFTNESS = 2e-3  # enough to rule a coalition out
+FINE_SOFTNESS = 1e-6  # for one that may be the best
+
+BATTERY_TOLERANCE_KWH = 1e-6  # a battery that misses its dispatch by more has not missed it by rounding
 
 
-class Coalitions:
-    x: Array  # the best so far
+class Dispatched(NamedTuple):
+    """A coalition with its schedule, as the model scores it."""
 
-    def __init__(self, problem: "Vpp", rng: np.random.Generator) -> None:
-        self.rng, self.market = rng, Market(problem.case)
-        market, count = self.market, len(problem.case.ids)
-        self.rounds, self.idle = 2**count if count <= SMALL else 150, 0
-        relaxed = Dispatch(market, None).best(ROUGH)
-        self.prices = self.relaxed_prices = market.allowed(relaxed.y)
-        self.taken, self.fitness = relaxed.answer[1] > 0.5, np.inf
-        self.taken[market.batteries] = True
+    taken: Array  # (prosumers,) bool
+    prices: Array  # (periods,) valid prices at which it clears
+    x: Array
+    fitness: float
+
+
+class CoalitionSearch:
+    """Tries one coalition in each round."""
+
+    def __init__(self, model: Vpp, rng: np.random.Generator) -> None:
+        self.market = Market(model.case)
         self.tried: set[bytes] = set()
-        worth, _ = market.worth(self.prices)
-        self.doubt = np.abs(worth.sum(axis=1)) / (
-            np.abs(market.offers.base).sum(axis=1) + market.offers.size.sum(axis=(0, 2)) + 1e-12
-        )
-        if count <= SMALL:
-            self.every = (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
-            self.bounds = np.full(2**count, -np.inf)
+        self.rounds_without_gain = 0
+        self.best = _rounded_relaxation(self.market)
+        self.latest = self.best
 
-    def step(self, problem: "Vpp") -> Array | None:
-        small = len(self.taken) <= SMALL
-        taken = self._least_bound() if small else self._estimated_best()
+        self.chooser: Enumeration | Proposals
+        if model.case.prosumer_count <= MAX_ENUMERATED:
+            self.chooser = Enumeration(self.market)
+            self.rounds = 2**model.case.prosumer_count
+        else:
+            self.chooser = Proposals(self.market, self.best.prices, rng)
+            self.rounds = ROUNDS
+
+    def step(self, model: Vpp) -> Array | None:
+        """Return the point of one more coalition, or None if the search is over."""
+        taken = self._next_coalition()
         if taken is None:
             return None
-        self.idle += 1
+        self.rounds_without_gain += 1
         if taken.tobytes() in self.tried:
-            return self.x
+            return self.best.x
         self.tried.add(taken.tobytes())
+
+        self.latest = self._dispatch(model, taken)
+        if self.latest.fitness < self.best.fitness:
+            self.best = self.latest
+            self.rounds_without_gain = 0
+        return self.latest.x
+
+    def _next_coalition(self) -> Array | None:
+        """Return the coalition to try, or None if the bounds rule out all the rest or patience has run out."""
+        if isinstance(self.chooser, Enumeration):
+            self.chooser.tighten(self.latest.prices)
+            if self.tried and not self.chooser.can_beat(self.best.fitness):
+                return None
+            return self.chooser.pop_lowest()
+        if self.rounds_without_gain > PATIENCE:
+            return None
+        return self.chooser.propose(self.best.taken, self.best.prices, stagnation=self.rounds_without_gain / PATIENCE)
+
+    def _dispatch(self, model: Vpp, taken: Array) -> Dispatched:
+        """Dispatch the coalition roughly, and then finely unless its bound shows that it cannot be the best."""
         dispatch = Dispatch(self.market, taken)
-        state = dispatch.best(ROUGH)
-        hopeful = (
-            state.bound + self.market.unevenness(taken) < self.fitness or self.market.case.goal.service == REACTIVE
-        )
-        if hopeful:
-            state = dispatch.descend(state.y, ROUGH * self.market.level, FINE * self.market.level)
-        x, fitness = _scored(problem, dispatch, state)
-        # A battery may have charged and discharged at once, to waste energy. Hold each to its net direction.
-        if hopeful and np.abs(problem.plant(x).delivered[dispatch.batteries] - state.answer[2]).max(initial=0) > 1e-6:
-            charging = state.answer[2].T < 0
-            dispatch.fleet.discharge_mw[charging] = dispatch.fleet.charge_mw[~charging] = 0
-            x, fitness = min((x, fitness), _scored(problem, dispatch, dispatch.best(FINE)), key=lambda pair: pair[1])
-        self.last_prices = self.market.allowed(state.y)
-        if fitness < self.fitness:
-            self.x, self.fitness, self.taken, self.prices, self.idle = x, fitness, taken, self.last_prices, 0
-        return x
+        state = dispatch.clear(ROUGH_SOFTNESS)
+        if not self._may_be_best(taken, state.bound):
+            return _scored(model, dispatch, state)
 
-    def _least_bound(self) -> Array | None:
-        market, prices = self.market, self.last_prices if self.tried else self.prices
-        bounds = self.every @ market.worth(prices)[0].sum(axis=1) + prices @ market.wanted + market.constant
-        self.bounds = np.maximum(self.bounds, bounds + market.unevenness(self.every))
-        pick = self.bounds.argmin()
-        # For reactive power the bound is the linearised problem's, so it gets some doubt.
-        doubt = 0.1 if market.case.goal.service == REACTIVE else -1e-9
-        if self.tried and self.bounds[pick] >= self.fitness + doubt * abs(self.fitness - market.constant):
-            return None
-        self.bounds[pick] = np.inf
-        return self.every[pick]
+        state = dispatch.refine(state.multipliers, ROUGH_SOFTNESS, FINE_SOFTNESS)
+        result = _scored(model, dispatch, state)
+        if _batteries_keep_to(state.answer.battery_kwh, model, dispatch, result.x):
+            return result
 
-    def _estimated_best(self) -> Array | None:
-        if self.idle > PATIENCE:
-            return None
-        market, rng, p = self.market, self.rng, self.market.case.portfolio
-        periods, taken = len(market.wanted), self.taken.copy()
-        centre = self.prices if rng.random() < 0.5 else self.relaxed_prices
-        reach = market.radius / np.sqrt(rng.uniform(1, periods)) * rng.uniform(0.02, 1)
-        grid = np.vstack(
-            [centre + market.level * LEVELS[:, None] * rng.uniform(0.12, 0.4), market.low - reach, market.high + reach]
-        )
-        grid = np.clip(grid, market.low - market.radius, market.high + market.radius)
-        worth, flow = market.worth(centre)
-        flow *= taken[market.batteries, None]  # one that joins has no schedule to keep
-        table = (
-            np.stack([market.offers.worth(prices) for prices in grid], axis=1)
-            + market.offers.fixed[:, None, None] / periods
-        )
-        # A battery keeps to its schedule, but for a share of its rates that it trades around the usual price.
-        own, usual, freedom = market.batteries, np.median(centre), rng.uniform(0, 0.5)
-        margin = (p.wear[own].sum(axis=1) / 2 + np.ptp(p.kept[own], axis=1) / 2 * abs(usual))[:, None, None]
-        room = freedom * np.minimum(p.high[own, 0], (p.energy[own, 2] - p.energy[own, 0]) / 2)[:, None, None]
-        table[own] = (
-            (worth[own] + centre * flow)[:, None]
-            - grid * flow[:, None]
-            - room * np.maximum(np.abs(grid - usual) - margin, 0)
-        )
+        # The dual lets a battery charge and discharge at once, to waste energy. The model does not.
+        dispatch.keep_directions(state.answer.battery_kwh)
+        repaired = _scored(model, dispatch, dispatch.clear(FINE_SOFTNESS))
+        if repaired.fitness < result.fitness:
+            return repaired._replace(prices=result.prices)  # the new prices are those of narrower batteries
+        return result
 
-        blurred = self.doubt.argsort(kind="stable").argsort() + 1.0
-        blurred[own] += len(taken) ** 2 * (rng.random() < 0.7)  # the estimate is poorest for batteries
-        core = np.argsort(blurred * rng.random(len(taken)), kind="stable")[
-            : min(CORE, (blurred <= len(taken)).sum() or 1)
-        ]
-        taken[core[rng.random(len(core)) < 0.25 * self.idle / PATIENCE]] ^= True
-        sums = grid * market.wanted + table[taken].sum(axis=0)
-        signs = np.where(taken[core], -1.0, 1.0)
-        counts = np.bincount(p.technology, taken).astype(float)
-        mix = np.append(p.technology[core], 0), counts - counts.mean(), market.diversity
-        changes = np.vstack([table[core] * signs[:, None, None], np.zeros((1, *sums.shape))])
-        flips = np.zeros((3, len(core) + 1), np.int64)
-        _search(sums, changes, np.append(signs, 0), mix, rng.integers(2, 8, STEPS), flips)
-        taken[core] ^= flips[BEST, :-1] > 0
-        return taken
+    def _may_be_best(self, taken: Array, bound: float) -> bool:
+        if self.market.case.goal.service == REACTIVE_POWER:  # its bound holds only for the linearised problem
+            return True
+        return bool(bound + self.market.diversity_cost(taken) < self.best.fitness)
 
 
-def _scored(problem: "Vpp", dispatch: Dispatch, state: Any) -> tuple[Array, float]:
-    market, p, (steps, _, flow), members = dispatch.market, problem.case.portfolio, state.answer, dispatch.members
-    delivered, settings = np.clip(0, p.low, p.high), np.zeros(p.low.shape)
-    given = dispatch.offers.base + steps.sum(axis=0)
-    if problem.case.goal.service == REACTIVE:
-        least, most = market.least_ratio[members], market.most_ratio[members]
-        delivered[members] = market.active[members] + steps[1] / np.where(most > 0, most, np.inf)
-        ratio = given / np.maximum(np.abs(delivered[members]), 1e-300)
-        share = np.clip((ratio - least) / np.maximum(most - least, 1e-300), 1e-12, 1)
-        settings[members] = market.side * np.where(2 * ratio < least, -1e-12, share)
+def _rounded_relaxation(market: Market) -> Dispatched:
+    """Return where the search starts: every battery, and whoever the relaxation takes by more than half.
+
+    It has no schedule, so its fitness is infinite and the first coalition that is dispatched replaces it.
+    """
+    state = RelaxedDispatch(market).clear(ROUGH_SOFTNESS)
+    taken = state.answer.membership > 0.5
+    taken[market.batteries] = True
+    return Dispatched(taken, market.nearest_valid(state.multipliers), x=np.empty(0), fitness=np.inf)
+
+
+def _scored(model: Vpp, dispatch: Dispatch, state: DualState[Supply]) -> Dispatched:
+    """Turn what the coalition gives at the state's prices into genes, and score them."""
+    market = dispatch.market
+    portfolio = model.case.portfolio
+    members = dispatch.members
+    supply = state.answer
+
+    taken = np.zeros(model.case.prosumer_count, bool)
+    taken[members] = True
+    # The genes of prosumers that are left out have no effect, and stay as near to 0 as their bounds allow.
+    delivered_kwh = np.clip(0, portfolio.min_delivery_kwh, portfolio.max_delivery_kwh)
+    settings = np.zeros(delivered_kwh.shape)
+    if market.reactive is not None:
+        schedule = market.reactive.schedule(members, supply.steps)
+        delivered_kwh[members] = schedule.delivered_kwh
+        settings[members] = schedule.settings
     else:
-        delivered[members], delivered[dispatch.batteries] = given, flow
-    x = problem.genes(np.isin(np.arange(len(delivered)), members), delivered, settings)
-    objective, violation = problem.evaluate(x[None])
-    return x, objective[0] + problem.penalty * violation[0]
+        delivered_kwh[members] = dispatch.offers.base + supply.steps.sum(axis=0)
+        delivered_kwh[dispatch.batteries] = supply.battery_kwh
+
+    x = model.encode(taken, delivered_kwh, settings)
+    objective, violation = model.evaluate(x[None])
+    fitness = objective[0] + model.penalty * violation[0]
+    return Dispatched(taken, market.nearest_valid(state.multipliers), x, fitness)
 
 
-NOW, BEST, FROZEN = range(3)  # rows of `flips`
-
-
-@inline
-def _estimate(sums: Array, changes: Array, a: int, b: int) -> float:
-    value = every_lane(0.0)
-    for t in range(0, sums.shape[1], WIDTH):
-        most = load(sums, (0, t)) + load(changes, (a, 0, t)) + load(changes, (b, 0, t))
-        for level in range(1, len(sums)):
-            most = maximum(most, load(sums, (level, t)) + load(changes, (a, level, t)) + load(changes, (b, level, t)))
-        value += most
-    return total(value)
-
-
-@kernel
-def _search(sums: Array, changes: Array, signs: Array, mix: Any, tenures: Array, flips: Array) -> None:
-    """Flip one or two prosumers at a time. The last of `changes` changes nothing."""
-    (technology, uneven, risk), none, least = mix, len(signs) - 1, np.inf
-    for step in range(len(tenures)):
-        squares = 0.0
-        for value in uneven:
-            squares += value * value
-        lowest, first, second = np.inf, none, none
-        for a in range(none + (step == 0)):
-            for b in range(a + (a < none), none + 1):
-                if flips[FROZEN, a] <= step and (b == none or flips[FROZEN, b] <= step):
-                    one, other, same = signs[a], signs[b], technology[a] == technology[b]
-                    after = squares + 2 * (
-                        one * uneven[technology[a]] + other * uneven[technology[b]] + one * other * same
-                    )
-                    after += one * one + other * other - (one + other) ** 2 / len(uneven)
-                    value = _estimate(sums, changes, a, b) + risk * np.sqrt(max(after, 0.0))
-                    if value < lowest:
-                        lowest, first, second = value, a, b
-        for k in (first, second):
-            for level in range(len(sums)):
-                for t in range(sums.shape[1]):
-                    sums[level, t] += changes[k, level, t]
-                    changes[k, level, t] *= -1
-            for j in range(len(uneven)):
-                uneven[j] += signs[k] * ((j == technology[k]) - 1 / len(uneven))
-            signs[k], flips[NOW, k], flips[FROZEN, k] = -signs[k], 1 - flips[NOW, k], step + 1 + tenures[step]
-        if lowest < least:
-            least = lowest
-            for k in range(none):
-                flips[BEST, k] = flips[NOW, k]
+def _batteries_keep_to(battery_kwh: Array, model: Vpp, dispatch: Dispatch, x: Array) -> bool:
+    """Say whether the coalition's batteries, under the model's own rules, deliver that schedule."""
+    delivered_kwh = model.decode(x).delivered_kwh[dispatch.batteries]
+    return bool(np.abs(delivered_kwh - battery_kwh).max(initial=0) <= BATTERY_TOLERANCE_KWH)

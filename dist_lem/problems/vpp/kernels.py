@@ -1,134 +1,253 @@
-"""The four objectives and their gradients.
+"""The objectives of the four services, as docs/vpp.md states them.
 
-A row of genes holds, for each prosumer: whether it is taken, what it is to deliver in each period, and for reactive
-power a setting from −1 (most leading) to 1 (most lagging) in each period. A battery does what its energy allows.
+A candidate holds a run of genes for each prosumer: whether it is taken, what it is to deliver in each period, and
+for reactive power a setting from −1 (most leading) to 1 (most lagging) in each period. A battery delivers the
+nearest amount that its stored energy allows, so every candidate keeps the members' own rules.
 """
 
-from typing import Any
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
-from dist_lem.problems.vpp.case import CAPACITY, DEG, ESS, REACTIVE, RESPONSE, TRADING
+from dist_lem.problems.vpp.case import BATTERY, FLEXIBLE_DEMAND, GENERATOR, Goal, Portfolio
+
+
+class PlantState(NamedTuple):
+    """The arrays in which the kernels leave what the last candidate does. Rows of prosumers left out are stale."""
+
+    taken: Array  # (prosumers,) bool
+    delivered_kwh: Array  # (prosumers, periods)
+    reactive_kvarh: Array  # (prosumers, periods)
+    total_kwh: Array  # (periods,)
+    total_kvarh: Array  # (periods,)
+    power_factor: Array  # (periods,) the grid's, with the plant's reactive energy
+    members_by_technology: Array  # (technologies,)
+    by_total: Array  # (periods,) for gradients: the objective's slope by total_kwh, or by total_kvarh
+
+
+class GenePlaces(NamedTuple):
+    """Where one prosumer's genes lie in a candidate."""
+
+    taken: int
+    delivery: int  # of the first period; the others follow
+    setting: int  # likewise
+
+
+# --- What the members do ---
 
 
 @inline
-def _sign(value: float) -> float:
-    return 1.0 * (value > 0) - 1.0 * (value < 0)
+def gene_places(k: int, genes_per_prosumer: int, periods: int) -> GenePlaces:
+    """Return where prosumer k's genes lie."""
+    first = k * genes_per_prosumer
+    return GenePlaces(taken=first, delivery=first + 1, setting=first + 1 + periods)
 
 
 @inline
-def _ratio(p: Any, k: int, setting: float) -> tuple[float, float]:
-    """Reactive energy for each active kWh, and its slope."""
-    if setting < 0:
-        return -p.leading[k, 0] + setting * (p.leading[k, 1] - p.leading[k, 0]), p.leading[k, 1] - p.leading[k, 0]
-    return p.lagging[k, 0] + setting * (p.lagging[k, 1] - p.lagging[k, 0]), p.lagging[k, 1] - p.lagging[k, 0]
+def storage_factor(battery: np.record, delivered_kwh: float) -> float:
+    """Return the kWh by which a battery's stored energy falls for each kWh of that delivery."""
+    if delivered_kwh > 0:
+        return battery.discharge_draw
+    return battery.charge_efficiency
 
 
 @inline
-def _cost(p: Any, goal: Any, k: int, t: int, energy: float) -> tuple[float, float]:
-    """Of delivering that, and its slope."""
-    if goal.service == REACTIVE:
-        return p.cost[k] * energy, p.cost[k]
-    if p.kind[k] == DEG:
-        off = energy - p.forecast[k, t]
-        return p.cost[k] * energy + goal.uncertainty_risk * abs(off), p.cost[k] + goal.uncertainty_risk * _sign(off)
-    rate = p.wear[k, int(energy > 0)] if p.kind[k] == ESS else goal.price[t] * (goal.service == RESPONSE)
-    return rate * abs(energy), rate * _sign(energy)
+def _within_battery(battery: np.record, held_kwh: float, wanted_kwh: float, periods_left: int) -> float:
+    """Return the delivery nearest to `wanted_kwh` after which the battery can still end as full as it began."""
+    refill_kwh = periods_left * battery.charge_efficiency * battery.max_charge_kwh
+    floor_kwh = max(battery.min_stored_kwh, battery.initial_kwh - refill_kwh)
+    spare_kwh = held_kwh - floor_kwh  # if this is negative, the battery must charge
+    most_kwh = spare_kwh / storage_factor(battery, spare_kwh)
+    least_kwh = (held_kwh - battery.capacity_kwh) / battery.charge_efficiency
+    return min(max(wanted_kwh, least_kwh), most_kwh)
 
 
-@kernel
-def run_plant(x: Array, p: Any, goal: Any, room: Any) -> tuple[float, float]:
-    """One candidate's objective without its mismatch, and the mismatch.
+@inline
+def reactive_ratio(prosumer: np.record, setting: float) -> float:
+    """Return the kvarh that a prosumer adds for each kWh at that setting. Leading is negative."""
+    # Working out both sides spares the processor a branch that it could not predict.
+    leading = -prosumer.min_leading_ratio + setting * (prosumer.max_leading_ratio - prosumer.min_leading_ratio)
+    lagging = prosumer.min_lagging_ratio + setting * (prosumer.max_lagging_ratio - prosumer.min_lagging_ratio)
+    return leading if setting < 0 else lagging
 
-    `room` gets what each delivers and its reactive energy, both (prosumers, periods); their totals, (periods,); the
-    objective's slope by the total that the service is about; and the members of each technology.
-    """
-    delivered, reactive, total, total_reactive, slope, counts = room
-    (prosumers, periods), cost, size = delivered.shape, 0.0, 0.0
-    total[:], total_reactive[:], counts[:] = 0.0, 0.0, 0.0
-    for k in range(prosumers):
-        at = k * (len(x) // prosumers)
-        if x[at] < 0.5:
+
+@inline
+def run_members(x: Array, prosumers: np.recarray, plant: PlantState) -> None:
+    """Fill in who is taken, what each member delivers, the plant's total, and the members of each technology."""
+    periods = len(plant.total_kwh)
+    plant.total_kwh.fill(0.0)
+    plant.members_by_technology.fill(0.0)
+    for k in range(len(prosumers)):
+        genes = gene_places(k, len(x) // len(prosumers), periods)
+        plant.taken[k] = x[genes.taken] > 0.5
+        if not plant.taken[k]:
             continue
-        size, held = size + 1, p.energy[k, 1]
-        counts[p.technology[k]] += 1
+        prosumer = prosumers[k]
+        plant.members_by_technology[prosumer.technology] += 1
+        held_kwh = prosumer.initial_kwh
         for t in range(periods):
-            energy = x[at + 1 + t]
-            if p.kind[k] == ESS:
-                spare = held - max(p.energy[k, 0], p.energy[k, 1] + (periods - 1 - t) * p.kept[k, 0] * p.low[k, t])
-                energy = min(max(energy, (held - p.energy[k, 2]) / p.kept[k, 0]), spare / p.kept[k, int(spare > 0)])
-                held -= energy * p.kept[k, int(energy > 0)]
-            delivered[k, t] = energy
-            total[t] += energy
-            cost += _cost(p, goal, k, t, energy)[0]
-            if goal.service == REACTIVE:
-                reactive[k, t] = abs(energy) * _ratio(p, k, x[at + 1 + periods + t])[0]
-                total_reactive[t] += reactive[k, t]
-        cost += goal.distance_weight * p.distance_km[k] * (goal.service == REACTIVE)
-    uneven = squares = 0.0
-    for count in counts:
-        uneven += (size / len(counts) - count) ** 2
-    cost += goal.diversity_risk * np.sqrt(uneven) * (goal.service != REACTIVE) - goal.reward * (
-        goal.service >= RESPONSE
-    )
+            energy_kwh = x[genes.delivery + t]
+            if prosumer.kind == BATTERY:
+                energy_kwh = _within_battery(prosumer, held_kwh, energy_kwh, periods - 1 - t)
+                held_kwh -= energy_kwh * storage_factor(prosumer, energy_kwh)
+            plant.delivered_kwh[k, t] = energy_kwh
+            plant.total_kwh[t] += energy_kwh
+
+
+@inline
+def add_reactive_energy(x: Array, prosumers: np.recarray, goal: Goal, plant: PlantState) -> None:
+    """After `run_members`, fill in each member's reactive energy, their total, and the grid's power factor."""
+    periods = len(plant.total_kvarh)
+    plant.total_kvarh.fill(0.0)
+    for k in range(len(prosumers)):
+        if not plant.taken[k]:
+            continue
+        genes = gene_places(k, len(x) // len(prosumers), periods)
+        for t in range(periods):
+            reactive_kvarh = abs(plant.delivered_kwh[k, t]) * reactive_ratio(prosumers[k], x[genes.setting + t])
+            plant.reactive_kvarh[k, t] = reactive_kvarh
+            plant.total_kvarh[t] += reactive_kvarh
+
     for t in range(periods):
-        if goal.service == REACTIVE:
-            active, q = goal.grid_active[t], goal.grid_reactive[t] + total_reactive[t]
-            factor = active / np.sqrt(active * active + q * q)
-            off, pull = factor - goal.target[t], -factor * q / (active * active + q * q)
-        else:
-            off, pull = (total[t] - goal.target[t]) * (goal.service != TRADING), 1.0
-        squares, slope[t] = squares + off * off, off * pull
-    for t in range(periods):
-        slope[t] *= goal.mismatch_price / np.sqrt(squares) if squares > 0 else 0.0
-        if goal.service == TRADING or (goal.service == CAPACITY and total[t] < goal.target[t]):
-            cost, slope[t] = cost - goal.price[t] * total[t], slope[t] - goal.price[t]
-        elif goal.service == CAPACITY:
-            cost -= goal.price[t] * goal.target[t]
-    return cost, np.sqrt(squares)
+        active = goal.grid_active_kwh[t]
+        reactive = goal.grid_reactive_kvarh[t] + plant.total_kvarh[t]
+        plant.power_factor[t] = active / math.sqrt(active * active + reactive * reactive)
+
+
+# --- What that costs ---
+
+
+@inline
+def _operating_cost(portfolio: Portfolio, goal: Goal, taken: Array, delivered_kwh: Array) -> float:
+    """Return what the members' generation, forecast risk, shifted demand and battery wear cost."""
+    cost = 0.0
+    for k in range(len(taken)):
+        if not taken[k]:
+            continue
+        prosumer = portfolio.prosumers[k]
+        for t in range(delivered_kwh.shape[1]):
+            energy_kwh = delivered_kwh[k, t]
+            if prosumer.kind == GENERATOR:
+                off_forecast_kwh = abs(energy_kwh - portfolio.forecast_kwh[k, t])
+                cost += prosumer.cost_per_kwh * energy_kwh + goal.uncertainty_risk * off_forecast_kwh
+            elif prosumer.kind == FLEXIBLE_DEMAND:
+                cost += goal.flexibility_price[t] * abs(energy_kwh)
+            elif energy_kwh > 0:
+                cost += prosumer.discharge_wear * energy_kwh
+            else:
+                cost += prosumer.charge_wear * abs(energy_kwh)
+    return cost
+
+
+@inline
+def _generation_and_distance_cost(
+    prosumers: np.recarray, cost_per_km: float, taken: Array, delivered_kwh: Array
+) -> float:
+    """Return what the members cost when they give reactive power."""
+    cost = 0.0
+    for k in range(len(taken)):
+        if taken[k]:
+            for t in range(delivered_kwh.shape[1]):
+                cost += prosumers[k].cost_per_kwh * delivered_kwh[k, t]
+            cost += cost_per_km * prosumers[k].distance_km
+    return cost
+
+
+@inline
+def _unevenness(members_by_technology: Array) -> float:
+    """Return the Euclidean distance of the technologies' numbers of members from their mean."""
+    technologies = len(members_by_technology)
+    members = 0.0
+    for j in range(technologies):
+        members += members_by_technology[j]
+    squares = 0.0
+    for j in range(technologies):
+        deviation = members / technologies - members_by_technology[j]
+        squares += deviation * deviation
+    return math.sqrt(squares)
 
 
 @kernel
-def score(x: Array, objective: Array, short_kwh: Array, p: Any, goal: Any, room: Any) -> int:
+def mismatch(achieved: Array, target: Array) -> float:
+    """Return the Euclidean distance of a series from its target."""
+    squares = 0.0
+    for t in range(len(target)):
+        deviation = achieved[t] - target[t]
+        squares += deviation * deviation
+    return math.sqrt(squares)
+
+
+# --- The four services ---
+# Each fills in the objective and the violation of every row of x. It returns 0, as a `Call` must return an int.
+
+
+@kernel
+def energy_trading(
+    x: Array, objective: Array, violation: Array, shortfalls: Array, portfolio: Portfolio, goal: Goal, plant: PlantState
+) -> int:
+    """Sell all that is delivered, which must reach the minimum trade in every period.
+
+    Unless it has no rows, `shortfalls` gets each constraint's own value, (candidates, periods).
+    """
     for i in range(len(x)):
-        cost, mismatch = run_plant(x[i], p, goal, room)
-        objective[i], short_kwh[i] = cost + goal.mismatch_price * mismatch, 0.0
-        for t in range(len(goal.price) * (goal.service == TRADING)):
-            short_kwh[i] += max(goal.min_trade[t] - room[2][t], 0.0)
+        run_members(x[i], portfolio.prosumers, plant)
+        net_cost = _operating_cost(portfolio, goal, plant.taken, plant.delivered_kwh)
+        net_cost += goal.diversity_risk * _unevenness(plant.members_by_technology)
+        violation[i] = 0.0
+        for t in range(len(goal.price)):
+            net_cost -= goal.price[t] * plant.total_kwh[t]
+            shortfall_kwh = goal.min_trade_kwh[t] - plant.total_kwh[t]
+            violation[i] += max(shortfall_kwh, 0.0)
+            if len(shortfalls) > 0:
+                shortfalls[i, t] = shortfall_kwh
+        objective[i] = net_cost
     return 0
 
 
 @kernel
-def constraints(x: Array, objective: Array, values: Array, p: Any, goal: Any, room: Any) -> None:
+def capacity_bidding(
+    x: Array, objective: Array, violation: Array, portfolio: Portfolio, goal: Goal, plant: PlantState
+) -> int:
+    """Follow the target, and be paid for what is delivered up to it."""
     for i in range(len(x)):
-        cost, mismatch = run_plant(x[i], p, goal, room)
-        objective[i] = cost + goal.mismatch_price * mismatch
-        for t in range(values.shape[1]):
-            values[i, t] = goal.min_trade[t] - room[2][t]
+        run_members(x[i], portfolio.prosumers, plant)
+        net_cost = _operating_cost(portfolio, goal, plant.taken, plant.delivered_kwh)
+        net_cost += goal.diversity_risk * _unevenness(plant.members_by_technology)
+        for t in range(len(goal.price)):
+            net_cost -= goal.price[t] * min(plant.total_kwh[t], goal.target[t])
+        objective[i] = net_cost + goal.mismatch_price * mismatch(plant.total_kwh, goal.target)
+        violation[i] = 0.0
+    return 0
 
 
 @kernel
-def gradient(x: Array, share: float, weights: Array, out: Array, p: Any, goal: Any, room: Any) -> None:
-    """Of share × objective + weights · constraints, by the continuous genes. `out` starts at 0."""
-    delivered, slope = room[0], room[4]
-    prosumers, periods = delivered.shape
+def demand_response(
+    x: Array, objective: Array, violation: Array, portfolio: Portfolio, goal: Goal, plant: PlantState
+) -> int:
+    """Follow the target for a fixed reward."""
     for i in range(len(x)):
-        run_plant(x[i], p, goal, room)
-        for k in range(prosumers):
-            at, worth = k * (x.shape[1] // prosumers), 0.0  # of a kWh more in the battery after this period
-            for t in range(periods * (x[i, at] > 0.5) - 1, -1, -1):
-                energy, pull = delivered[k, t], slope[t]
-                if goal.service == REACTIVE:
-                    ratio, turning = _ratio(p, k, x[i, at + 1 + periods + t])
-                    out[i, at + 1 + periods + t], pull = (
-                        share * pull * abs(energy) * turning,
-                        pull * ratio * _sign(energy),
-                    )
-                pull = share * (pull + _cost(p, goal, k, t, energy)[1]) - (weights[i, t] if weights.shape[1] else 0.0)
-                if p.kind[k] == ESS:
-                    pull -= worth * p.kept[k, int(energy > 0)]
-                    if energy != x[i, at + 1 + t]:  # a limit set it, so it moves with the energy held
-                        worth, pull = worth + pull / p.kept[k, int(energy > 0)], 0.0
-                out[i, at + 1 + t] = pull
+        run_members(x[i], portfolio.prosumers, plant)
+        net_cost = _operating_cost(portfolio, goal, plant.taken, plant.delivered_kwh)
+        net_cost += goal.diversity_risk * _unevenness(plant.members_by_technology) - goal.reward
+        objective[i] = net_cost + goal.mismatch_price * mismatch(plant.total_kwh, goal.target)
+        violation[i] = 0.0
+    return 0
+
+
+@kernel
+def reactive_power(
+    x: Array, objective: Array, violation: Array, portfolio: Portfolio, goal: Goal, plant: PlantState
+) -> int:
+    """Bring the grid's power factor to its target for a fixed reward."""
+    prosumers = portfolio.prosumers
+    for i in range(len(x)):
+        run_members(x[i], prosumers, plant)
+        add_reactive_energy(x[i], prosumers, goal, plant)
+        net_cost = _generation_and_distance_cost(prosumers, goal.distance_weight, plant.taken, plant.delivered_kwh)
+        net_cost -= goal.reward
+        objective[i] = net_cost + goal.mismatch_price * mismatch(plant.power_factor, goal.target)
+        violation[i] = 0.0
+    return 0

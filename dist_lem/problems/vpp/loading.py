@@ -1,6 +1,7 @@
 """From a job's options to a portfolio and its goal."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -8,27 +9,43 @@ from pydantic.alias_generators import to_snake
 
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.sources import Sources
+from dist_lem.inputs.table import Table
 from dist_lem.options import Options
 from dist_lem.problems.kind import TableOption
 from dist_lem.problems.vpp.assembly import assemble
 from dist_lem.problems.vpp.case import MAX_FIGURE, SERVICES, Service
+from dist_lem.problems.vpp.draft import Draft, GoalFields
+from dist_lem.problems.vpp.exact import warn_if_scip_is_missing
 from dist_lem.problems.vpp.generator import Generated, generate
 from dist_lem.problems.vpp.model import Vpp
 from dist_lem.problems.vpp.reading import read_request, read_tables
-from dist_lem.problems.vpp.request import Amount, Faults, Figure, Place
+from dist_lem.problems.vpp.request import Amount, Faults, Figure, Place, dotted
+
+GENERATED_SERVICE: Service = "demand-response"  # of a generated case, unless the job names another
 
 
-def _number_or_list(given: Any) -> Any:
-    for value in given if isinstance(given, list) and given else [] if given is None else [given]:
-        if type(value) not in (int, float) or not abs(value) <= MAX_FIGURE:
-            raise ValueError(f"got {shown(value)}. Give a number, or a list with one for each period.")
+def _require_number(value: object) -> None:
+    # `type` and not `isinstance`, which would let true and false pass.
+    if type(value) not in (int, float) or not abs(value) <= MAX_FIGURE:  # type: ignore[arg-type]
+        raise ValueError(f"got {shown(value)}. Give a number, or a list with one for each period.")
+
+
+def _require_number_or_list(given: object) -> object:
+    if isinstance(given, list) and given:
+        for value in given:
+            _require_number(value)
+    elif given is not None:
+        _require_number(given)
     return given
 
 
-PerPeriod = Annotated[Any, PlainValidator(_number_or_list)]
+# A number or a list of them, kept as it is written. A union would report a fault once for each of its types.
+PerPeriod = Annotated[Any, PlainValidator(_require_number_or_list)]
 
 
 class GoalOptions(Options):
+    """The goal's fields, by the names that a request has in camel case."""
+
     price_signal: PerPeriod = Field(None, description="The price or compensation for a kWh; a number or a list")
     target_profile: PerPeriod = Field(None, description="The kWh to deliver; a number or a list")
     min_trade_kwh: PerPeriod = Field(None, description="The least to trade in a period; 0. Negative allows purchases")
@@ -43,6 +60,8 @@ class GoalOptions(Options):
 
 
 class VppOptions(GoalOptions):
+    """The keys of a job's [problem] table for `vpp`."""
+
     service: Service | None = Field(None, description="By default the request's; for a generated case, demand-response")
     case: Generated | None = Field(None, description="{ prosumers, periods, reachable, seed } to generate a portfolio")
     request: str | None = Field(None, description="A JSON file with the HTTP body")
@@ -51,8 +70,9 @@ class VppOptions(GoalOptions):
     penalty: float | None = Field(None, gt=0, description="For each kWh under min_trade_kwh; by default ample")
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        given = [name for name in ("case", "request", "prosumers") if getattr(self, name) is not None]
+    def _require_one_source(self) -> Self:
+        portfolios = {"case": self.case, "request": self.request, "prosumers": self.prosumers}
+        given = [name for name, value in portfolios.items() if value is not None]
         if len(given) > 1:
             raise ValueError(f"both {given[0]} and {given[1]} are given. Keep one.")
         if self.profiles is not None and self.prosumers is None:
@@ -61,29 +81,51 @@ class VppOptions(GoalOptions):
 
 
 def build(options: VppOptions, sources: Sources) -> Vpp:
-    own = {name: value for name in GoalOptions.model_fields if (value := getattr(options, name)) is not None}
-    name, source, table = options.request, options.prosumers, None
-
-    def where(place: Place) -> str:
-        if place[0] == "goal" and (not name or to_snake(str(place[1])) in own):
-            return to_snake(str(place[1]))
-        return f"{table.place}, row {table.rows[place[1]]}" if table else f"{name}, {'.'.join(map(str, place))}"
-
+    """Return the model of the case that the options name. Their goal fields win over a request's."""
+    table = None
     try:
-        if name:
-            draft = sources.once(("request", name), lambda: read_request(name, sources))
-        elif source:
-            key = "prosumers", source, options.profiles
-            draft, table = sources.once(key, lambda: read_tables(source, options.profiles, sources))
+        if options.request:
+            draft = sources.once(("request", options.request), partial(read_request, options.request, sources))
+        elif options.prosumers:
+            key = ("prosumers", options.prosumers, options.profiles)
+            draft, table = sources.once(key, partial(read_tables, options.prosumers, options.profiles, sources))
         else:
-            draft = generate(options.case or Generated(), options.service or "demand-response")
-        if (name or source) and not (options.service or draft.service):
-            raise InputError(f'"service" is missing. Add one of: {", ".join(SERVICES)}.')
-        if options.service and draft.service not in (None, options.service):
-            raise InputError(
-                f"{name}: its goal is {draft.service}, and the job's service {options.service}. Remove one."
-            )
-        case = assemble(replace(draft, goal=draft.goal | own), options.service or draft.service or "demand-response")
+            draft = generate(options.case or Generated(), options.service or GENERATED_SERVICE)
+        service = _service(options, draft)
+        case = assemble(replace(draft, goal=draft.goal | _goal_options(options)), service)
     except Faults as error:
-        raise InputError("\n  ".join(f"{where(place)}: {text}" for place, text in error.faults)) from None
+        lines = [f"{_where(fault.place, options, table)}: {fault.text}" for fault in error.faults]
+        raise InputError("\n  ".join(lines)) from None
+    warn_if_scip_is_missing(case)
     return Vpp(case, options.penalty)
+
+
+def _goal_options(options: VppOptions) -> GoalFields:
+    """Return the fields of the goal that the job gives."""
+    return {name: value for name, value in options if name in GoalOptions.model_fields and value is not None}
+
+
+def _service(options: VppOptions, draft: Draft) -> Service:
+    """Return the service that the job or its request names. If both do, they must agree."""
+    if options.service and draft.service and options.service != draft.service:
+        raise InputError(
+            f"{options.request}: its goal is {draft.service}, and the job's service {options.service}. Remove one."
+        )
+    service = options.service or draft.service
+    if service:
+        return service
+    if options.request or options.prosumers:
+        raise InputError(f'"service" is missing. Add one of: {", ".join(SERVICES)}.')
+    return GENERATED_SERVICE
+
+
+def _where(place: Place, options: VppOptions, table: Table | None) -> str:
+    """Return where the user wrote what that path into a request names: an option, a table's row, or the file."""
+    section, item = place[:2]
+    if section == "goal":
+        option = to_snake(str(item))
+        if not options.request or option in _goal_options(options):
+            return option
+    if table is not None:
+        return f"{table.place}, row {table.rows[int(item)]}"
+    return f"{options.request}, {dotted(place)}"

@@ -1,117 +1,154 @@
-"""The virtual power plant as a problem."""
+"""The virtual power plant as a model: its genes, their bounds, and their scores."""
 
-import logging
-from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled.calls import Call, evaluated
-from dist_lem.contract.audit import Audit
-from dist_lem.contract.charts import Chart
-from dist_lem.contract.problem import Advice, Heuristic, Metrics, Proof, Tables
-from dist_lem.problems.vpp import kernels
-from dist_lem.problems.vpp.case import REACTIVE, TRADING, Case, price_level
+from dist_lem.contract.problem import Advice, CompiledEvaluation, Metrics
+from dist_lem.problems.vpp import gradients, kernels
+from dist_lem.problems.vpp.case import (
+    CAPACITY_BIDDING,
+    DEMAND_RESPONSE,
+    ENERGY_TRADING,
+    REACTIVE_POWER,
+    Case,
+    Goal,
+    price_level,
+)
 
-BOUND_NODES = 20  # of SCIP's search; unlike a time limit, that gives the same bound on any machine
-NEEDS_SCIP = 'needs SCIP: pip install "dist-lem[scip]".'
-
-log = logging.getLogger("dist_lem")
+PENALTY_PRICE_LEVELS = 1000  # the default penalty for a kWh below the minimum trade, far above what it could save
+READS_PER_GENE = 4  # about how many numbers an evaluation reads for each gene
 
 
-class Plant(NamedTuple):
-    taken: Array  # (prosumers,)
-    delivered: Array  # (prosumers, periods), as is the next
-    reactive: Array
-    cost: float  # the objective without its mismatch
-    mismatch: float
+class Schedule(NamedTuple):
+    """What one candidate does, and how it scores. Prosumers that are left out deliver 0."""
+
+    taken: Array  # (prosumers,) bool
+    delivered_kwh: Array  # (prosumers, periods)
+    reactive_kvarh: Array  # (prosumers, periods)
+    net_cost: float  # the objective without its mismatch
+    mismatch: float  # the Euclidean distance from the target; trading does not care about it
 
 
 class Vpp:
+    """The choice of a coalition and of how each member runs. `kernels.py` describes the genes."""
+
     objective_name = "Net cost (m.u.)"
     advice = Advice({"kind": "heuristic"}, evaluations=100_000)
 
     def __init__(self, case: Case, penalty: float | None) -> None:
-        self.case, p, goal = case, case.portfolio, case.goal
-        self.penalty = penalty or 1000 * price_level(p, goal)
-        self.width = 1 + len(goal.price) * (1 + (goal.service == REACTIVE))
-        self.lower, self.upper = (
-            self._laid(np.full(len(p.kind), side > 0), ends, side + 0 * ends)
-            for side, ends in ((-1, p.low), (1, p.high))
+        self.case = case
+        portfolio = case.portfolio
+        if penalty is None:
+            penalty = PENALTY_PRICE_LEVELS * price_level(portfolio, case.goal)
+        self.penalty = penalty
+
+        everyone = np.ones(case.prosumer_count, bool)
+        most_lagging = np.ones((case.prosumer_count, case.periods))
+        self.lower = self._as_genes(~everyone, portfolio.min_delivery_kwh, -most_lagging)
+        self.upper = self._as_genes(everyone, portfolio.max_delivery_kwh, most_lagging)
+        genes_per_prosumer = len(self.lower) // case.prosumer_count
+        self.integer = np.arange(len(self.lower)) % genes_per_prosumer == 0
+
+        # Only trading has constraints: the minimum of each period.
+        self._constraint_count = case.periods if case.goal.service == ENERGY_TRADING else 0
+        self._plant = _empty_plant(case)
+        self._score = self._service_call(case.goal)
+
+    def _service_call(self, goal: Goal, shortfalls: Array | None = None) -> Call:
+        """Return the kernel of the goal's service with its arguments. Only that one is compiled."""
+        arguments = (self.case.portfolio, goal, self._plant)
+        if goal.service == CAPACITY_BIDDING:
+            return Call(kernels.capacity_bidding, arguments)
+        if goal.service == DEMAND_RESPONSE:
+            return Call(kernels.demand_response, arguments)
+        if goal.service == REACTIVE_POWER:
+            return Call(kernels.reactive_power, arguments)
+        if shortfalls is None:
+            shortfalls = np.empty((0, 0))
+        return Call(kernels.energy_trading, (shortfalls, *arguments))
+
+    def _as_genes(self, taken: Array, delivered_kwh: Array, settings: Array) -> Array:
+        """Lay out one candidate, prosumer after prosumer."""
+        columns = [taken, delivered_kwh]
+        if self.case.goal.service == REACTIVE_POWER:
+            columns.append(settings)
+        return np.column_stack(columns).ravel()
+
+    def encode(self, taken: Array, delivered_kwh: Array, settings: Array) -> Array:
+        """Return the candidate within the bounds that is nearest to these (prosumers, periods) arrays."""
+        return np.clip(self._as_genes(taken, delivered_kwh, settings), self.lower, self.upper)
+
+    def decode(self, x: Array) -> Schedule:
+        """Return what the one candidate x does."""
+        plant = self._plant
+        goal = self.case.goal
+        # At w = 0 the objective is the net cost. The kernel leaves the rest in `plant`.
+        without_mismatch = self._service_call(goal._replace(mismatch_price=0.0))
+        net_costs, _ = evaluated(without_mismatch, x[None])
+        achieved = plant.power_factor if goal.service == REACTIVE_POWER else plant.total_kwh
+        return Schedule(
+            taken=plant.taken.copy(),
+            delivered_kwh=np.where(plant.taken[:, None], plant.delivered_kwh, 0.0),
+            reactive_kvarh=np.where(plant.taken[:, None], plant.reactive_kvarh, 0.0),
+            net_cost=float(net_costs[0]),
+            mismatch=kernels.mismatch(achieved, goal.target),
         )
-        self.integer = np.arange(len(self.lower)) % self.width == 0
-        self.equalities = np.zeros(len(goal.price) * (goal.service == TRADING), bool)
-        self.evaluation_cost = 4 * len(self.lower)
-        self._room = (*np.zeros((2, *p.low.shape)), *np.zeros((3, len(goal.price))), np.zeros(p.technology.max() + 1))
-        self.exact_obstacle = (
-            "reactive power is not convex, so it has no exact solver." if goal.service == REACTIVE else None
-        )
-        if not self.exact_obstacle and not find_spec("pyscipopt"):
-            self.exact_obstacle = f"the exact solver {NEEDS_SCIP}"
-            log.warning(f"This run has no bound, and so no gap. The bound {NEEDS_SCIP}")
-        self.has_bound = not self.exact_obstacle
-
-    def _laid(self, taken: Array, delivered: Array, settings: Array) -> Array:
-        return np.column_stack([taken, delivered, settings])[:, : self.width].ravel()
-
-    def genes(self, taken: Array, delivered: Array, settings: Array) -> Array:
-        return np.clip(self._laid(taken, delivered, settings), self.lower, self.upper)
-
-    @property
-    def evaluate_call(self) -> Call:
-        return Call(kernels.score, (self.case.portfolio, self.case.goal, self._room))
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        return evaluated(self.evaluate_call, x)
+        """Return the objective and the violation of each row of x."""
+        return evaluated(self._score, x)
+
+    def compiled(self) -> CompiledEvaluation:
+        """Return `evaluate` as a kernel."""
+        return CompiledEvaluation(self._score, cost=READS_PER_GENE * len(self.lower))
+
+    def equalities(self) -> Array:
+        """Return which constraints must be 0, which is none of them."""
+        return np.zeros(self._constraint_count, bool)
 
     def constraints(self, x: Array) -> tuple[Array, Array]:
-        objective, values = np.empty(len(x)), np.empty((len(x), len(self.equalities)))
-        kernels.constraints(x, objective, values, *self.evaluate_call[1])
-        return objective, values
+        """Return the candidates' objectives, and the kWh by which each period falls short of the minimum trade."""
+        shortfalls = np.empty((len(x), self._constraint_count))
+        objective, _ = evaluated(self._service_call(self.case.goal, shortfalls), x)
+        return objective, shortfalls
 
     def gradient(self, x: Array, share: float, weights: Array) -> Array:
-        kernels.gradient(x, share, weights, out := np.zeros(x.shape), *self.evaluate_call[1])
-        return out
-
-    def plant(self, x: Array) -> Plant:
-        cost, mismatch = kernels.run_plant(x, *self.evaluate_call[1])
-        taken = x[:: self.width] > 0.5
-        delivered, reactive = (np.where(taken[:, None], part, 0.0) for part in self._room[:2])
-        return Plant(taken, delivered, reactive, cost, mismatch)
-
-    def exact(self, time_limit_s: float) -> Proof:
-        from dist_lem.problems.vpp.exact import solve_exactly
-
-        return solve_exactly(self, time_limit_s)
-
-    def lower_bound(self, time_limit_s: float) -> Proof:
-        from dist_lem.problems.vpp.exact import solve_exactly
-
-        return solve_exactly(self, time_limit_s, BOUND_NODES)
-
-    def heuristic(self, rng: np.random.Generator) -> Heuristic:
-        from dist_lem.problems.vpp.heuristic import Coalitions
-
-        return Coalitions(self, rng)
+        """Return the gradient of share × objective + weights · constraints at each row of x."""
+        slopes = np.zeros(x.shape)
+        portfolio = self.case.portfolio
+        goal = self.case.goal
+        if goal.service == REACTIVE_POWER:
+            gradients.reactive_gradient(x, share, slopes, portfolio.prosumers, goal, self._plant)
+        else:
+            gradients.energy_gradient(x, share, weights, slopes, portfolio, goal, self._plant)
+        return slopes
 
     def metrics(self, x: Array) -> Metrics:
-        plant, goal = self.plant(x), self.case.goal
-        size = float(np.linalg.norm(goal.target))
-        error = plant.mismatch / size if size and goal.service != TRADING else None
-        return {"profit": 0.0 - plant.cost, "tracking_error": error, "members": int(plant.taken.sum())}
+        """Return one candidate's profit, its mismatch as a share of the target, and its number of members."""
+        schedule = self.decode(x)
+        target_length = float(np.linalg.norm(self.case.goal.target))
+        tracking_error = None
+        if target_length > 0 and self.case.goal.service != ENERGY_TRADING:
+            tracking_error = schedule.mismatch / target_length
+        return {
+            "profit": 0.0 - schedule.net_cost,  # a plain minus would turn 0 into −0
+            "tracking_error": tracking_error,
+            "members": int(schedule.taken.sum()),
+        }
 
-    def tables(self, x: Array) -> Tables:
-        from dist_lem.problems.vpp.tables import plant_tables
 
-        return plant_tables(self.case, self.plant(x))
-
-    def charts(self, tables: Tables) -> list[Chart]:
-        from dist_lem.problems.vpp.figures import plant_charts
-
-        return plant_charts(tables)
-
-    def audit(self, metrics: Metrics, tables: Tables) -> Audit:
-        from dist_lem.problems.vpp.audit import audit_plant
-
-        return audit_plant(self.case, tables["schedule"])
+def _empty_plant(case: Case) -> kernels.PlantState:
+    """Return the arrays that the kernels work in."""
+    return kernels.PlantState(
+        taken=np.zeros(case.prosumer_count, bool),
+        delivered_kwh=np.zeros((case.prosumer_count, case.periods)),
+        reactive_kvarh=np.zeros((case.prosumer_count, case.periods)),
+        total_kwh=np.zeros(case.periods),
+        total_kvarh=np.zeros(case.periods),
+        power_factor=np.zeros(case.periods),
+        members_by_technology=np.zeros(case.technology_count),
+        by_total=np.zeros(case.periods),
+    )

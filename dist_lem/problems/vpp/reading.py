@@ -1,121 +1,189 @@
-"""A portfolio from a request file, or from two tables."""
+"""A draft from a request file, or from a table of prosumers and a table of their profiles."""
 
 import json
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 from pydantic.alias_generators import to_camel, to_snake
+from pydantic_core import ErrorDetails
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.cells import TableFile
 from dist_lem.inputs.headings import Column
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.table import Table, read_table, repeats
 from dist_lem.inputs.text import decode
-from dist_lem.problems.vpp.assembly import MOST_FAULTS, Draft, draft_of
 from dist_lem.problems.vpp.case import MAX_PROSUMERS
-from dist_lem.problems.vpp.request import Prosumer, Request
+from dist_lem.problems.vpp.draft import Draft, ProsumerSeries, draft_of
+from dist_lem.problems.vpp.request import MOST_FAULTS, Place, Prosumer, Request, dotted, message_of
 
-MAX_REQUEST_MB = 64
+MAX_REQUEST_MB = 64  # the file is parsed whole, in memory
 
-_ID = Column("prosumer_id", "text", aliases=("prosumer", "id", "name"))
-_OWN = [
+ID_COLUMN = Column("prosumer_id", "text", aliases=("prosumer", "id", "name"))
+# An empty cell reads as NaN, and leaves the field to its default in `request.Specification`.
+SPECIFICATION_COLUMNS = [
     Column("cost_per_kwh", default=np.nan),
     Column("distance_km", default=np.nan),
-    *(
-        Column(f"{name}_kwh", unit="kWh", default=np.nan)
-        for name in ("max", "capacity", "initial", "max_charge", "max_discharge")
-    ),
-    *(Column(name, default=np.nan) for name in ("depth_of_discharge", "charge_loss", "discharge_loss")),
-    *(Column(name, unit="/kWh", default=np.nan) for name in ("charge_cost", "discharge_cost")),
+    Column("max_kwh", unit="kWh", default=np.nan),
+    Column("capacity_kwh", unit="kWh", default=np.nan),
+    Column("initial_kwh", unit="kWh", default=np.nan),
+    Column("max_charge_kwh", unit="kWh", default=np.nan),
+    Column("max_discharge_kwh", unit="kWh", default=np.nan),
+    Column("depth_of_discharge", default=np.nan),
+    Column("charge_loss", default=np.nan),
+    Column("discharge_loss", default=np.nan),
+    Column("charge_cost", unit="/kWh", default=np.nan),
+    Column("discharge_cost", unit="/kWh", default=np.nan),
 ]
-_RANGES = ("uncertainty", "leading_pf", "lagging_pf")
-PROSUMERS = [
-    _ID,
+PROSUMER_COLUMNS = [
+    ID_COLUMN,
     Column("type", "text"),
     Column("technology", "text", default=""),
-    *_OWN,
-    *(Column(f"{name}_{end}", default=1.0) for name in _RANGES for end in ("min", "max")),
+    *SPECIFICATION_COLUMNS,
+    Column("uncertainty_min", default=1.0),
+    Column("uncertainty_max", default=1.0),
+    Column("leading_pf_min", default=1.0),
+    Column("leading_pf_max", default=1.0),
+    Column("lagging_pf_min", default=1.0),
+    Column("lagging_pf_max", default=1.0),
 ]
-PROFILES = [
-    _ID,
+RANGE_FIELDS = ("uncertainty", "leading_pf", "lagging_pf")  # each is one field of a request, and two columns
+
+PROFILE_COLUMNS = [
+    ID_COLUMN,
     Column("period", "whole", aliases=("hour",)),
     Column("value", unit="kWh", aliases=("", "energy", "forecast")),
-    *(Column(name, unit="kWh", default=np.nan) for name in ("below", "above")),
+    Column("below", unit="kWh", default=np.nan),
+    Column("above", unit="kWh", default=np.nan),
 ]
+COLUMN_OF_SERIES = {"profile": "value", "below": "below", "above": "above"}
 
 
-def message_of(fault: Any) -> str:
-    return str(fault["ctx"]["error"]) if fault["type"] == "value_error" else f"{fault['msg']}."
+# --- A request file ---
 
 
 def read_request(name: str, sources: Sources) -> Draft:
+    """Return the draft of a JSON file that holds an HTTP body."""
     text = decode(sources.read(name, MAX_REQUEST_MB), name)
     try:
-        return draft_of(Request.model_validate_json(text))
+        request = Request.model_validate_json(text)
     except ValidationError as error:
-        faults = []
-        for fault in error.errors()[:MOST_FAULTS]:
-            place, owner = fault["loc"], ""
-            if place[:1] == ("prosumers",) and len(place) > 2:
-                owner = f"prosumer {shown(json.loads(text)['prosumers'][place[1]].get('prosumerId'))}: "
-            faults.append(f"{name}{', ' * bool(place)}{'.'.join(map(str, place))}: {owner}{message_of(fault)}")
-        raise InputError("\n  ".join(faults)) from None
+        lines = [_described(fault, name, text) for fault in error.errors()[:MOST_FAULTS]]
+        raise InputError("\n  ".join(lines)) from None
+    return draft_of(request)
 
 
-def read_tables(source: str | TableFile, profiles: str | TableFile | None, sources: Sources) -> tuple[Draft, Table]:
-    table = read_table(source, sources, PROSUMERS)
+def _described(fault: ErrorDetails, file_name: str, text: str) -> str:
+    """Return a fault of a request file with its path, and with the id of the prosumer that it lies in."""
+    match fault["loc"]:
+        case ():
+            return f"{file_name}: {message_of(fault)}"
+        case ("prosumers", k, _, *_):
+            prosumer_id = json.loads(text)["prosumers"][k].get("prosumerId")
+            return f"{file_name}, {dotted(fault['loc'])}: prosumer {shown(prosumer_id)}: {message_of(fault)}"
+        case _:
+            return f"{file_name}, {dotted(fault['loc'])}: {message_of(fault)}"
+
+
+# --- Two tables ---
+
+
+class TabledDraft(NamedTuple):
+    """A draft with its table of prosumers, by which a later fault can name its row."""
+
+    draft: Draft
+    table: Table
+
+
+def read_tables(prosumer_file: str | TableFile, profile_file: str | TableFile | None, sources: Sources) -> TabledDraft:
+    """Return the draft of those tables. It has no goal, which the job's options give."""
+    table = read_table(prosumer_file, sources, PROSUMER_COLUMNS)
     if len(table) > MAX_PROSUMERS:
         raise InputError(
             f"{table.place} has {len(table):,} prosumers; the limit is {MAX_PROSUMERS:,}. Pool small ones."
         )
+    prosumers = _read_prosumers(table)
+    series_by_id = {}
+    if profile_file is not None:
+        series_by_id = _read_profiles(read_table(profile_file, sources, PROFILE_COLUMNS), table)
+    series = [series_by_id.get(name, {}) for name in table["prosumer_id"]]
+    return TabledDraft(Draft(prosumers, series), table)
+
+
+def _read_prosumers(table: Table) -> list[Prosumer]:
+    """Check each row as a request's prosumer would be checked, and tell all faults at once."""
     prosumers = []
-    for i in np.flatnonzero(table.sound).tolist():
-        own: dict[str, Any] = {
-            to_camel(c.name): float(table[c.name][i]) for c in _OWN if not np.isnan(table[c.name][i])
-        }
-        own |= {to_camel(name): [float(table[f"{name}_{end}"][i]) for end in ("min", "max")] for name in _RANGES}
-        body = {
-            "prosumerId": table["prosumer_id"][i],
-            "uncertainty": dict(zip(("min", "max"), own.pop("uncertainty"), strict=True)),
-        }
-        details = {"type": table["type"][i], "specification": own | {"technology": table["technology"][i] or None}}
+    for row in np.flatnonzero(table.sound).tolist():
         try:
-            prosumers.append(Prosumer.model_validate(body | {"prosumerDetails": details}))
+            prosumers.append(Prosumer.model_validate(_as_body(table, row)))
         except ValidationError as error:
             for fault in error.errors():
-                column = to_snake(
-                    [step for step in fault["loc"] if isinstance(step, str) and step not in ("min", "max")][-1]
-                )
-                text = f"prosumer {shown(body['prosumerId'])}: {message_of(fault)}"
-                table.note(np.array([i]), f"{column}_min" if column in _RANGES else column, text)
+                text = f"prosumer {shown(table['prosumer_id'][row])}: {message_of(fault)}"
+                table.note(np.array([row]), _column_of(fault["loc"]), text)
     table.raise_faults()
-    series: dict[str, dict[str, list[float]]] = {name: {} for name in table["prosumer_id"]}
-    if profiles is not None:
-        _read_profiles(read_table(profiles, sources, PROFILES), series, table.place)
-    return Draft(prosumers, [series[name] for name in table["prosumer_id"]]), table
+    return prosumers
 
 
-def _read_profiles(table: Table, series: dict[str, dict[str, list[float]]], owners: str) -> None:
+def _as_body(table: Table, row: int) -> dict[str, object]:
+    """Return a row of the table of prosumers as an HTTP body would give it."""
+
+    def number(column: str) -> float:
+        return float(table[column][row])
+
+    specification: dict[str, object] = {
+        "technology": table["technology"][row] or None,
+        "leadingPf": [number("leading_pf_min"), number("leading_pf_max")],
+        "laggingPf": [number("lagging_pf_min"), number("lagging_pf_max")],
+    }
+    for column in SPECIFICATION_COLUMNS:
+        if not np.isnan(number(column.name)):
+            specification[to_camel(column.name)] = number(column.name)
+    return {
+        "prosumerId": table["prosumer_id"][row],
+        "uncertainty": {"min": number("uncertainty_min"), "max": number("uncertainty_max")},
+        "prosumerDetails": {"type": table["type"][row], "specification": specification},
+    }
+
+
+def _column_of(place: Place) -> str:
+    """Return the column that a path into `_as_body` came from. For a range it is the first of the two."""
+    names = [step for step in place if isinstance(step, str) and step not in ("min", "max")]
+    field = to_snake(names[-1])
+    return f"{field}_min" if field in RANGE_FIELDS else field
+
+
+def _read_profiles(profiles: Table, prosumers: Table) -> dict[str, ProsumerSeries]:
+    """Return the series of each prosumer that has rows in the table of profiles."""
     import pandas as pd
 
-    names, period = table["prosumer_id"], table["period"]
-    table.check(
-        ~pd.Series(names).isin(series).to_numpy(),
-        "prosumer_id",
-        lambda i: f"{owners} has no {shown(names[i])}. Add it there.",
-    )
-    table.check(repeats(names, period), "period", lambda i: f"{shown(names[i])} has an earlier row for it. Remove one.")
-    table.raise_faults()
-    for name, rows in pd.Series(names).groupby(names, sort=False).indices.items():
-        rows = rows[period[rows].argsort()]
-        expected = period.min() + np.arange(len(rows))
-        table.note(
-            rows[period[rows] != expected][:1], "period", f"prosumer {shown(name)} lacks an earlier period. Add it."
-        )
-        for key, column in {"profile": "value", "below": "below", "above": "above"}.items():
-            if not (blank := np.isnan(table[column][rows])).all():
-                table.note(rows[blank][:1], column, f"prosumer {shown(name)} has it in other periods. Fill it in.")
-                series[name][key] = table[column][rows].tolist()
-    table.raise_faults()
+    ids = profiles["prosumer_id"]
+    unknown = ~pd.Series(ids).isin(prosumers["prosumer_id"]).to_numpy()
+    repeated = repeats(ids, profiles["period"])
+    profiles.check(unknown, "prosumer_id", lambda row: f"{prosumers.place} has no {shown(ids[row])}. Add it there.")
+    profiles.check(repeated, "period", lambda row: f"{shown(ids[row])} has an earlier row for it. Remove one.")
+    profiles.raise_faults()
+
+    first_period = profiles["period"].min()  # users count from 0 or from 1
+    rows_by_id = pd.Series(ids).groupby(ids, sort=False).indices
+    series_by_id = {name: _series_of(profiles, name, rows, first_period) for name, rows in rows_by_id.items()}
+    profiles.raise_faults()
+    return series_by_id
+
+
+def _series_of(profiles: Table, prosumer_id: str, rows: Array, first_period: int) -> ProsumerSeries:
+    """Return the series in one prosumer's rows, and note the first gap in each as a fault."""
+    owner = f"prosumer {shown(prosumer_id)}"
+    rows = rows[profiles["period"][rows].argsort()]
+    after_a_gap = rows[profiles["period"][rows] != first_period + np.arange(len(rows))]
+    profiles.note(after_a_gap[:1], "period", f"{owner} lacks an earlier period. Add it.")
+
+    series = {}
+    for name, column in COLUMN_OF_SERIES.items():
+        values = profiles[column][rows]
+        blank = np.isnan(values)
+        if not blank.all():
+            profiles.note(rows[blank][:1], column, f"{owner} has it in other periods. Fill it in.")
+            series[name] = values.tolist()
+    return series
