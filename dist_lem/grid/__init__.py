@@ -1,4 +1,14 @@
-"""AC power flow for many cases on one pandapower network."""
+"""AC power flow for many cases on one pandapower network.
+
+`PowerFlow` and `FlowResult` are public, and docs/power-flow.md gives their method. The other modules serve them and
+the problems that have a grid:
+
+- `networks` reads a network, with `screen` for pandapower's files, and `matpower` and `matlab` for MATPOWER's.
+- `layout` and `branches` turn a network into plain arrays.
+- `solver`, `factorisation` and `kernels` are the compiled solver. `reference` is pandapower's, which backs it up.
+- `buses`, `limits`, `assessor` and `tables` are what a problem uses. They may read the underscored attributes of a
+  `PowerFlow`, which are hidden from users but not from this package.
+"""
 
 from dist_lem.grid.flow import PowerFlow
 from dist_lem.grid.result import FlowResult

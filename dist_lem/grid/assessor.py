@@ -1,90 +1,144 @@
 """Losses, peak flow and broken limits for a search's candidates, in each period of a horizon."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from dist_lem.arrays import Array
 from dist_lem.grid.flow import PowerFlow
-from dist_lem.grid.kernels import assessment as kernels
+from dist_lem.grid.kernels.assessment import (
+    ANGLE_LIMIT,
+    CONNECTION,
+    KVA_PER_PU,
+    LOADING_LIMIT,
+    VOLTAGE_LIMIT,
+    Assessment,
+    assess,
+)
 from dist_lem.grid.kernels.records import GridFigures
-from dist_lem.grid.limits import KVA_PER_PU, Limits
-from dist_lem.grid.result import FlowResult
+from dist_lem.grid.limits import Limits
+from dist_lem.grid.result import FlowResult, peak_mw
+from dist_lem.grid.solver import CompiledSolver
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 
 class Assessor:
-    """A case is one period and an amount for each source. `spread` turns amounts into demand at buses.
+    """The grid as a problem sees it.
 
-    A case that the compiled solver gives up on counts as diverged: its voltages are far past any limit, and
-    pandapower would cost a search ten thousand times as much to confirm that.
+    A source is whatever a problem controls, such as an aggregator. A case is one period, with an amount for each
+    source. In `assess`, a case that the compiled solver gives up on counts as diverged: its voltages are far past any
+    limit, and pandapower would cost a search ten thousand times as much to confirm that.
+
+    Args:
+        flow: The network's power flow.
+        limits: The network's limits.
+        demand_mva: What is added to the network's own demand in each period, (periods, buses), complex.
+        spread: The MVA of demand that one unit of each source adds at each bus, (sources, buses), complex.
     """
 
     def __init__(self, flow: PowerFlow, limits: Limits, demand_mva: Array, spread: sparse.sparray) -> None:
-        """demand_mva: (periods, buses), added to the network's own. spread: (sources, buses). Both are complex."""
-        self.flow, self.limits, self.demand_mva, self.spread = flow, limits, demand_mva, sparse.csr_array(spread)
+        self.flow = flow
+        self.limits = limits
+        self.demand_mva = demand_mva
+        self.spread = sparse.csr_array(spread)
         self.compiled = flow.engine == "compiled"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
+        """Leave the assessment out of a pickle, in which its lanes would lose their alignment."""
         return {name: value for name, value in vars(self).items() if name != "assessment"}
 
-    @cached_property
-    def assessment(self) -> kernels.Assessment:
-        """`grid`, `check`, and `room` for `kernels.assess`."""
-        factored, limits, layout = self.flow._factored, self.limits, self.flow._layout
-        assert factored
-        demand = np.zeros((len(factored.nodes) + 1, len(self.demand_mva)), complex)
-        np.add.at(demand, factored.node_of, self.demand_mva.T)
-        demand = np.ascontiguousarray((demand[:-1] + layout.demand[factored.order, None]).T)
-        links = self.spread.tocoo()
-        voltage = np.column_stack(np.broadcast_arrays(factored.node_of, limits.min_vm_pu, limits.max_vm_pu, KVA_PER_PU))
-        loading = np.tile([np.inf, 0.0], (len(layout.live) + 1, 1))
-        loading[layout.listed] = np.column_stack([limits.max_loading_percent / 100, limits.rating_kva])
-        usual, most = (
-            np.exp(1j * np.radians(limits.usual_degree)),
-            KVA_PER_PU * np.exp(1j * np.radians(limits.max_angle_degree)),
-        )
-        angle = np.column_stack(
-            np.broadcast_arrays(factored.node_of[: len(usual)], usual.real, -usual.imag, most.real, most.imag)
-        )
-        check = (
-            demand.view(float).reshape(*demand.shape, 2),
-            np.column_stack([links.row, factored.node_of[links.col]]).astype(np.uint32),
-            links.data.astype(complex).view(float).reshape(-1, 2),
-            voltage[layout.supplied],
-            loading,
-            angle[layout.supplied[: len(angle)]],
-        )
-        return kernels.Assessment(factored.arrays, tuple(map(np.ascontiguousarray, check)), factored.room())
-
     @property
-    def net(self) -> Any:
+    def net(self) -> "pandapowerNet":
+        """The power flow's private copy of the network. Copy it before changing it."""
         return self.flow._reference.net
 
     @property
-    def arrays(self) -> tuple[Any, ...]:  # TRANSITIONAL
-        return tuple(self.assessment)
+    def arrays(self) -> tuple[object, ...]:  # TRANSITIONAL
+        return self.assessment, 0, 0
 
     def figures(self, amounts: Array) -> Array:  # TRANSITIONAL
         return np.array(self.assess(amounts))
 
+    @cached_property
+    def assessment(self) -> Assessment:
+        """What the kernel `assess` needs. It exists only if `compiled` is true."""
+        solver = self.flow._solver
+        assert solver is not None
+        return Assessment(
+            solver=solver.block_solver,
+            period_demand=_period_demand(self.demand_mva, solver),
+            connections=_connections(self.spread, solver.node_of),
+            voltage_limits=_voltage_limits(self.limits, solver.node_of),
+            loading_limits=_loading_limits(self.limits),
+            angle_limits=_angle_limits(self.limits, solver.node_of),
+        )
+
     def assess(self, amounts: Array) -> GridFigures:
-        """Return the figures of cases that take the periods in turn."""
+        """Return the figures of cases that take the periods in turn. `amounts` is (cases, sources)."""
         if self.compiled:
             figures = GridFigures.empty(len(amounts))
-            kernels.assess(self.assessment, amounts, figures)
+            assess(self.assessment, amounts, figures)
             return figures
         result = self.solve(amounts)
         excess_kva = np.maximum(self.limits.excess_kva(result), 0).sum(axis=1)
         return GridFigures(result.loss_mw, result.slack_mw, result.slack_mvar, peak_mw(result), excess_kva)
 
     def solve(self, amounts: Array, period: int | None = None) -> FlowResult:
-        """Full results. The cases take the periods in turn, unless all are of one."""
-        periods = np.arange(len(amounts)) % len(self.demand_mva) if period is None else [period]
+        """Return the full results of cases that are all of one period, or else take the periods in turn."""
+        periods = np.arange(len(amounts)) % len(self.demand_mva) if period is None else period
         demand = self.demand_mva[periods] + amounts @ self.spread
         return self.flow.solve(demand.real, demand.imag)
 
 
-def peak_mw(result: FlowResult) -> Array:
-    return np.abs(np.hstack([result.p_from_mw, result.p_to_mw])).max(axis=1, initial=0)
+def _period_demand(demand_mva: Array, solver: CompiledSolver) -> Array:
+    """Return the whole demand at each node in each period, (periods, nodes)."""
+    own = solver.grid.nodes["demand"]
+    added = np.zeros((len(own) + 1, len(demand_mva)), complex)  # the spare node takes the buses without supply
+    np.add.at(added, solver.node_of, demand_mva.T)
+    return np.ascontiguousarray(added[:-1].T + own)
+
+
+def _connections(spread: sparse.csr_array, node_of: Array) -> Array:
+    """Return a CONNECTION for each bus of each source."""
+    entries = spread.tocoo()
+    connections = np.empty(entries.nnz, CONNECTION)
+    connections["source"] = entries.row
+    connections["node"] = node_of[entries.col]
+    connections["mva"] = entries.data
+    return connections
+
+
+def _voltage_limits(limits: Limits, node_of: Array) -> Array:
+    """Return a VOLTAGE_LIMIT for each bus with supply."""
+    records = np.empty(len(node_of), VOLTAGE_LIMIT)
+    records["node"] = node_of
+    records["min_vm_pu"] = limits.min_vm_pu
+    records["max_vm_pu"] = limits.max_vm_pu
+    return records[limits.layout.supplied]
+
+
+def _loading_limits(limits: Limits) -> Array:
+    """Return a LOADING_LIMIT for each live branch. One that is not listed, such as a switch, has no limit."""
+    layout = limits.layout
+    records = np.zeros(len(layout.live) + 1, LOADING_LIMIT)  # the spare one takes the listed branches that are out
+    records["max_loading"] = np.inf
+    records["max_loading"][layout.listed] = limits.max_loading_percent / 100
+    records["rating_kva"][layout.listed] = limits.rating_kva
+    return records[:-1]
+
+
+def _angle_limits(limits: Limits, node_of: Array) -> Array:
+    """Return an ANGLE_LIMIT for each bus with supply, or none if angles are free."""
+    if len(limits.base_degree) == 0:
+        return np.empty(0, ANGLE_LIMIT)
+    limit_kva = KVA_PER_PU * np.exp(1j * np.radians(limits.max_angle_degree))
+    records = np.empty(len(node_of), ANGLE_LIMIT)
+    records["node"] = node_of
+    records["rotation"] = np.exp(1j * np.radians(limits.base_degree)).conj()
+    records["cos_limit_kva"] = limit_kva.real
+    records["sin_limit_kva"] = limit_kva.imag
+    return records[limits.layout.supplied]

@@ -1,119 +1,190 @@
-"""A pandapower network as plain arrays. This and `reference` are the only parts that run pandapower's solver code."""
+"""A pandapower network as plain arrays, taken from the matrices that pandapower builds for its own solver."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from dist_lem.arrays import Array
+from dist_lem.grid.branches import ListedBranch, listed_branches, ratings_mva
 
-_FACTS = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
-_ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "impedance": ("from_bus", "to_bus")}
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+_FACTS_TABLES = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
+
+
+class BranchAdmittance(NamedTuple):
+    """The admittances in I_from = ff V_from + ft V_to and I_to = tf V_from + tt V_to, each (live branches,)."""
+
+    ff: Array
+    ft: Array
+    tf: Array
+    tt: Array
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Nodes are pandapower's own: buses with supply, fused over closed switches, and its auxiliary ones."""
+    """A network's nodes and branches, whatever the method that solves it.
+
+    A bus is a row of `net.bus`. A node is what the solvers see: the buses that have supply, fused over closed
+    switches, and pandapower's auxiliary ones, such as a transformer's star point. A live branch joins two nodes. A
+    listed branch is one that results report, live or not. Admittances are in MVA per pu².
+    """
 
     bus_ids: Array  # (buses,) net.bus.index
-    node_of: Array  # (buses,); the count of nodes for a bus without supply
-    admittance: sparse.csr_array  # (nodes, nodes), MVA per pu²
+    node_of: Array  # (buses,); `node_count` for a bus without supply
+    admittance: sparse.csr_array  # (nodes, nodes)
     slack: Array  # (slack nodes,)
     slack_voltage: Array  # (slack nodes,) complex
     demand: Array  # (nodes,) complex MVA: the network's own
     shunt: Array  # (nodes,) complex MVA drawn at 1 pu
-    ends: Array  # (live branches, 2) nodes
-    branch_admittance: Array  # (live branches, 4) complex: ff, ft, tf, tt
-    rating_mva: Array  # (live branches, 2): what loads each end fully at 1 pu; infinite if nothing does
     live: Array  # (live branches,) rows of pandapower's branch matrix
-    listed: Array  # (listed branches,) places among the live ones; their count for one that is out
-    branches: dict[str, list[Any]]  # the listed ones: element, index, from_bus, to_bus
-    unsupported: str | None  # what the compiled solver cannot model
+    ends: Array  # (live branches, 2): the from node and the to node
+    branch_admittance: BranchAdmittance
+    rating_mva: Array  # (live branches, 2): what loads each end fully at 1 pu; infinite if nothing does
+    branches: list[ListedBranch]
+    listed: Array  # (listed branches,): each one's index among the live ones; len(live) for one that is out
+    unsupported: str | None  # what the compiled solver cannot model, in words for the user
+
+    @property
+    def node_count(self) -> int:
+        """How many nodes there are."""
+        return len(self.demand)
 
     @property
     def supplied(self) -> Array:
-        return self.node_of < len(self.demand)
+        """Whether each bus is connected to a slack."""
+        return self.node_of < self.node_count
 
 
-def layout_of(net: Any) -> Layout:
-    """`runpp` has been tried on the net, which sets its options."""
-    from pandapower.auxiliary import _add_auxiliary_elements, _clean_up
-    from pandapower.pd2ppc import _pd2ppc
-    from pandapower.pypower import idx_brch, idx_bus, idx_gen
-    from pandapower.pypower.makeYbus import branch_vectors, makeYbus
+class _Matrices(NamedTuple):
+    """pandapower's model of a network, in MATPOWER's format."""
 
-    _add_auxiliary_elements(net)
-    whole, part = _pd2ppc(net)
-    _clean_up(net, res=False)
-    base, bus, branch, gen = part["baseMVA"], part["bus"], part["branch"], part["gen"]
-    slack = np.flatnonzero(bus[:, idx_bus.BUS_TYPE] == idx_bus.REF)
-    magnitude = bus[:, idx_bus.VM].copy()
-    magnitude[gen[:, idx_gen.GEN_BUS].astype(int)] = gen[:, idx_gen.VG]
-    live = np.flatnonzero(part["internal"]["branch_is"])
-    all_ends = whole["branch"][:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(np.int64)
-    rows, branches, rating_mva = _listed(net, whole["bus"][all_ends, idx_bus.BASE_KV])
-    place = np.full(len(all_ends), len(live))
-    place[live] = np.arange(len(live))
-    tt, ff, ft, tf = branch_vectors(branch, len(branch))
-    node_of = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
+    base_mva: float
+    bus: Array  # a row for each node
+    gen: Array
+    branch: Array  # a row for each live branch
+    live: Array  # those branches' rows in the whole branch matrix
+    base_kv: Array  # (rows of the whole branch matrix, 2): the nominal voltage at each end
+
+
+def layout_of(net: "pandapowerNet") -> Layout:
+    """Return the layout of a network on which `runpp` has been tried, since that sets its options."""
+    from pandapower.pypower.idx_bus import BS, BUS_TYPE, GS, PD, PV, QD, REF
+    from pandapower.pypower.makeYbus import makeYbus
+
+    matrices = _matrices_of(net)
+    bus = matrices.bus
+    admittance_pu, _, _ = makeYbus(matrices.base_mva, bus, matrices.branch)
+    slack = np.flatnonzero(bus[:, BUS_TYPE] == REF)
+    branches = listed_branches(net)
     return Layout(
         bus_ids=net.bus.index.to_numpy(np.int64),
-        node_of=np.where((node_of >= 0) & (node_of < len(bus)), node_of, len(bus)),
-        admittance=sparse.csr_array(makeYbus(base, bus, branch)[0] * base),
+        node_of=_nodes_of_buses(net, len(bus)),
+        admittance=sparse.csr_array(admittance_pu * matrices.base_mva),
         slack=slack,
-        slack_voltage=magnitude[slack] * np.exp(1j * np.radians(bus[slack, idx_bus.VA])),
-        demand=bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD],
-        shunt=bus[:, idx_bus.GS] - 1j * bus[:, idx_bus.BS],
-        ends=branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(np.int64),
-        branch_admittance=np.column_stack([ff, ft, tf, tt]) * base,
-        rating_mva=rating_mva[live],
-        live=live,
-        listed=place[rows],
+        slack_voltage=_voltage_set_points(matrices, slack),
+        demand=bus[:, PD] + 1j * bus[:, QD],
+        shunt=bus[:, GS] - 1j * bus[:, BS],
+        live=matrices.live,
+        ends=_ends_of(matrices.branch),
+        branch_admittance=_branch_admittance(matrices),
+        rating_mva=ratings_mva(net, matrices.base_kv)[matrices.live],
         branches=branches,
-        unsupported=_unsupported(net, (bus[:, idx_bus.BUS_TYPE] == idx_bus.PV).any()),
+        listed=_indices_among_live(branches, matrices),
+        unsupported=_unsupported(net, has_pv_bus=(bus[:, BUS_TYPE] == PV).any()),
     )
 
 
-def _listed(net: Any, base_kv: Array) -> tuple[Array, dict[str, list[Any]], Array]:
-    """The matrix rows and names of the branches that results list, and the ratings of all rows' ends."""
-    spans, rating_mva = net._pd2ppc_lookups["branch"], np.full(base_kv.shape, np.inf)
-    rows: list[int] = []
-    names: dict[str, list[Any]] = {"element": [], "index": [], "from_bus": [], "to_bus": []}
+def _matrices_of(net: "pandapowerNet") -> _Matrices:
+    """Build the matrices as `runpp` does."""
+    from pandapower.auxiliary import _add_auxiliary_elements, _clean_up
+    from pandapower.pd2ppc import _pd2ppc
+    from pandapower.pypower.idx_bus import BASE_KV
 
-    def add(element: str, table: Any, first: int, ends: tuple[str, str]) -> slice:
-        rows.extend(range(first, first + len(table)))
-        for column, values in zip(names, ([element] * len(table), table.index, *(table[e] for e in ends)), strict=True):
-            names[column] += list(values)
-        return slice(first, first + len(table))
-
-    for element in (name for name in _ENDS if name in spans):
-        table = net[element]
-        span = add(element, table, spans[element][0], _ENDS[element])
-        if element == "line":
-            rating_mva[span] = 3**0.5 * base_kv[span] * table.eval("max_i_ka * df * parallel").to_numpy(float)[:, None]
-        elif element == "trafo":
-            rated = (table.sn_mva * table.parallel * table.df).to_numpy(float)[:, None]
-            rating_mva[span] = rated * base_kv[span] / table[["vn_hv_kv", "vn_lv_kv"]].to_numpy(float)
-    for turn, side in enumerate(("hv", "mv", "lv") if "trafo3w" in spans else ()):
-        table, end = net.trafo3w, int(side != "hv")
-        span = add(f"trafo3w_{side}", table, spans["trafo3w"][0] + turn * len(table), ("hv_bus", f"{side}_bus"))
-        rating_mva[span, end] = table[f"sn_{side}_mva"] / table[f"vn_{side}_kv"] * base_kv[span, end]
-    return np.array(rows, np.int64), names, np.where(rating_mva > 0, rating_mva, np.inf)
+    _add_auxiliary_elements(net)
+    whole, in_service = _pd2ppc(net)
+    _clean_up(net, res=False)
+    return _Matrices(
+        base_mva=in_service["baseMVA"],
+        bus=in_service["bus"],
+        gen=in_service["gen"],
+        branch=in_service["branch"],
+        live=np.flatnonzero(in_service["internal"]["branch_is"]),
+        base_kv=whole["bus"][_ends_of(whole["branch"]), BASE_KV],
+    )
 
 
-def _unsupported(net: Any, has_pv_bus: bool) -> str | None:
-    def in_use(name: str) -> bool:
-        return name in net and bool(net[name]["in_service"].any())
+def _nodes_of_buses(net: "pandapowerNet", node_count: int) -> Array:
+    """Return each bus's node, or `node_count` for a bus without supply."""
+    node_of = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
+    supplied = (node_of >= 0) & (node_of < node_count)
+    return np.where(supplied, node_of, node_count)
 
-    shares = net.load.filter(regex="^const_")[net.load["in_service"].to_numpy(bool)]
-    found = {
-        "DC lines": in_use("dcline") or in_use("line_dc"),
-        "extended wards": in_use("xward"),
-        "FACTS devices": any(map(in_use, _FACTS)),
-        "voltage-controlled generators": has_pv_bus,
-        "voltage-dependent loads": net._options["voltage_depend_loads"] and shares.to_numpy().any(),
-        "a distributed slack": net._options.get("distributed_slack"),
-        "temperature-dependent lines": net._options.get("tdpf"),
-    }
-    return next((what for what, present in found.items() if present), None)
+
+def _voltage_set_points(matrices: _Matrices, nodes: Array) -> Array:
+    """Return the complex voltage that is set at those nodes. A generator's magnitude goes before its bus's."""
+    from pandapower.pypower.idx_bus import VA, VM
+    from pandapower.pypower.idx_gen import GEN_BUS, VG
+
+    magnitude = matrices.bus[:, VM].copy()
+    magnitude[matrices.gen[:, GEN_BUS].astype(int)] = matrices.gen[:, VG]
+    return magnitude[nodes] * np.exp(1j * np.radians(matrices.bus[nodes, VA]))
+
+
+def _ends_of(branch: Array) -> Array:
+    """Return the from node and the to node of each row of a branch matrix."""
+    from pandapower.pypower.idx_brch import F_BUS, T_BUS
+
+    return branch[:, [F_BUS, T_BUS]].real.astype(np.int64)
+
+
+def _branch_admittance(matrices: _Matrices) -> BranchAdmittance:
+    """Return the four admittances of each live branch."""
+    from pandapower.pypower.makeYbus import branch_vectors
+
+    tt, ff, ft, tf = branch_vectors(matrices.branch, len(matrices.branch))
+    base_mva = matrices.base_mva
+    return BranchAdmittance(ff=ff * base_mva, ft=ft * base_mva, tf=tf * base_mva, tt=tt * base_mva)
+
+
+def _indices_among_live(branches: list[ListedBranch], matrices: _Matrices) -> Array:
+    """Return each listed branch's index among the live ones, or their count for one that is out."""
+    live_count = len(matrices.live)
+    index_of_row = np.full(len(matrices.base_kv), live_count)
+    index_of_row[matrices.live] = np.arange(live_count)
+    return index_of_row[np.array([branch.matrix_row for branch in branches], np.int64)]
+
+
+def _unsupported(net: "pandapowerNet", has_pv_bus: bool) -> str | None:
+    """Name the first thing in the network that the compiled solver cannot model, or return None."""
+    if _in_use(net, "dcline") or _in_use(net, "line_dc"):
+        return "DC lines"
+    if _in_use(net, "xward"):
+        return "extended wards"
+    if any(_in_use(net, table) for table in _FACTS_TABLES):
+        return "FACTS devices"
+    if has_pv_bus:
+        return "voltage-controlled generators"
+    if _has_voltage_dependent_loads(net):
+        return "voltage-dependent loads"
+    if net._options.get("distributed_slack"):
+        return "a distributed slack"
+    if net._options.get("tdpf"):
+        return "temperature-dependent lines"
+    return None
+
+
+def _in_use(net: "pandapowerNet", table: str) -> bool:
+    """Say whether the network has such a table, with an element in service."""
+    return table in net and bool(net[table]["in_service"].any())
+
+
+def _has_voltage_dependent_loads(net: "pandapowerNet") -> bool:
+    """Say whether a load in service has a share of constant current or constant impedance that `runpp` heeds."""
+    if not net._options["voltage_depend_loads"]:
+        return False
+    loads = net.load[net.load["in_service"].to_numpy(bool)]
+    return bool(loads.filter(regex="^const_").to_numpy().any())

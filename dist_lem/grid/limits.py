@@ -1,32 +1,49 @@
 """A network's operating limits, and how far a power flow is from them."""
 
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from dist_lem.arrays import Array
 from dist_lem.grid.flow import Engine, PowerFlow
+from dist_lem.grid.kernels.assessment import KVA_PER_PU
+from dist_lem.grid.layout import Layout
 from dist_lem.grid.result import FlowResult
 from dist_lem.options import Options
 
-KVA_PER_PU = 1e4  # an excess is in kVA. On a medium-voltage feeder, 1 kVA moves a voltage by 1e-4 pu or less
+if TYPE_CHECKING:
+    import pandas as pd
+    from pandapower import pandapowerNet
+
+# These hold where neither the job nor the network gives a limit.
+DEFAULT_MIN_VM_PU = 0.95
+DEFAULT_MAX_VM_PU = 1.05
+DEFAULT_MAX_LOADING_PERCENT = 100.0
+# pandapower writes this, 0 or NaN for a voltage limit that was never set.
+UNSET_VM_PU = 2.0
 
 
 class GridOptions(Options):
+    """The options that every problem with a grid has."""
+
     engine: Engine = Field("auto", description="The power flow's solver")
     min_vm_pu: float | None = Field(None, gt=0, lt=2, description="By default each bus's own, or else 0.95")
     max_vm_pu: float | None = Field(None, gt=0, lt=2, description="By default each bus's own, or else 1.05")
     max_loading_percent: float | None = Field(None, gt=0, description="By default each branch's own, or else 100")
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min_vm_pu and self.max_vm_pu and self.min_vm_pu >= self.max_vm_pu:
+    def _check_voltage_band(self) -> Self:
+        if self.min_vm_pu is None or self.max_vm_pu is None:
+            return self
+        if self.min_vm_pu >= self.max_vm_pu:
             raise ValueError("min_vm_pu is not below max_vm_pu. Swap them.")
         return self
 
 
 class LimitReading(NamedTuple):
+    """One limit and the value that it bounds, in the user's terms."""
+
     where: str
     value: float
     limit: float
@@ -34,56 +51,91 @@ class LimitReading(NamedTuple):
 
 
 class Limits:
-    """Numbered in this order: each bus's lowest voltage, each bus's highest, each listed branch's loading,
-    and each bus's angle if those are held."""
+    """The limits of a network's voltages and loadings, and of its angles if `hold_angles` is called.
 
-    def __init__(self, net: Any, flow: PowerFlow, options: GridOptions) -> None:
-        self.layout = layout = flow._layout
-        self.min_vm_pu = _own(net.bus, "min_vm_pu", options.min_vm_pu, 0.95, below=2)
-        self.max_vm_pu = _own(net.bus, "max_vm_pu", options.max_vm_pu, 1.05, below=2)
-        elements = [name.partition("_")[0] for name in dict.fromkeys(layout.branches["element"])]
-        own = (_own(net[name], "max_loading_percent", options.max_loading_percent, 100) for name in elements)
-        self.max_loading_percent = np.concatenate([np.empty(0), *own])
-        rating_mva = np.append(layout.rating_mva.min(axis=1), np.inf)[layout.listed]
-        self.rating_kva = np.where(np.isfinite(rating_mva), 1000 * rating_mva, 0)
-        self.max_angle_degree, self.usual_degree = 0.0, np.empty(0)
+    They are numbered in this order: each bus's lowest voltage, each bus's highest voltage, each listed branch's
+    loading, and each bus's angle.
+    """
 
-    def hold_angles(self, flow: PowerFlow, most_degree: float) -> None:
-        """Measure angles from the network's own, so that a transformer's phase shift does not count."""
-        self.max_angle_degree = most_degree
-        self.usual_degree = np.nan_to_num(flow.solve(np.zeros(len(self.min_vm_pu))).va_degree[0])
+    def __init__(self, net: "pandapowerNet", flow: PowerFlow, options: GridOptions) -> None:
+        self.layout = flow._layout
+        self.min_vm_pu = _limit_of_each(net.bus, "min_vm_pu", options.min_vm_pu, DEFAULT_MIN_VM_PU, UNSET_VM_PU)
+        self.max_vm_pu = _limit_of_each(net.bus, "max_vm_pu", options.max_vm_pu, DEFAULT_MAX_VM_PU, UNSET_VM_PU)
+        self.max_loading_percent = _max_loading_percent(net, self.layout, options.max_loading_percent)
+        self.rating_kva = _rating_kva(self.layout)
+        self.max_angle_degree = 0.0  # 0 while angles are free
+        self.base_degree = np.empty(0)  # each bus's angle in the base case; empty while angles are free
+
+    def hold_angles(self, flow: PowerFlow, max_angle_degree: float) -> None:
+        """Limit how far each angle moves from the base case, so that a transformer's phase shift does not count."""
+        base_case = flow.solve(np.zeros(len(self.layout.bus_ids)))
+        self.max_angle_degree = max_angle_degree
+        self.base_degree = np.nan_to_num(base_case.va_degree[0])
 
     def moved_degree(self, va_degree: Array) -> Array:
-        return np.abs((va_degree - self.usual_degree + 180) % 360 - 180)
+        """Return how far each bus's angle is from that of the base case, by the shorter way round."""
+        return np.abs((va_degree - self.base_degree + 180) % 360 - 180)
 
     def excess_kva(self, result: FlowResult) -> Array:
-        """(cases, limits): above 0 where a limit is broken."""
-        voltage = np.hstack([self.min_vm_pu - result.vm_pu, result.vm_pu - self.max_vm_pu]) * KVA_PER_PU
-        voltage[:, ~np.tile(self.layout.supplied, 2)] = -KVA_PER_PU
-        parts = [voltage, (result.loading_percent - self.max_loading_percent) / 100 * self.rating_kva]
+        """Return how far each case is beyond each limit, (cases, limits). It is negative within the limit."""
+        under_voltage = self._at_buses_kva(self.min_vm_pu - result.vm_pu)
+        over_voltage = self._at_buses_kva(result.vm_pu - self.max_vm_pu)
+        overload = (result.loading_percent - self.max_loading_percent) / 100 * self.rating_kva
+        excesses = [under_voltage, over_voltage, overload]
         if self.max_angle_degree:
-            beyond = result.vm_pu * np.sin(np.radians(self.moved_degree(result.va_degree) - self.max_angle_degree))
-            parts.append(np.where(self.layout.supplied, beyond, -1) * KVA_PER_PU)
-        return np.hstack(parts)
+            beyond_degree = self.moved_degree(result.va_degree) - self.max_angle_degree
+            excesses.append(self._at_buses_kva(result.vm_pu * np.sin(np.radians(beyond_degree))))
+        return np.hstack(excesses)
 
     def describe(self, limit: int, result: FlowResult, case: int) -> LimitReading:
-        """The place of a limit, its value in that case, the limit, and their unit."""
-        buses = len(self.min_vm_pu)
-        if limit < 2 * buses:
-            bound = (self.min_vm_pu if limit < buses else self.max_vm_pu)[bus := limit % buses]
-            return LimitReading(f"bus {self.layout.bus_ids[bus]}", result.vm_pu[case, bus], bound, "pu")
-        branch = limit - 2 * buses
-        if (bus := branch - len(self.rating_kva)) >= 0:
-            moved = self.moved_degree(result.va_degree[case])[bus]
-            return LimitReading(f"bus {self.layout.bus_ids[bus]}", moved, self.max_angle_degree, "degrees")
-        element, index, start, end = (names[branch] for names in self.layout.branches.values())
-        place = f"{element} {index} (bus {start} to {end})"
-        return LimitReading(place, result.loading_percent[case, branch], self.max_loading_percent[branch], "%")
+        """Return the limit of that number, with its value in one case of a result."""
+        buses = len(self.layout.bus_ids)
+        first_loading = 2 * buses
+        first_angle = first_loading + len(self.layout.branches)
+
+        if limit < first_loading:
+            bus = limit % buses
+            bounds = self.min_vm_pu if limit < buses else self.max_vm_pu
+            return LimitReading(f"bus {self.layout.bus_ids[bus]}", result.vm_pu[case, bus], bounds[bus], "pu")
+
+        if limit < first_angle:
+            column = limit - first_loading
+            branch = self.layout.branches[column]
+            where = f"{branch.element} {branch.index} (bus {branch.from_bus} to {branch.to_bus})"
+            return LimitReading(where, result.loading_percent[case, column], self.max_loading_percent[column], "%")
+
+        bus = limit - first_angle
+        moved_degree = self.moved_degree(result.va_degree[case])[bus]
+        return LimitReading(f"bus {self.layout.bus_ids[bus]}", moved_degree, self.max_angle_degree, "degrees")
+
+    def _at_buses_kva(self, excess_pu: Array) -> Array:
+        """Return the buses' excesses in kVA. A bus without supply counts as a whole pu within its limit."""
+        return np.where(self.layout.supplied, excess_pu, -1.0) * KVA_PER_PU
 
 
-def _own(table: Any, column: str, given: float | None, default: float, below: float = np.inf) -> Array:
-    """pandapower writes 0, 2 or NaN for a limit that was never set."""
-    if given is not None or column not in table:
-        return np.full(len(table), float(given or default))
+def _limit_of_each(
+    table: "pd.DataFrame", column: str, given: float | None, default: float, unset: float = np.inf
+) -> Array:
+    """Return each element's limit: the job's, or else its own if that lies between 0 and `unset`, or the default."""
+    if given is not None:
+        return np.full(len(table), float(given))
+    if column not in table:
+        return np.full(len(table), default)
     own = table[column].to_numpy(float, na_value=np.nan)
-    return np.where((own > 0) & (own < below), own, default)
+    return np.where((own > 0) & (own < unset), own, default)
+
+
+def _max_loading_percent(net: "pandapowerNet", layout: Layout, given: float | None) -> Array:
+    """Return the largest loading allowed on each listed branch."""
+    limits = [np.empty(0)]  # a network may have no branch
+    for element in dict.fromkeys(branch.element for branch in layout.branches):
+        table = net.trafo3w if element.startswith("trafo3w") else net[element]
+        limits.append(_limit_of_each(table, "max_loading_percent", given, DEFAULT_MAX_LOADING_PERCENT))
+    return np.concatenate(limits)
+
+
+def _rating_kva(layout: Layout) -> Array:
+    """Return the rating of each listed branch's weaker end, or 0 for a branch that is out or has no rating."""
+    live_mva = layout.rating_mva.min(axis=1)
+    listed_mva = np.append(live_mva, np.inf)[layout.listed]
+    return np.where(np.isfinite(listed_mva), 1000 * listed_mva, 0)

@@ -5,8 +5,9 @@ import io
 import json
 import logging
 import random
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from dist_lem.errors import InputError, at, unknown
 from dist_lem.grid.matpower import from_m, from_mat
@@ -16,12 +17,19 @@ from dist_lem.inputs.cells import check_archive
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.text import decode
 
-MAX_NETWORK_MB = 200
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+NetworkMaker: TypeAlias = Callable[[], "pandapowerNet"]
+
+MAX_NETWORK_MB = 200  # a file is read whole, so a larger limit would risk more memory
+BUNDLED_SEED = 1  # the Kerber networks draw their house connections, and a name must always give the same network
 
 log = logging.getLogger("dist_lem")
 
 
-def load_network(name: str, sources: Sources) -> Any:
+def load_network(name: str, sources: Sources) -> "pandapowerNet":
+    """Return the network in the file of that name. A name without a suffix is one of pandapower's own networks."""
     suffix = Path(name).suffix.lower()
     if not suffix:
         return _bundled(name)
@@ -29,12 +37,10 @@ def load_network(name: str, sources: Sources) -> Any:
         raise InputError(f"{name}: give a network as pandapower's .json or .xlsx, or as MATPOWER's .m or .mat.")
     data = sources.read(name, MAX_NETWORK_MB)
     check_archive(data, name)
-    text = decode(data, name) if suffix in (".json", ".m") else ""
+    text = decode(data, name) if suffix in (".json", ".m") else ""  # its errors name the file themselves
     with at(name), quietly():
         try:
-            if suffix in (".m", ".mat"):
-                return from_m(text) if suffix == ".m" else from_mat(data)
-            net = _from_json(text) if suffix == ".json" else _from_excel(data)
+            net = _from_file(suffix, data, text)
         except InputError:
             raise
         except Exception as error:
@@ -46,26 +52,41 @@ def load_network(name: str, sources: Sources) -> Any:
     return net
 
 
-def _from_json(text: str) -> Any:
+def _from_file(suffix: str, data: bytes, text: str) -> "pandapowerNet":
+    """Return the network in a file, from its bytes or its text as the format needs."""
+    if suffix == ".json":
+        return _from_json(text)
+    if suffix == ".xlsx":
+        return _from_excel(data)
+    if suffix == ".m":
+        return from_m(text)
+    return from_mat(data)
+
+
+def _from_json(text: str) -> "pandapowerNet":
+    """Return the network that `pandapower.to_json` wrote."""
     import pandapower as pp
 
     content = screened(json.loads(text))
+    # Some versions of pandapower write the tables bare, and some write them as a string of JSON.
     tables = content.get("_object", content) if isinstance(content, dict) else {}
     if "bus" not in tables:
         raise InputError("it holds no pandapower network. Write one with pandapower.to_json.")
     if isinstance(tables, dict):
-        for key in [key for key, table in tables.items() if table is None]:
+        left_out = [key for key, table in tables.items() if table is None]
+        for key in left_out:
             del tables[key]
     return pp.from_json_string(json.dumps(content), convert=True)
 
 
-def _from_excel(data: bytes) -> Any:
+def _from_excel(data: bytes) -> "pandapowerNet":
+    """Return the network that `pandapower.to_excel` wrote. Its cells may hold JSON, so they are screened too."""
     import pandas as pd
     from pandapower.convert_format import convert_format
     from pandapower.io_utils import from_dict_of_dfs
 
     sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="calamine")
-    if not {"bus", "parameters"} <= set(sheets):
+    if "bus" not in sheets or "parameters" not in sheets:
         raise InputError("it holds no pandapower network. Write one with pandapower.to_excel.")
     for sheet in sheets.values():
         for column in sheet.select_dtypes(object):
@@ -75,23 +96,34 @@ def _from_excel(data: bytes) -> Any:
     return net
 
 
-def _bundled(name: str) -> Any:
-    import pandapower.networks
-
-    makers = {
-        key.removeprefix("create_"): maker
-        for key, maker in inspect.getmembers(pandapower.networks, inspect.isfunction)
-        if maker.__module__.startswith("pandapower.networks.") and not key.startswith("_")
-        if all(
-            p.default is not p.empty or p.kind == p.VAR_KEYWORD for p in inspect.signature(maker).parameters.values()
-        )
-    }
-    if (maker := makers.get(name.removeprefix("create_"))) is None:
+def _bundled(name: str) -> "pandapowerNet":
+    """Return one of the networks in `pandapower.networks`. Its name may leave out "create_"."""
+    makers = _bundled_makers()
+    maker = makers.get(name.removeprefix("create_"))
+    if maker is None:
         raise InputError(unknown("network", name, makers) + " Or give the path of your own.")
-    state = random.getstate()
+    callers_state = random.getstate()
     try:
-        random.seed(1)  # the Kerber networks draw their house connections
+        random.seed(BUNDLED_SEED)
         with quietly():
             return maker()
     finally:
-        random.setstate(state)
+        random.setstate(callers_state)
+
+
+def _bundled_makers() -> dict[str, NetworkMaker]:
+    """Return the public functions of `pandapower.networks` that need no argument, by their networks' names."""
+    import pandapower.networks
+
+    makers = {}
+    for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction):
+        is_public = function.__module__.startswith("pandapower.networks.") and not name.startswith("_")
+        parameters = inspect.signature(function).parameters.values()
+        if is_public and all(_is_optional(parameter) for parameter in parameters):
+            makers[name.removeprefix("create_")] = function
+    return makers
+
+
+def _is_optional(parameter: inspect.Parameter) -> bool:
+    """Say whether a call may leave the parameter out."""
+    return parameter.default is not parameter.empty or parameter.kind == parameter.VAR_KEYWORD

@@ -1,65 +1,117 @@
 """The results of a batch of power flows."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.grid.factored import Factored
-from dist_lem.grid.kernels import assessment as kernels
-from dist_lem.grid.kernels.records import GridFigures
+from dist_lem.grid.kernels.records import BranchResults
 from dist_lem.grid.layout import Layout
-from dist_lem.grid.reference import BRANCH_RESULTS
-
-
-def _of_branches(name: str) -> property:
-    return property(lambda self: self._branch_results[name], doc="(cases, branches), in the order of `flow.branches`.")
+from dist_lem.grid.reference import CaseResult
+from dist_lem.grid.solver import CompiledSolver
 
 
 class FlowResult:
-    """Each array has a row for each case. A case that did not converge is NaN, as is a bus without supply.
+    """The results of `PowerFlow.solve`, as arrays with a row for each case.
 
-    `vm_pu` and `va_degree` have a column for each bus. `converged`, `loss_mw`, `slack_mw` and `slack_mvar` are
-    one figure a case, for the whole network. Angles and branch results are worked out at their first use.
+    A case that did not converge is NaN throughout, and so is a bus without supply. Buses are in the order of
+    `net.bus`, and branches in that of `PowerFlow.branches`. Angles and branch results are worked out at their first
+    use, so they cost nothing if they are not read.
+
+    Attributes:
+        converged: Whether each case has a solution, (cases,).
+        vm_pu: The magnitude of each bus's voltage, (cases, buses).
+        loss_mw: The active losses of the whole network, (cases,).
+        slack_mw: The active power that the external grids and slack generators feed in, (cases,).
+        slack_mvar: The reactive power that they feed in, (cases,).
+
+    Example:
+        >>> import numpy as np
+        >>> import pandapower.networks
+        >>> from dist_lem.grid import PowerFlow
+        >>> result = PowerFlow(pandapower.networks.case33bw()).solve(np.zeros(33))
+        >>> print(f"{result.vm_pu.min():.3f} pu at bus {result.vm_pu[0].argmin()}")
+        0.913 pu at bus 17
+        >>> print(f"{result.p_from_mw[0, 0]:.3f} MW enter the first line")
+        3.918 MW enter the first line
     """
 
-    p_from_mw, q_from_mvar, p_to_mw, q_to_mvar, loading_percent = map(_of_branches, BRANCH_RESULTS)
-
-    def __init__(self, layout: Layout, factored: Factored | None, p_mw: Array, q_mvar: Array) -> None:
-        self._layout, self._factored = layout, factored
-        self._given: dict[int, dict[str, Any]] = {}  # pandapower's cases
-        if factored:
-            self._voltages, self.vm_pu, figures = factored.solve(p_mw, q_mvar)
+    def __init__(self, layout: Layout, solver: CompiledSolver | None, p_mw: Array, q_mvar: Array) -> None:
+        """Solve with the compiled solver. Without one, every case is unsolved until `_fill_in` is given it."""
+        self._layout = layout
+        self._solver = solver
+        self._from_pandapower: dict[int, CaseResult] = {}
+        if solver is None:
+            self.vm_pu = np.full(p_mw.shape, np.nan)
+            self.loss_mw = np.full(len(p_mw), np.nan)
+            self.slack_mw = np.full(len(p_mw), np.nan)
+            self.slack_mvar = np.full(len(p_mw), np.nan)
         else:
-            self.vm_pu, figures = np.full(p_mw.shape, np.nan), GridFigures(*np.full((5, len(p_mw)), np.nan))
-        self.loss_mw, self.slack_mw, self.slack_mvar = figures[:3]
+            self._solution = solver.solve(p_mw, q_mvar)
+            self.vm_pu = self._solution.vm_pu
+            self.loss_mw = self._solution.figures.loss_mw
+            self.slack_mw = self._solution.figures.slack_mw
+            self.slack_mvar = self._solution.figures.slack_mvar
         self.converged = np.isfinite(self.loss_mw)
 
     @cached_property
     def va_degree(self) -> Array:
-        angles = np.empty(self.vm_pu.shape)
-        if self._factored:
-            kernels.list_angles(self._voltages, self._factored.node_of, self._factored.room(), angles)
-        angles[~self.converged] = np.nan
-        return self._completed("va_degree", angles)
+        """The angle of each bus's voltage, (cases, buses)."""
+        va_degree = np.empty(self.vm_pu.shape)
+        if self._solver is not None:
+            self._solver.write_angles(self._solution, va_degree)
+        va_degree[~self.converged] = np.nan
+        for case, solved in self._from_pandapower.items():
+            va_degree[case] = solved.va_degree
+        return va_degree
+
+    @property
+    def p_from_mw(self) -> Array:
+        """The active power that enters each branch at its from bus, (cases, branches)."""
+        return self._branch_results.p_from_mw
+
+    @property
+    def q_from_mvar(self) -> Array:
+        """The reactive power that enters each branch at its from bus, (cases, branches)."""
+        return self._branch_results.q_from_mvar
+
+    @property
+    def p_to_mw(self) -> Array:
+        """The active power that enters each branch at its to bus, (cases, branches)."""
+        return self._branch_results.p_to_mw
+
+    @property
+    def q_to_mvar(self) -> Array:
+        """The reactive power that enters each branch at its to bus, (cases, branches)."""
+        return self._branch_results.q_to_mvar
+
+    @property
+    def loading_percent(self) -> Array:
+        """The current at each branch's more loaded end, as a percentage of its rating, (cases, branches)."""
+        return self._branch_results.loading_percent
 
     @cached_property
-    def _branch_results(self) -> dict[str, Array]:
-        results = np.empty((5, len(self.vm_pu), len(self._layout.listed)))
-        if self._factored:
-            kernels.list_flows(
-                self._factored.arrays, self._voltages, self._layout.listed, self._factored.room(), results
-            )
-        results[:, ~self.converged] = np.nan
-        return {name: self._completed(name, part) for name, part in zip(BRANCH_RESULTS, results, strict=True)}
+    def _branch_results(self) -> BranchResults:
+        values = np.empty((len(BranchResults._fields), len(self.vm_pu), len(self._layout.listed)))
+        results = BranchResults(*values)  # its fields are views of `values`
+        if self._solver is not None:
+            self._solver.write_branch_results(self._solution, results)
+        values[:, ~self.converged] = np.nan
+        for case, solved in self._from_pandapower.items():
+            values[:, case] = solved.branches
+        return results
 
-    def _give(self, case: int, results: dict[str, Any]) -> None:
-        self._given[case], self.converged[case] = results, True
-        for name in ("vm_pu", "loss_mw", "slack_mw", "slack_mvar"):
-            getattr(self, name)[case] = results[name]
+    def _fill_in(self, case: int, solved: CaseResult) -> None:
+        """Take pandapower's results for a case that the compiled solver left unsolved."""
+        self._from_pandapower[case] = solved
+        self.converged[case] = True
+        self.vm_pu[case] = solved.vm_pu
+        self.loss_mw[case] = solved.loss_mw
+        self.slack_mw[case] = solved.slack_mw
+        self.slack_mvar[case] = solved.slack_mvar
 
-    def _completed(self, name: str, values: Array) -> Array:
-        for case, results in self._given.items():
-            values[case] = results[name]
-        return values
+
+def peak_mw(result: FlowResult) -> Array:
+    """Return each case's largest active flow at any end of a listed branch."""
+    flows_mw = np.hstack([result.p_from_mw, result.p_to_mw])
+    return np.abs(flows_mw).max(axis=1, initial=0)

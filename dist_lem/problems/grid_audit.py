@@ -1,7 +1,7 @@
 """A grid's limits, checked by pandapower alone."""
 
 import copy
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,73 +10,108 @@ from dist_lem.contract.audit import Audit
 from dist_lem.grid.limits import KVA_PER_PU, Limits
 from dist_lem.grid.reference import quietly
 
-SLACK_KVA = 0.01  # the two solvers agree to about 1e-7 pu
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+# How far the audit's excess over a limit may be from the kernels'. The two solvers agree to about 1e-7 pu.
+SLACK_KVA = 0.01
+# These are stricter and more patient than the defaults of `runpp`, so that its own error takes little of SLACK_KVA.
+TOLERANCE_MVA = 1e-9
+MAX_ITERATIONS = 30
+
+# The table of results for each listed branch that pandapower gives a loading. A three-winding transformer has only
+# one, that of its most loaded winding, so it is checked once.
+_RESULT_TABLES = {"line": "res_line", "trafo": "res_trafo", "trafo3w_hv": "res_trafo3w"}
 
 
 class GridAudit:
-    def __init__(self, net: Any, limits: Limits) -> None:
+    """Solves one period at a time on its own copy of a network, and notes the broken limits in an audit."""
+
+    def __init__(self, net: "pandapowerNet", limits: Limits) -> None:
         import pandapower as pp
 
-        self.net, self.limits = copy.deepcopy(net), limits
+        self.net = copy.deepcopy(net)
+        self.limits = limits
         with quietly():
-            self.added = pp.create_sgens(self.net, self.net.bus.index, p_mw=0.0)
+            self._added_sgens = pp.create_sgens(self.net, self.net.bus.index, p_mw=0.0)
 
-    def flow(self, demand_mva: Array) -> Any:
-        """The network with its results for that added demand, (buses,) complex; None if it diverges."""
+    def flow(self, demand_mva: Array) -> "pandapowerNet | None":
+        """Return the network with its results for that added demand, (buses,) complex, or None if it diverges."""
         import pandapower as pp
 
-        self.net.sgen.loc[self.added, ["p_mw", "q_mvar"]] = -np.column_stack([demand_mva.real, demand_mva.imag])
+        net = self.net
+        net.sgen.loc[self._added_sgens, ["p_mw", "q_mvar"]] = -np.column_stack([demand_mva.real, demand_mva.imag])
         try:
             with quietly():
-                pp.runpp(self.net, numba=False, lightsim2grid=False, tolerance_mva=1e-9, max_iteration=30)
+                pp.runpp(
+                    net, numba=False, lightsim2grid=False, tolerance_mva=TOLERANCE_MVA, max_iteration=MAX_ITERATIONS
+                )
         except pp.LoadflowNotConverged:
             return None
-        return self.net
+        return net
 
-    def check(self, audit: Audit, demand_mva: Array, period: int) -> Any:
-        net, limits, when = self.flow(demand_mva), self.limits, f"in period {period}"
+    def check(self, audit: Audit, demand_mva: Array, period: int) -> "pandapowerNet | None":
+        """Check every limit in one period, and return what `flow` returns. `period` is its number in messages."""
+        when = f"in period {period}"
+        net = self.flow(demand_mva)
         audit.require(net is not None, f"pandapower's flow diverges {when}")
         if net is None:
             return None
         audit.slack += SLACK_KVA
-        voltages = zip(
-            net.bus.index, net.res_bus["vm_pu"][net.bus.index], limits.min_vm_pu, limits.max_vm_pu, strict=True
-        )
-        for bus, vm_pu, low, high in voltages:
-            if not np.isnan(vm_pu):
-                excess = max(low - vm_pu, vm_pu - high) * KVA_PER_PU
-                audit.limit(excess, f"bus {bus} is at {vm_pu:.5f} pu {when}", SLACK_KVA)
-        if limits.max_angle_degree:
-            angles = limits.moved_degree(net.res_bus["va_degree"][net.bus.index].to_numpy())
-            for place in np.flatnonzero(angles > limits.max_angle_degree):
-                excess = net.res_bus["vm_pu"][bus := net.bus.index[place]] * np.sin(
-                    np.radians(angles[place] - limits.max_angle_degree)
-                )
-                audit.limit(excess * KVA_PER_PU, f"bus {bus}'s angle is {angles[place]:.3f} degrees {when}", SLACK_KVA)
-        names = limits.layout.branches
-        loadings = {kind: net[f"res_{kind}"]["loading_percent"].to_dict() for kind in ("line", "trafo", "trafo3w")}
-        branches = zip(names["element"], names["index"], limits.max_loading_percent, limits.rating_kva, strict=True)
-        for element, index, most, rating_kva in branches:
-            # pandapower gives a three-winding transformer one loading, its highest.
-            if element in ("line", "trafo", "trafo3w_hv"):
-                loading = np.nan_to_num(loadings[element.removesuffix("_hv")][index])
-                excess = (loading - most) / 100 * rating_kva
-                audit.limit(excess, f"{element} {index} is loaded to {loading:.2f} % {when}", SLACK_KVA)
-                audit.slack += np.inf if element == "trafo3w_hv" and excess > 0 else 0
+        self._check_voltages(audit, when)
+        if self.limits.max_angle_degree:
+            self._check_angles(audit, when)
+        self._check_loadings(audit, when)
         return net
+
+    def _check_voltages(self, audit: Audit, when: str) -> None:
+        """Check that each bus with supply is within its voltage band."""
+        buses = self.net.bus.index
+        voltages = self.net.res_bus["vm_pu"][buses]
+        for bus, vm_pu, low, high in zip(buses, voltages, self.limits.min_vm_pu, self.limits.max_vm_pu, strict=True):
+            if np.isnan(vm_pu):  # it has no supply
+                continue
+            excess_kva = max(low - vm_pu, vm_pu - high) * KVA_PER_PU
+            audit.limit(excess_kva, f"bus {bus} is at {vm_pu:.5f} pu {when}", SLACK_KVA)
+
+    def _check_angles(self, audit: Audit, when: str) -> None:
+        """Check that no bus's angle has moved too far from the base case."""
+        buses = self.net.bus.index
+        results = self.net.res_bus
+        moved_degree = self.limits.moved_degree(results["va_degree"][buses].to_numpy())
+        for row in np.flatnonzero(moved_degree > self.limits.max_angle_degree):
+            bus = buses[row]
+            beyond_degree = moved_degree[row] - self.limits.max_angle_degree
+            excess_kva = results["vm_pu"][bus] * np.sin(np.radians(beyond_degree)) * KVA_PER_PU
+            audit.limit(excess_kva, f"bus {bus}'s angle is {moved_degree[row]:.3f} degrees {when}", SLACK_KVA)
+
+    def _check_loadings(self, audit: Audit, when: str) -> None:
+        """Check that no line or transformer is overloaded."""
+        limits = self.limits
+        loadings = {element: self.net[table]["loading_percent"].to_dict() for element, table in _RESULT_TABLES.items()}
+        branches = zip(limits.layout.branches, limits.max_loading_percent, limits.rating_kva, strict=True)
+        for branch, max_percent, rating_kva in branches:
+            if branch.element not in loadings:
+                continue
+            percent = np.nan_to_num(loadings[branch.element][branch.index])
+            excess_kva = (percent - max_percent) / 100 * rating_kva
+            audit.limit(excess_kva, f"{branch.element} {branch.index} is loaded to {percent:.2f} % {when}", SLACK_KVA)
+            if branch.element == "trafo3w_hv" and excess_kva > 0:
+                audit.slack += np.inf  # the kernels add up each winding's overload, which one loading cannot confirm
 
 
 class BranchFigures(NamedTuple):
-    peak_mw: float
+    """What the branches of a solved network carry and lose."""
+
+    peak_mw: float  # the largest active flow at any end of a branch
     loss_mw: float
 
 
-def branch_figures(net: Any) -> BranchFigures:
-    """The largest active flow and the losses, MW."""
-    results = [net[f"res_{kind}"] for kind in ("line", "trafo", "trafo3w", "impedance")]
-    flows = np.nan_to_num(
-        np.concatenate([table.filter(regex=r"^p_\w+_mw$").to_numpy(float).ravel() for table in results])
-    )
-    return BranchFigures(
-        float(np.abs(flows).max(initial=0)), float(sum(table["pl_mw"].sum() for table in [*results, net.res_dcline]))
-    )
+def branch_figures(net: "pandapowerNet") -> BranchFigures:
+    """Return the peak flow and the losses from the results that `runpp` has left in a network."""
+    tables = [net.res_line, net.res_trafo, net.res_trafo3w, net.res_impedance]
+    # The flows are in columns such as p_from_mw and p_hv_mw.
+    flows_mw = np.concatenate([table.filter(regex=r"^p_\w+_mw$").to_numpy(float).ravel() for table in tables])
+    peak_mw = np.abs(np.nan_to_num(flows_mw)).max(initial=0)
+    loss_mw = sum(table["pl_mw"].sum() for table in [*tables, net.res_dcline])
+    return BranchFigures(float(peak_mw), float(loss_mw))

@@ -1,3 +1,5 @@
+"""Reading networks: MATPOWER's files, pandapower's, and those that come with pandapower."""
+
 import json
 import sys
 from pathlib import Path
@@ -48,6 +50,7 @@ def loaded(name):
 
 
 def voltages(net):
+    """Return the complex voltages of a network's base case."""
     result = PowerFlow(net).solve(np.zeros(len(net.bus)))
     return result.vm_pu[0] * np.exp(1j * np.radians(result.va_degree[0]))
 
@@ -58,14 +61,17 @@ def test_matpower_cases_meet_matpowers_equations(name):
     savemat("case.mat", {"anything": read_case(CASE)})
     net = loaded(name)
     assert net.bus.index.tolist() == [7, 8, 9, 4]
-    v, current = voltages(net), np.zeros(4, complex)
-    current[2] = 0.01j * v[2]
+    v = voltages(net)
+    current = np.zeros(4, complex)
+    current[2] = 0.01j * v[2]  # the shunt at bus 9
     branches = [(0.9 + 0.5j, 0, 1), (1.4 + 1.1j, 0.001, 1), (0.2 + 1.5j, 0.02, 0.97 * np.exp(1j * np.radians(4)))]
     for i, (ohms, charging, tap) in enumerate(branches):
         y = 12.66**2 / 10 / ohms
         current[i] += (y + 0.5j * charging) / abs(tap) ** 2 * v[i] - y / np.conj(tap) * v[i + 1]
         current[i + 1] += (y + 0.5j * charging) * v[i + 1] - y / tap * v[i]
-    assert v[0] == 1.01 and -10 * (v * current.conj())[1:] == pytest.approx([0.9 + 0.4j, 1.2 + 0.5j, 0.3 + 0.1j])
+    assert v[0] == 1.01
+    demand_mva = -10 * v * current.conj()
+    assert demand_mva[1:] == pytest.approx([0.9 + 0.4j, 1.2 + 0.5j, 0.3 + 0.1j])
     assert PowerFlow(net).solve(np.zeros(4)).loading_percent[0, 0] < 0.01  # a zero rating is no limit
 
 
@@ -103,28 +109,46 @@ def test_bundled_networks_by_name():
         loaded("oberrhein")
 
 
+# What a file would hold to make pandapower import the module `planted`.
+PLANTED = {"_module": "planted", "_class": "function", "_object": "x"}
+
+
+def json_with_planted(hiding):
+    """Write a network as JSON, with something hidden in it that must be refused, and return the file's name."""
+    content = json.loads(pp.to_json(pn.simple_four_bus_system()))
+    tables = content["_object"]
+    bus = tables["bus"]
+    if hiding == "top":
+        tables["name"] = PLANTED
+    elif hiding == "string":
+        tables["name"] = PLANTED
+        content["_object"] = json.dumps(tables)
+    elif hiding == "cell":
+        bus["_object"] = bus["_object"].replace('"bus2"', json.dumps(PLANTED))
+    elif hiding == "escaped":
+        bus["_object"] = bus["_object"].replace('"bus2"', json.dumps(PLANTED).replace("_m", r"\u005fm"))
+    elif hiding == "path":
+        Path("other.json").write_text(bus["_object"])
+        bus["_object"] = str(Path("other.json").absolute())
+    Path("net.json").write_text(json.dumps(content))
+    return "net.json"
+
+
+def workbook_with_planted():
+    """Write a network as a workbook, with PLANTED in a cell, and return the file's name."""
+    pp.to_excel(pn.simple_four_bus_system(), "net.xlsx")
+    book = openpyxl.load_workbook("net.xlsx")
+    book["bus"]["B1"] = "object"
+    book["bus"]["B2"] = json.dumps(PLANTED)
+    book.save("net.xlsx")
+    return "net.xlsx"
+
+
 @pytest.mark.parametrize("hiding", ["top", "cell", "escaped", "string", "path", "workbook"])
 def test_a_network_file_imports_and_opens_nothing(hiding, monkeypatch):
     Path("planted.py").write_text("")
     monkeypatch.syspath_prepend(".")
-    planted = {"_module": "planted", "_class": "function", "_object": "x"}
-    content, name = json.loads(pp.to_json(net := pn.simple_four_bus_system())), "net.json"
-    tables = content["_object"]
-    if hiding in ("cell", "escaped"):
-        text = json.dumps(planted).replace("_m", "_m" if hiding == "cell" else r"\u005fm")
-        tables["bus"]["_object"] = tables["bus"]["_object"].replace('"bus2"', text)
-    elif hiding == "path":
-        Path("other.json").write_text(tables["bus"]["_object"])
-        tables["bus"]["_object"] = str(Path("other.json").absolute())
-    else:
-        tables["name"] = planted
-        content["_object"] = json.dumps(tables) if hiding == "string" else tables
-    Path(name).write_text(json.dumps(content))
-    if hiding == "workbook":
-        pp.to_excel(net, name := "net.xlsx")
-        book = openpyxl.load_workbook(name)
-        book["bus"]["B1"], book["bus"]["B2"] = "object", json.dumps(planted)
-        book.save(name)
+    name = workbook_with_planted() if hiding == "workbook" else json_with_planted(hiding)
     with pytest.raises(InputError, match=r"not network data|is not JSON"):
         loaded(name)
     assert "planted" not in sys.modules

@@ -7,9 +7,13 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
+from scipy import sparse
 
 from dist_lem import InputError
 from dist_lem.grid import PowerFlow
+from dist_lem.grid.assessor import Assessor
+from dist_lem.grid.limits import GridOptions, Limits
+from dist_lem.grid.result import peak_mw
 from dist_lem.problems.network_market.case import bisite13
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -53,6 +57,7 @@ def awkward():
 
 
 def runpp(net, p_mw, q_mvar):
+    """Return a copy of the network, solved with that demand added, or None if it does not converge."""
     net = copy.deepcopy(net)
     pp.create_sgens(net, net.bus.index, -p_mw, -q_mvar)
     try:
@@ -63,18 +68,29 @@ def runpp(net, p_mw, q_mvar):
 
 
 def assert_equal(result, case, net):
+    """Compare one case of a result with the results that pandapower has left in a network."""
     np.testing.assert_allclose(result.vm_pu[case], net.res_bus.vm_pu, atol=1e-6, rtol=0)
     np.testing.assert_allclose(result.va_degree[case], net.res_bus.va_degree, atol=1e-4, rtol=0)
-    lines, trafos = net.res_line.fillna(0), net.res_trafo.fillna(0)
+    lines = net.res_line.fillna(0)
+    trafos = net.res_trafo.fillna(0)
     for ours, theirs in [("p_from_mw", "p_hv_mw"), ("q_to_mvar", "q_lv_mvar"), ("loading_percent", "loading_percent")]:
         expected = [*lines[ours], *trafos[theirs]]
         np.testing.assert_allclose(getattr(result, ours)[case, : len(expected)], expected, atol=1e-5, rtol=1e-5)
     if len(net.trafo3w):
         assert result.loading_percent[case, -3:].max() == pytest.approx(net.res_trafo3w.loading_percent[0])
     loss = sum(net[f"res_{name}"].pl_mw.sum() for name in ("line", "trafo", "trafo3w", "impedance"))
-    loss += net.res_switch.eval("p_from_mw + p_to_mw").sum() if net.switch.z_ohm.any() else 0
+    if net.switch.z_ohm.any():
+        loss += net.res_switch.eval("p_from_mw + p_to_mw").sum()
     figures = result.loss_mw[case], result.slack_mw[case], result.slack_mvar[case]
     assert figures == pytest.approx((loss, *net.res_ext_grid.sum()), abs=1e-5, rel=1e-5)
+
+
+def edge_of_convergence(net, p, q):
+    """Return the largest multiple of that demand which the compiled solver solves on its own."""
+    scales = np.geomspace(1e-4, 1e4, 20_000)[:, None]
+    converged = PowerFlow(net, "compiled").solve(scales * p, scales * q).converged
+    first_failure = converged.argmin()
+    return scales[first_failure - 1]
 
 
 @pytest.mark.parametrize(
@@ -82,19 +98,25 @@ def assert_equal(result, case, net):
 )
 def test_it_equals_runpp_up_to_the_edge_of_convergence(make):
     net = make()
-    before, flow = pp.to_json(net), PowerFlow(net)
-    alone = PowerFlow(net, "compiled")
-    p, q = np.random.default_rng(1).uniform(-0.3, 1, (2, len(net.bus))) * [[1], [0.3]]
-    scales = np.geomspace(1e-4, 1e4, 20_000)[:, None]
-    edge = scales[alone.solve(scales * p, scales * q).converged.argmin() - 1]
-    scales = edge * np.array([[-0.1], [0], [0.1], [0.5], [0.9], [0.99], [1], [1.0005], [1.5]])
-    result = flow.solve(scales * p, scales * q)
+    before = pp.to_json(net)
+    rng = np.random.default_rng(1)
+    p = rng.uniform(-0.3, 1, len(net.bus))
+    q = 0.3 * rng.uniform(-0.3, 1, len(net.bus))
+    well_within = [-0.1, 0, 0.1, 0.5, 0.9, 0.99]
+    at_or_beyond = [1, 1.0005, 1.5]
+    scales = edge_of_convergence(net, p, q) * np.array(well_within + at_or_beyond)[:, None]
+
+    result = PowerFlow(net).solve(scales * p, scales * q)
     for case, scale in enumerate(scales):
-        if solved := runpp(net, scale * p, scale * q):
+        solved = runpp(net, scale * p, scale * q)
+        if case < len(well_within):
+            assert solved is not None
+        if solved is not None:
+            assert result.converged[case]
             assert_equal(result, case, solved)
-        assert (solved or case > 5) and (not solved or result.converged[case])
-    assert np.nanmin(result.vm_pu[5]) < 0.7
-    assert not result.converged[-1] and np.isnan([*result.vm_pu[-1], *result.p_to_mw[-1], result.loss_mw[-1]]).all()
+    assert np.nanmin(result.vm_pu[len(well_within) - 1]) < 0.7
+    assert not result.converged[-1]
+    assert np.isnan([*result.vm_pu[-1], *result.p_to_mw[-1], result.loss_mw[-1]]).all()
     assert pp.to_json(net) == before
 
 
@@ -102,10 +124,33 @@ def test_a_case_does_not_depend_on_its_neighbours():
     flow = PowerFlow(pn.case33bw(), "compiled")
     p = np.random.default_rng(1).uniform(0, 1, (21, 33)) * np.geomspace(1e-4, 2, 21)[:, None]
     p[3, 5] = np.nan
-    together, copied = flow.solve(p), pickle.loads(pickle.dumps(flow))
-    assert not together.converged[[3, -1]].any() and together.converged[[2, 4]].all()
+    together = flow.solve(p)
+    assert not together.converged[[3, -1]].any()
+    assert together.converged[[2, 4]].all()
+    copied = pickle.loads(pickle.dumps(flow))
     for case in range(len(p)):
         np.testing.assert_array_equal(copied.solve(p[case]).vm_pu[0], together.vm_pu[case])
+
+
+def test_the_assessment_kernel_equals_the_limits_in_numpy():
+    net = awkward()
+    buses = len(net.bus)
+    flow = PowerFlow(net, "compiled")
+    limits = Limits(net, flow, GridOptions(min_vm_pu=0.99, max_vm_pu=1.01, max_loading_percent=10))
+    limits.hold_angles(flow, 0.1)
+    rng = np.random.default_rng(1)
+    demand_mva = (1 + 0.3j) * rng.uniform(0, 0.5, (3, buses))
+    assessor = Assessor(flow, limits, demand_mva, (1 + 0.2j) * sparse.eye_array(buses))
+    amounts = rng.uniform(-1, 1, (21, buses))
+
+    figures = assessor.assess(amounts)
+    result = assessor.solve(amounts)
+    excess_kva = limits.excess_kva(result)
+    broken_units = {limits.describe(limit, result, case).unit for case, limit in np.argwhere(excess_kva > 0)}
+    assert broken_units == {"pu", "%", "degrees"}
+    assert figures.excess_kva == pytest.approx(np.maximum(excess_kva, 0).sum(axis=1))
+    assert figures.loss_mw == pytest.approx(result.loss_mw)
+    assert figures.peak_mw == pytest.approx(peak_mw(result))
 
 
 @pytest.mark.parametrize(
@@ -118,17 +163,22 @@ def test_a_case_does_not_depend_on_its_neighbours():
     ],
 )
 def test_what_it_cannot_model_goes_to_pandapower_with_a_notice(change, named, caplog):
-    change(net := pn.case33bw())
-    flow, p = PowerFlow(net), np.full(33, 0.01)
-    assert flow.engine == "pandapower" and [named in line for line in caplog.messages] == [True]
+    net = pn.case33bw()
+    change(net)
+    flow = PowerFlow(net)
+    assert flow.engine == "pandapower"
+    assert len(caplog.messages) == 1
+    assert named in caplog.messages[0]
+    p = np.full(33, 0.01)
     assert_equal(flow.solve(p, p), 0, runpp(net, p, p))
     with pytest.raises(InputError, match=named):
         PowerFlow(net, "compiled")
 
 
 def test_bad_input():
+    net = bisite13()
     with pytest.raises(InputError, match=r"shape \(2, 12\). Give \(cases, 13\)"):
-        PowerFlow(net := bisite13()).solve(np.zeros((2, 12)))
+        PowerFlow(net).solve(np.zeros((2, 12)))
     net.ext_grid["in_service"] = False
     with pytest.raises(InputError, match="no slack"):
         PowerFlow(net)
