@@ -115,7 +115,7 @@ def _bundled_makers() -> dict[str, NetworkMaker]:
     """Return the public functions of `pandapower.networks` that need no argument, by their networks' names."""
     import pandapower.networks
 
-    makers = {}
+    makers: dict[str, NetworkMaker] = {}
     for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction):
         is_public = function.__module__.startswith("pandapower.networks.") and not name.startswith("_")
         parameters = inspect.signature(function).parameters.values()

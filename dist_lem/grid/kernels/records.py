@@ -106,12 +106,12 @@ class GridFigures(NamedTuple):
     @classmethod
     def empty(cls, cases: int) -> "GridFigures":
         """Return figures for a kernel to fill."""
-        return cls._make([np.empty(cases) for _ in cls._fields])
+        return cls(*[np.empty(cases) for _ in cls._fields])
 
     def reshaped(self, shape: tuple[int, ...]) -> "GridFigures":
         """Return the figures with their cases arranged in that shape, such as (candidates, periods)."""
-        return self._make([figure.reshape(shape) for figure in self])
+        return GridFigures(*[figure.reshape(shape) for figure in self])
 
     def select(self, cases: int | slice | Array) -> "GridFigures":
         """Return the figures at that index of their first axis."""
-        return self._make([figure[cases] for figure in self])
+        return GridFigures(*[figure[cases] for figure in self])
