@@ -3,6 +3,9 @@
 `fixed_point` finds the voltages of one block of cases, and `block` derives the flows and totals from them. `batch`
 runs the blocks for `PowerFlow.solve`, and `assessment` runs them for a search. `records` and `phasors` hold the data
 and the arithmetic that these share.
+
+The helpers work on lanes, so only kernels can call them. They are `shared` all the same, because that compiles sooner
+than `inline`, which also builds a way in from Python.
 """
 
 # TRANSITIONAL, to the end of the file
