@@ -51,6 +51,7 @@ class Dispatch(SoftDual[Supply]):
         self.batteries = np.intersect1d(market.batteries, self.members)
         self.offers = market.offers.of(self.members)
         self.fleet = market.fleet(self.batteries)
+        self._in_full = Membership(shares=np.ones(len(self.members)), value=0.0, curvature=0.0)
 
         buyer = market.buyer
         self.scale = market.scale
@@ -111,7 +112,7 @@ class Dispatch(SoftDual[Supply]):
 
     def _membership(self, prices: Array, softness: float, steps: Array, offered: Array) -> Membership:
         """Return the shares with which the members take part. In a given coalition each does so in full."""
-        return Membership(shares=np.ones(len(self.members)), value=0.0, curvature=0.0)
+        return self._in_full
 
     def _radius_penalty(self, prices: Array, softness: float) -> RadiusPenalty | None:
         """Return the quadratic penalty that softens the buyer's radius, or None if the prices are within it.

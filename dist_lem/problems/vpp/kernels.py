@@ -135,10 +135,11 @@ def _operating_cost(portfolio: Portfolio, goal: Goal, taken: Array, delivered_kw
                 cost += prosumer.cost_per_kwh * energy_kwh + goal.uncertainty_risk * off_forecast_kwh
             elif prosumer.kind == FLEXIBLE_DEMAND:
                 cost += goal.flexibility_price[t] * abs(energy_kwh)
-            elif energy_kwh > 0:
-                cost += prosumer.discharge_wear * energy_kwh
             else:
-                cost += prosumer.charge_wear * abs(energy_kwh)
+                # One of the two is 0. To add both spares the processor a branch that it could not predict.
+                discharge_kwh = max(energy_kwh, 0.0)
+                charge_kwh = max(-energy_kwh, 0.0)
+                cost += prosumer.discharge_wear * discharge_kwh + prosumer.charge_wear * charge_kwh
     return cost
 
 
