@@ -84,7 +84,8 @@ def take_turn(checkout: Path) -> dict[str, float]:
 def main(commit: str) -> None:
     with tempfile.TemporaryDirectory() as other:
         archive = subprocess.check_output(["git", "archive", commit, "dist_lem"], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(other, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(other, filter="data")
         turns = [(take_turn(ROOT), take_turn(Path(other))) for _ in range(TURNS)]
     print(f"{'':38}{'here':>10}{commit:>10}{'ratio':>8}")
     for name in turns[0][0]:

@@ -72,7 +72,7 @@ def ranks_of(excess: Array, objective: Array) -> Array:
 
     feasible = (excess == 0) & np.isfinite(objective)
     sizes = np.where(feasible, np.abs(objective), 0.0)
-    rounded = (objective / sizes.max(axis=0, initial=1e-300)).round(TIED_DIGITS)
+    rounded = (np.where(feasible, objective, 0.0) / sizes.max(axis=0, initial=1e-300)).round(TIED_DIGITS)
     by_objective = rankdata(np.where(feasible, rounded, np.inf), axis=0)
 
     known_excess = np.where(excess > 0, excess, np.inf)
