@@ -14,7 +14,7 @@ GUIDE = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
 
 
 def add(package, registry, monkeypatch):
-    """Write the guide's files for that package to a folder that extends it, and add the guide's line to its registry."""
+    """Write the guide's files to a folder that extends that package, and add the guide's line to its registry."""
     folder = package.__name__.replace(".", "/")
     for name, code in re.findall(rf"```python\n# ({folder}/\S+)\n(.*?)```", GUIDE, re.DOTALL):
         Path(name).parent.mkdir(parents=True, exist_ok=True)

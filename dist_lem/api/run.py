@@ -14,12 +14,9 @@ from dist_lem.job.plan import Plan
 from dist_lem.report.solution import Solution
 from dist_lem.report.summary import option_columns, summarise
 from dist_lem.results.reading import read_table
-from dist_lem.results.scores import Scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from dist_lem.report.report import Report
 
 
 class Run:
@@ -182,21 +179,6 @@ class Run:
         trial_ids = read_table(folder, "trials", ["trial_id"])["trial_id"].combine_chunks()
         rows = read_table(folder, name, trial_ids=trial_ids).to_pandas()
         return rows.sort_values("trial_id", kind="stable", ignore_index=True)
-
-    # TRANSITIONAL from here
-    @property
-    def _scores(self) -> Scores:
-        return self._stored.scores
-
-    @property
-    def _manifest(self) -> dict:
-        return self._stored.manifest
-
-    @property
-    def _report(self) -> "Report":
-        return self._stored.report
-
-    # TRANSITIONAL to here
 
 
 def open_run(path: str | PathLike[str]) -> Run:

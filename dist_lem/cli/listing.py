@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from dist_lem.algorithms import ALGORITHMS
 from dist_lem.cli.tables import show_table
 from dist_lem.errors import InputError, shown, unknown
-from dist_lem.job.plugin_loading import from_entry_point, installed
+from dist_lem.job.plugins.loading import from_entry_point, installed
 from dist_lem.job.registry import ALGORITHM_GROUP, PROBLEM_GROUP, SOLVERS
 from dist_lem.options import Options
 from dist_lem.problems import PROBLEMS

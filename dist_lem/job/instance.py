@@ -6,8 +6,8 @@ from typing import Any
 from dist_lem.contract.problem import Problem
 from dist_lem.inputs.sources import Sources
 from dist_lem.job.identity import chosen, digest
-from dist_lem.job.plugin import Plugin
-from dist_lem.job.plugin_abilities import adapt_problem
+from dist_lem.job.plugins.abilities import adapt_problem
+from dist_lem.job.plugins.binding import Plugin
 from dist_lem.job.registry import find_problem
 from dist_lem.options import validate
 

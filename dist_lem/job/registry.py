@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 from dist_lem.algorithms import ALGORITHMS
 from dist_lem.errors import InputError, unknown
 from dist_lem.inputs.sources import Sources
-from dist_lem.job.plugin import Plugin
-from dist_lem.job.plugin_loading import from_entry_point, from_file, from_object, installed
+from dist_lem.job.plugins.binding import Plugin
+from dist_lem.job.plugins.loading import from_entry_point, from_file, from_object, installed
 from dist_lem.problems import PROBLEMS
 from dist_lem.problems.kind import ProblemKind
 
 if TYPE_CHECKING:
-    from dist_lem.algorithms.population import Population
+    from dist_lem.algorithms.population import PopulationAlgorithm
 
 # The groups of entry points in which installed packages offer kinds.
 PROBLEM_GROUP = "dist_lem.problems"
@@ -34,7 +34,7 @@ def find_problem(kind: object, sources: Sources) -> ProblemKind | Plugin:
     return _find_plugin(kind, list(PROBLEMS), PROBLEM_GROUP, sources)
 
 
-def find_algorithm(kind: object, sources: Sources) -> "type[Population] | Plugin":
+def find_algorithm(kind: object, sources: Sources) -> "type[PopulationAlgorithm] | Plugin":
     """Return the built-in algorithm's class or the plug-in that the `kind` of an [[algorithm]] table names."""
     if isinstance(kind, str) and kind in ALGORITHMS:
         return resolve_name(ALGORITHMS[kind])

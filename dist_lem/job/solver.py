@@ -8,8 +8,8 @@ from dist_lem.errors import InputError, at, shown
 from dist_lem.inputs.sources import Sources
 from dist_lem.job.identity import chosen, digest
 from dist_lem.job.instance import Instance
-from dist_lem.job.plugin import Plugin
-from dist_lem.job.plugin_algorithm import PluginAlgorithm, algorithm_abilities
+from dist_lem.job.plugins.algorithm import PluginAlgorithm, algorithm_abilities
+from dist_lem.job.plugins.binding import Plugin
 from dist_lem.job.registry import SOLVERS, find_algorithm
 from dist_lem.job.warm_start import starting_point
 from dist_lem.options import validate
@@ -21,7 +21,7 @@ from dist_lem.search.island import Member
 from dist_lem.search.migration import IslandsOptions
 
 if TYPE_CHECKING:
-    from dist_lem.algorithms.population import Population
+    from dist_lem.algorithms.population import PopulationAlgorithm
 
 MAX_POPULATION_GENES = 500_000_000  # 4 GB for each copy of a population
 UNKNOWN_POPULATION = 50  # a plug-in's weight in the islands' budget, if it has no option of that name
@@ -117,7 +117,7 @@ def _algorithm(table: dict[str, Any], instance: Instance, evaluations: int | Non
 
 
 def _built_in(
-    kind: str, algorithm: "type[Population]", table: dict[str, Any], problem: Problem, evaluations: int | None
+    kind: str, algorithm: "type[PopulationAlgorithm]", table: dict[str, Any], problem: Problem, evaluations: int | None
 ) -> Solver[Member]:
     suggested = algorithm.suggested_population(problem.advice.population, len(problem.lower), evaluations)
     if suggested:

@@ -147,7 +147,9 @@ def _on_exact_solver(exact: pd.Series, searches: pd.DataFrame) -> list[str]:
 
     # Means are over feasible trials, so they have no excess.
     just_behind_exact = Standing(excess=0.0, cost=exact["mean"] + MATCHING_SHARE * abs(exact["mean"]))
-    is_matched = any(is_better(Standing(excess=0.0, cost=mean), just_behind_exact) for mean in searches["mean"])
+    is_matched = any(
+        not is_better(just_behind_exact, Standing(excess=0.0, cost=mean)) for mean in searches["mean"].dropna()
+    )
     if not searches.empty and not is_matched:
         sentences.append("No search matches that on average.")
     return sentences

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dist_lem.contract.charts import Chart
 from dist_lem.errors import InputError, printable, shown
-from dist_lem.job.plugin_reporting import MOST_CHARTS
+from dist_lem.job.plugins.reporting import MOST_CHARTS
 from dist_lem.report.drawing import draw, rendered
 from dist_lem.report.formats import file_stem
 

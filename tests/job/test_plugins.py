@@ -10,7 +10,7 @@ from support import ROOT, command, solve, sweep, write_job
 
 import dist_lem
 from dist_lem import InputError, RunError
-from dist_lem.job.fingerprint import fingerprint
+from dist_lem.job.plugins.fingerprint import fingerprint
 
 SPHERE = """
 import numpy as np
@@ -90,7 +90,7 @@ def test_an_installed_package_gives_kinds_through_entry_points(monkeypatch):
 
 
 def test_an_objects_hash_follows_its_code_and_data_and_is_the_same_in_every_process():
-    script = f"from dist_lem.job.fingerprint import fingerprint\n{SPHERE}"
+    script = f"from dist_lem.job.plugins.fingerprint import fingerprint\n{SPHERE}"
     script += "Sphere.tags = set('abcdef')\nprint(fingerprint(Sphere()))"
     assert len({subprocess.check_output([sys.executable, "-c", script]) for _ in range(2)}) == 1
 

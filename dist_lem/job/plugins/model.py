@@ -8,7 +8,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.contract.problem import Advice
 from dist_lem.errors import InputError, shown
-from dist_lem.job.plugin import PluginCall, UsersObject
+from dist_lem.job.plugins.binding import PluginCall, UsersObject
 
 DEFAULT_PENALTY = 1e6  # makes the smallest violation that counts, 1e-6, weigh as much as one unit of cost
 EVALUATIONS_PER_VARIABLE = 10_000  # the budget of the CEC competitions, for which L-SHADE was tuned

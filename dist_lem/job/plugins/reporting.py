@@ -10,8 +10,8 @@ from dist_lem.contract.audit import Audit
 from dist_lem.contract.charts import Chart, Plot, Series
 from dist_lem.contract.problem import Metrics, Tables
 from dist_lem.errors import InputError, shown
-from dist_lem.job.plugin import users_code
-from dist_lem.job.plugin_problem import PluginModel
+from dist_lem.job.plugins.binding import users_code
+from dist_lem.job.plugins.model import PluginModel
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from dist_lem.errors import InputError, at, shown, unknown
 from dist_lem.inputs.sources import Sources
-from dist_lem.job.fingerprint import fingerprint
+from dist_lem.job.plugins.fingerprint import fingerprint
 
 MAX_DATA_MB = 2048  # a data file is held in memory while it is hashed and copied
 
@@ -105,7 +105,7 @@ def users_code(what: str) -> Iterator[None]:
 
 
 def _first_users_line(error: BaseException) -> str:
-    package = str(Path(__file__).parent.parent)
+    package = str(Path(__file__).parents[2])
     for frame in traceback.extract_tb(error.__traceback__):
         is_ours = frame.filename.startswith((package, "<")) or "contextlib" in frame.filename
         if not is_ours:

@@ -19,9 +19,9 @@ from dist_lem.errors import InputError, shown, unknown
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.text import decode
 from dist_lem.job.file import name_of
-from dist_lem.job.fingerprint import fingerprint
 from dist_lem.job.identity import digest
-from dist_lem.job.plugin import Plugin, UsersObject, defines, users_code
+from dist_lem.job.plugins.binding import Plugin, UsersObject, defines, users_code
+from dist_lem.job.plugins.fingerprint import fingerprint
 
 MAX_SOURCE_MB = 16  # room for data written into the code
 

@@ -8,7 +8,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.contract.algorithm import AlgorithmAbilities, Setting
 from dist_lem.errors import InputError
-from dist_lem.job.plugin import Plugin, PluginCall, defines
+from dist_lem.job.plugins.binding import Plugin, PluginCall, defines
 
 
 def algorithm_abilities(plugin: Plugin) -> AlgorithmAbilities:

@@ -12,9 +12,9 @@ from dist_lem.arrays import Array
 from dist_lem.contract.genes import Genes
 from dist_lem.contract.problem import Abilities, Gradients, Problem, Proof, ProofStatus
 from dist_lem.errors import InputError, at, shown, unknown
-from dist_lem.job import plugin_reporting
-from dist_lem.job.plugin import Plugin, PluginCall, UsersObject, defines, users_code
-from dist_lem.job.plugin_problem import PluginModel
+from dist_lem.job.plugins import reporting
+from dist_lem.job.plugins.binding import Plugin, PluginCall, UsersObject, defines, users_code
+from dist_lem.job.plugins.model import PluginModel
 
 Ability = TypeVar("Ability")
 
@@ -39,10 +39,10 @@ def _abilities_of(model: PluginModel) -> Abilities[PluginModel]:
     if lower_bound is None and _known_bound(model) is not None:
         lower_bound = _given_bound
     return Abilities(
-        metrics=plugin_reporting.metrics if defines(model.own, "metrics") else None,
-        tables=plugin_reporting.tables if defines(model.own, "tables") else None,
-        charts=if_offered(plugin_reporting.charts, "charts", "tables"),
-        audit=if_offered(plugin_reporting.audit, "audit", "metrics", "tables"),
+        metrics=reporting.metrics if defines(model.own, "metrics") else None,
+        tables=reporting.tables if defines(model.own, "tables") else None,
+        charts=if_offered(reporting.charts, "charts", "tables"),
+        audit=if_offered(reporting.audit, "audit", "metrics", "tables"),
         exact=if_offered(_exact, "exact", "time_limit_s"),
         lower_bound=lower_bound,
         heuristic=if_offered(_PluginHeuristic, "heuristic", "rng"),
