@@ -54,6 +54,7 @@ class TabuMoves(NamedTuple):
     extra_cost: Array  # (runs,) that run's reduced cost, less that of the customer's present run
     customer: Array  # (runs,)
     change_kw: Array  # (runs, slots) what the move adds to each slot
+    after_first_kw: Array  # (slots,) workspace for the surplus after the first move of a pair
 
 
 def tabu_search(core: CoreRuns, held: Array, balance: SlotBalance, tenures: Array) -> Array:
@@ -74,6 +75,7 @@ def tabu_search(core: CoreRuns, held: Array, balance: SlotBalance, tenures: Arra
         extra_cost=np.zeros(runs),
         customer=np.full(runs, NOBODY, np.int64),
         change_kw=np.zeros(core.kw.shape),
+        after_first_kw=np.zeros(len(balance.price)),
     )
     _search(core, awards, balance, moves, tenures)
     return awards.best
@@ -149,6 +151,9 @@ def _best_pair(moves: TabuMoves, listed: int, balance: SlotBalance) -> tuple[int
     best_first = NO_MOVE
     best_second = NO_MOVE
     for first in range(1, listed):
+        for slot in range(len(balance.price)):
+            moves.after_first_kw[slot] = balance.surplus_kw[slot] + moves.change_kw[first, slot]
+
         for second in range(first):
             extra_cost = moves.extra_cost[first] + moves.extra_cost[second]
             if extra_cost >= least_cost and second != NO_MOVE:
@@ -156,8 +161,7 @@ def _best_pair(moves: TabuMoves, listed: int, balance: SlotBalance) -> tuple[int
 
             imbalance_cost = every_lane(0.0)
             for slot in range(0, len(balance.price), WIDTH):
-                surplus_kw = load(balance.surplus_kw, slot) + load(moves.change_kw, (first, slot))
-                surplus_kw += load(moves.change_kw, (second, slot))
+                surplus_kw = load(moves.after_first_kw, slot) + load(moves.change_kw, (second, slot))
                 cost_if_over = surplus_kw * load(balance.price, slot)
                 cost_if_short = -surplus_kw * load(balance.penalty, slot)
                 imbalance_cost += maximum(cost_if_over, cost_if_short)
