@@ -13,8 +13,9 @@ from dist_lem.cluster.workers import Lost
 from dist_lem.compiled import clock
 from dist_lem.contract.problem import Problem
 from dist_lem.job.instance import Instance
-from dist_lem.search.archipelago import Archipelago, Order, Report
+from dist_lem.search.archipelago import Archipelago
 from dist_lem.search.bound import Bound
+from dist_lem.search.epoch import EpochReport, EpochRequest
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.trial import Trial, failure
 
@@ -50,7 +51,7 @@ class HostedTrial:
             for host, places in zip(
                 self.hosts, np.array_split(range(len(search.islands)), len(self.hosts)), strict=True
             ):
-                orders = {place: search.orders[place] for place in places.tolist() if place in search.orders}
+                orders = {place: search.requests[place] for place in places.tolist() if place in search.requests}
                 moved = {place: search.islands[place] for place in orders if self._home.get(place) is not host}
                 self._settling |= bool(moved)
                 if orders:
@@ -70,7 +71,7 @@ class HostedTrial:
             self._worked_s = max(self._worked_s, result[0])
             for place, report, state in result[1]:
                 self.search.islands[place], self._home[place] = state, host
-                self.search.take(place, report)
+                self.search.take_report(place, report)
         if not self.calls:
             self._end_round()
 
@@ -89,8 +90,13 @@ class HostedTrial:
 
 
 def _advance(
-    problem: Problem, living: dict[Any, Any], trial: int, moved: dict[int, Any], orders: dict[int, Order], terms: Terms
-) -> tuple[float, list[tuple[int, Report, bytes]]] | Outcome:
+    problem: Problem,
+    living: dict[Any, Any],
+    trial: int,
+    moved: dict[int, Any],
+    orders: dict[int, EpochRequest],
+    terms: Terms,
+) -> tuple[float, list[tuple[int, EpochReport, bytes]]] | Outcome:
     for key in [key for key in living if key[0] != trial]:
         del living[key]
     for place, island in moved.items():
@@ -101,7 +107,7 @@ def _advance(
         with deadline(terms.timeout_s, terms.expendable):
             for place, order in orders.items():
                 island = living[trial, place]
-                reports.append((place, island.carry_out(problem, order, pause_at), cloudpickle.dumps(island)))
+                reports.append((place, island.run_epoch(problem, order, pause_at), cloudpickle.dumps(island)))
                 if clock() >= pause_at:
                     break
     except Overrun:

@@ -1,163 +1,169 @@
-"""The island model: every island advances one epoch, then all migrate at once.
+"""The island model: every island advances one epoch, and then all migrate at once.
 
-An `Archipelago` only hands out orders and takes in reports. Whoever carries them out, and in whatever order,
-the result is the same.
+An `Archipelago` only hands out requests and takes in reports. The result is the same whichever process serves the
+requests, and in whatever order. That is what lets `cluster/` put the islands on Ray actors.
 """
 
 import pickle
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
-from dist_lem.arrays import Array
+from dist_lem.comparison.order import Standing, index_of_best, is_better
 from dist_lem.compiled import clock
 from dist_lem.contract.problem import Problem
-from dist_lem.search.budget import Budget
-from dist_lem.search.island import Island, Member
-from dist_lem.search.migration import IslandsOptions, Migrants, admit, emigrants, route
+from dist_lem.search.budget import BUDGET_SPENT, STAGNATED, TARGET_REACHED, Budget
+from dist_lem.search.epoch import EpochReport, EpochRequest, MigratingIsland
+from dist_lem.search.island import Member
+from dist_lem.search.migration import IslandsOptions, route
+from dist_lem.search.migration_log import MigrationLog
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.record import merged_outcome
+from dist_lem.search.seeds import Seeds
 
-MAX_LOGGED = 2_000_000  # migrants of one trial, 80 MB; later epochs are not logged
-MAX_MARKS = 2000
+MAX_EPOCH_COUNTS = 2000  # kept for merging the islands' curves; past that, every other one is dropped to save memory
 
 
 @dataclass(frozen=True)
 class Islands:
+    """An island model with its options, yet to be started."""
+
     members: tuple[Member, ...]  # one for each island
-    rule: IslandsOptions
+    rule: IslandsOptions  # how they migrate
     revision: ClassVar[int] = 1  # raise it when the same seed would give other numbers
 
 
-class Order(NamedTuple):
-    until: int  # the generation that ends the epoch
-    arrivals: Migrants | None = None
-
-
-class Report(NamedTuple):
-    accepted: Array | None  # of the order's arrivals
-    done: bool  # with the epoch
-    offer: Migrants | None
-    stop_reason: str | None
-    evaluations: int
-    standing: tuple[float, float, float]  # as Record gives it
-
-
-class Settlement(Island):
-    """An island that trades migrants."""
-
-    rule: IslandsOptions
-    rng: np.random.Generator
-
-    def carry_out(self, problem: Problem, order: Order, pause_at: float) -> Report:
-        accepted = None if order.arrivals is None else admit(self.algorithm, order.arrivals, self.rule, self.rng)
-        self.advance(problem, order.until, pause_at)
-        record = self.record
-        done = bool(self.stop_reason) or record.generations == order.until
-        offer = emigrants(self.algorithm, self.rule, self.rng) if done and self.rule.topology != "none" else None
-        return Report(accepted, done, offer, self.stop_reason, record.evaluations, record.standing)
-
-
 class Archipelago:
-    def __init__(self, plan: Islands, budget: Budget, seed: int, replicate: int, target: float) -> None:
-        def stream(*key: int) -> np.random.SeedSequence:
-            return np.random.SeedSequence(seed, spawn_key=(replicate, *key))
+    """The islands of one trial, and the migration between them. Islands are numbered from 0."""
 
-        self.rule, self.budget = plan.rule.model_copy(update={"members": []}), budget
-        self.rng = np.random.default_rng(stream(0, 2))
-        self.islands: list[Settlement | bytes] = []  # pickled, while an actor holds the living one
-        parts = budget.shared([member.population for member in plan.members])
-        for place, (member, part) in enumerate(zip(plan.members, parts, strict=True)):
-            island = Settlement(member, part, stream(place), target)
-            island.rule, island.rng = self.rule, np.random.default_rng(stream(place, 1))
-            self.islands.append(island)
-        self.until = self.rule.every
-        self.orders = dict.fromkeys(range(len(parts)), Order(self.until))  # what is left of this epoch
+    def __init__(self, model: Islands, budget: Budget, seeds: Seeds, target: float) -> None:
+        # Every island carries these options with it, so the members' tables, which are not needed again, are dropped.
+        self.options = model.rule.model_copy(update={"members": []})
+        self.budget = budget
         self.stop_reason: str | None = None
-        self._reports: dict[int, Report] = {}  # each island's latest
-        self._evaluations = [[0] * len(parts)]  # of each island, at the ends of epochs
-        self._standing, self._last_gain = (np.inf, np.inf, np.inf), 0
-        self._travelling: dict[int, tuple[Array, Array]] = {}  # senders and fitness of each island's arrivals
-        self._arrived: list[Array] = []
-        self._log_room = MAX_LOGGED
-        self.epochs = 0
+        self.epochs = 0  # that have ended
+
+        # While an actor holds the living island, this list holds its last state, pickled.
+        self.islands: list[MigratingIsland | bytes] = []
+        budgets = budget.split([member.population for member in model.members])
+        for number, member in enumerate(model.members):
+            island = MigratingIsland(
+                member,
+                budgets[number],
+                seeds.for_algorithm(number),
+                target,
+                options=self.options,
+                migration_seed=seeds.for_migration(number),
+            )
+            self.islands.append(island)
+
+        self._epoch_end = self.options.every  # the generation that ends this epoch
+        # What is left of this epoch, by island.
+        self.requests = {number: EpochRequest(self._epoch_end) for number in range(len(self.islands))}
+        self._reports: dict[int, EpochReport] = {}  # each island's latest
+        self._epoch_counts = [[0] * len(self.islands)]  # each island's evaluations, at the start and at epochs' ends
+        self._topology_rng = np.random.default_rng(seeds.for_topology())
+        self._log = MigrationLog()
+
+        self._best = Standing(np.inf, np.inf)
+        self._least_fitness = np.inf
+        self._last_gain = 0  # the end of the last epoch in which either of the two improved
 
     def advance(self, problem: Problem, pause_at: float = np.inf) -> None:
-        """Carry out the orders in this process."""
-        while self.orders:
-            place = next(iter(self.orders))
-            self.take(place, self._island(place).carry_out(problem, self.orders[place], pause_at))
+        """Serve the requests in this process, until `clock()` passes `pause_at` or the search ends."""
+        while self.requests:
+            number, request = next(iter(self.requests.items()))
+            report = self._living_island(number).run_epoch(problem, request, pause_at)
+            self.take_report(number, report)
             if clock() >= pause_at:
                 return
 
-    def take(self, place: int, report: Report) -> None:
-        self._reports[place] = report
-        if report.accepted is not None and place in self._travelling:
-            senders, fitness = self._travelling.pop(place)
-            rows = np.empty((len(senders), 5))
-            rows[:, 0], rows[:, 1], rows[:, 2] = self.until - self.rule.every, senders, place
-            rows[:, 3], rows[:, 4] = fitness, report.accepted
-            self._arrived.append(rows[senders != place])
-        if report.done:
-            del self.orders[place]
+    def take_report(self, number: int, report: EpochReport) -> None:
+        """Take in one island's report. The last one of an epoch brings the next epoch's requests, or the end."""
+        self._reports[number] = report
+        if report.accepted is not None:
+            self._log.note_answer(number, report.accepted)
+        if report.is_complete:
+            del self.requests[number]
         else:
-            self.orders[place] = Order(self.until)
-        if not self.orders:
+            self.requests[number] = EpochRequest(self._epoch_end)  # it has admitted its arrivals already
+        if not self.requests:
             self._end_epoch()
 
     @property
     def generations(self) -> int:
-        """Of all islands together, roughly."""
-        return self.epochs * self.rule.every * len(self.islands)
+        """Roughly how many generations all islands together have run."""
+        return self.epochs * self.options.every * len(self.islands)
 
     @property
     def progress(self) -> float:
+        """The share of the budget that is spent."""
         if self.budget.evaluations:
             return sum(report.evaluations for report in self._reports.values()) / self.budget.evaluations
-        return min(
-            (self.until - self.rule.every * len(self.orders) / len(self.islands)) / (self.budget.generations or 1), 1
-        )
+        mean_generations_to_go = self.options.every * len(self.requests) / len(self.islands)
+        mean_generations = self._epoch_end - mean_generations_to_go
+        return min(mean_generations / (self.budget.generations or 1), 1)
 
     def outcome(self, stop_reason: str) -> Outcome:
-        places = sorted(self._reports)
-        records = [self._island(place).record for place in places]
-        marks = np.array([*np.array(self._evaluations)[:, places], [record.evaluations for record in records]])
-        outcome = merged_outcome(records, marks, stop_reason)
-        if self._arrived:
-            rows = np.concatenate(self._arrived)
-            outcome.migrations = rows[np.lexsort((rows[:, 2], rows[:, 0]))]
+        """Return the best that any island has found, with their joint history and the log of migrants."""
+        started = sorted(self._reports)  # a time limit can end the trial before every island has had a turn
+        records = [self._living_island(number).record for number in started]
+        epoch_counts = np.array(self._epoch_counts)[:, started]
+        final_counts = [record.evaluations for record in records]
+        outcome = merged_outcome(records, np.vstack([epoch_counts, final_counts]), stop_reason)
+        outcome.migrations = self._log.table()
         return outcome
 
-    def _island(self, place: int) -> Settlement:
-        island = self.islands[place]
-        self.islands[place] = living = pickle.loads(island) if isinstance(island, bytes) else island
-        return living
+    def _living_island(self, number: int) -> MigratingIsland:
+        """Return that island, unpickled if it last ran on an actor."""
+        stored = self.islands[number]
+        island = pickle.loads(stored) if isinstance(stored, bytes) else stored
+        self.islands[number] = island
+        return island
 
     def _end_epoch(self) -> None:
-        reports = [self._reports[place] for place in range(len(self.islands))]
+        reports = [self._reports[number] for number in range(len(self.islands))]
         self.epochs += 1
-        if len(self._evaluations) == MAX_MARKS:
-            del self._evaluations[1::2]
-        self._evaluations.append([report.evaluations for report in reports])
-        standing = *min(report.standing[:2] for report in reports), min(report.standing[2] for report in reports)
-        if standing != self._standing:
-            self._standing, self._last_gain = standing, self.until
-        open_islands = [place for place, report in enumerate(reports) if not report.stop_reason]
+        self._note_counts(reports)
+        self._note_gain(reports)
+        self.stop_reason = self._reason_to_stop(reports)
+        if self.stop_reason is None:
+            self._start_epoch(reports)
+
+    def _note_counts(self, reports: list[EpochReport]) -> None:
+        if len(self._epoch_counts) == MAX_EPOCH_COUNTS:
+            del self._epoch_counts[1::2]
+        self._epoch_counts.append([report.evaluations for report in reports])
+
+    def _note_gain(self, reports: list[EpochReport]) -> None:
+        """Note whether this epoch improved the best point of all islands, or their least fitness."""
+        standings = [report.standing for report in reports]
+        best = standings[index_of_best(standings)]
+        least_fitness = min(report.least_fitness for report in reports)
+        if is_better(best, self._best) or least_fitness < self._least_fitness:
+            self._best = best
+            self._least_fitness = least_fitness
+            self._last_gain = self._epoch_end
+
+    def _reason_to_stop(self, reports: list[EpochReport]) -> str | None:
         reasons = [report.stop_reason for report in reports]
-        if "target gap" in reasons or not open_islands:
-            self.stop_reason = (
-                "target gap" if "target gap" in reasons else "budget" if "budget" in reasons else reasons[0]
-            )
-        elif self.until - self._last_gain >= (self.budget.stagnation or np.inf):
-            self.stop_reason = "stagnation"
-        else:
-            offers = [report.offer for report in reports if report.offer]
-            arrivals = route(offers, open_islands, self.rule, self.rng) if offers else {}
-            if self._log_room > 0:
-                self._travelling = {place: (senders, who.fitness) for place, (senders, who) in arrivals.items()}
-                self._log_room -= sum(len(senders) for senders, _ in arrivals.values())
-            self.until += self.rule.every
-            self.orders = {
-                place: Order(self.until, arrivals[place][1] if place in arrivals else None) for place in open_islands
-            }
+        if TARGET_REACHED in reasons:
+            return TARGET_REACHED
+        if None not in reasons:  # every island has ended
+            return BUDGET_SPENT if BUDGET_SPENT in reasons else reasons[0]
+        if self.budget.stagnation and self._epoch_end - self._last_gain >= self.budget.stagnation:
+            return STAGNATED
+        return None
+
+    def _start_epoch(self, reports: list[EpochReport]) -> None:
+        """Route the emigrants, and ask each island that is still running for another epoch."""
+        running = [number for number, report in enumerate(reports) if report.stop_reason is None]
+        offers = [report.emigrants for report in reports if report.emigrants is not None]
+        arrivals = route(offers, running, self.options, self._topology_rng) if offers else {}
+        self._log.note_routed(self._epoch_end, arrivals)
+
+        self._epoch_end += self.options.every
+        for number in running:
+            migrants = arrivals[number].migrants if number in arrivals else None
+            self.requests[number] = EpochRequest(self._epoch_end, migrants)

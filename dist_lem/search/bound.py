@@ -1,4 +1,4 @@
-"""A problem's bound, computed once and shared by its trials."""
+"""A problem's bound, which is found once and shared by its trials, and the trial that runs the exact solver."""
 
 from dataclasses import dataclass
 
@@ -11,51 +11,70 @@ from dist_lem.contract.problem import Problem
 from dist_lem.options import Options
 from dist_lem.search.outcome import Outcome
 
-DEFAULT_TIME_LIMIT_S = 60.0
+DEFAULT_TIME_LIMIT_S = 60.0  # a longer limit proves more, but a job's trials wait for their bound
 
 
 class ExactOptions(Options):
+    """The options of an [[algorithm]] table of the kind "exact"."""
+
     time_limit_s: float = Field(DEFAULT_TIME_LIMIT_S, gt=0, description="Then it reports the best it has")
 
 
 @dataclass(frozen=True)
 class Bound:
+    """A `Proof` with what it cost, as a run folder stores it. `Bound()` says that nothing is known."""
+
     status: str | None = None
-    value: float | None = None
+    value: float | None = None  # None if nothing was proven
     x: Array | None = None  # the exact solver's point, which spares an `exact` trial the same work
     seconds: float = 0.0
     time_limit_s: float = 0.0  # the exact solver's; 0 if it did not run
 
 
 def find_bound(problem: Problem, time_limit_s: float) -> Bound:
+    """Return the problem's own lower bound if it has one, and otherwise that of its exact solver."""
     if not problem.has_lower_bound:
-        return solve_exactly(problem, time_limit_s)
+        return _solve_exactly(problem, time_limit_s)
     started = clock()
     proof = problem.lower_bound(time_limit_s)
     return Bound(proof.status, proof.bound, seconds=clock() - started)
 
 
-def solve_exactly(problem: Problem, time_limit_s: float) -> Bound:
-    started = clock()
-    proof = problem.exact(time_limit_s)
-    return Bound(proof.status, proof.bound, proof.x, clock() - started, time_limit_s)
+def exact_outcome(problem: Problem, options: ExactOptions, known: Bound) -> Outcome:
+    """Return the outcome of an `exact` trial. It has a bound only if that is tighter than the known one."""
+    already_solved = known.time_limit_s == options.time_limit_s
+    solved = known if already_solved else _solve_exactly(problem, options.time_limit_s)
+
+    outcome = Outcome() if solved.x is None else outcome_at(problem, solved.x)
+    outcome.stop_reason = solved.status
+    if already_solved:
+        outcome.seconds = solved.seconds  # it was spent before the trial's own clock started
+    if _is_tighter(solved, known):
+        outcome.bound = solved.value
+        outcome.bound_status = solved.status
+    return outcome
 
 
 def outcome_at(problem: Problem, x: Array) -> Outcome:
-    """The outcome of a trial that ends with this one point."""
-    objective, violation = (float(part[0]) for part in problem.evaluate(x[None].copy()))
+    """Return the outcome of a trial that ends with this one point."""
+    objectives, violations = problem.evaluate(x[None].copy())
+    objective = float(objectives[0])
+    violation = float(violations[0])
     fitness = objective + problem.penalty * violation
+
     outcome = Outcome(x=x, fitness=fitness, objective=objective, violation=violation, evaluations=1)
-    outcome.history = np.array([[1, fitness, objective if outcome.feasible else np.nan]])
+    feasible_objective = objective if outcome.feasible else np.nan
+    outcome.history = np.array([[outcome.evaluations, fitness, feasible_objective]])
     return outcome
 
 
-def exact_outcome(problem: Problem, options: ExactOptions, known: Bound) -> Outcome:
-    reused = known.time_limit_s == options.time_limit_s
-    found = known if reused else solve_exactly(problem, options.time_limit_s)
-    outcome = Outcome() if found.x is None else outcome_at(problem, found.x)
-    outcome.stop_reason = found.status
-    outcome.seconds = found.seconds if reused else 0.0
-    if found.value is not None and (known.value is None or found.value > known.value):
-        outcome.bound, outcome.bound_status = found.value, found.status
-    return outcome
+def _solve_exactly(problem: Problem, time_limit_s: float) -> Bound:
+    started = clock()
+    proof = problem.exact(time_limit_s)
+    return Bound(proof.status, proof.bound, proof.x, seconds=clock() - started, time_limit_s=time_limit_s)
+
+
+def _is_tighter(one: Bound, other: Bound) -> bool:
+    if one.value is None:
+        return False
+    return other.value is None or one.value > other.value

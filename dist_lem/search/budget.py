@@ -1,4 +1,4 @@
-"""When a search stops."""
+"""When a search stops, and the reasons that it gives."""
 
 from typing import Self
 
@@ -6,10 +6,19 @@ from pydantic import Field, model_validator
 
 from dist_lem.options import Options
 
-MAX_EVALUATIONS = 10**15
+MAX_EVALUATIONS = 10**15  # a history keeps its counts as floats, which hold whole numbers up to 9 × 10¹⁵
+
+# The reasons to stop, as the column `stop_reason` spells them.
+BUDGET_SPENT = "budget"
+TARGET_REACHED = "target gap"
+STAGNATED = "stagnation"
+OUT_OF_TIME = "time limit"
+CONVERGED = "converged"  # the algorithm ended the search by a rule of its own
 
 
 class Budget(Options):
+    """A job's [budget] table. The search stops at the first of these limits that it meets."""
+
     evaluations: int | None = Field(None, ge=1, le=MAX_EVALUATIONS)
     generations: int | None = Field(None, ge=1, le=MAX_EVALUATIONS)
     target_gap: float | None = Field(None, ge=0, lt=1)
@@ -22,10 +31,15 @@ class Budget(Options):
             raise ValueError("both evaluations and generations are given. Keep one.")
         return self
 
-    def shared(self, populations: list[int]) -> list["Budget"]:
-        """Each island's part. Evaluations go by population, so that the islands end together."""
+    def split(self, populations: list[int]) -> list["Budget"]:
+        """Return the budget of each island. Evaluations go by population, so that the islands end together.
+
+        The other limits are left out, because they hold for the islands as a whole.
+        """
         if not self.evaluations:
-            return [Budget(generations=self.generations)] * len(populations)
-        parts = [self.evaluations * size // sum(populations) for size in populations]
-        left = self.evaluations - sum(parts)
-        return [Budget(evaluations=part + (place < left)) for place, part in enumerate(parts)]
+            return [Budget(generations=self.generations) for _ in populations]
+        total_population = sum(populations)
+        shares = [self.evaluations * population // total_population for population in populations]
+        for island in range(self.evaluations - sum(shares)):  # what rounding down has left over
+            shares[island] += 1
+        return [Budget(evaluations=share) for share in shares]

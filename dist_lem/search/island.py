@@ -1,135 +1,140 @@
-"""One population and the ask, evaluate, tell loop that advances it."""
+"""One population, and the loop of ask, evaluate and tell that advances it."""
 
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.compiled import clock, kernel
-from dist_lem.compiled.calls import addressed, invoke
-from dist_lem.contract.algorithm import AlgorithmAbilities, Setting
-from dist_lem.contract.genes import Genes, decode
-from dist_lem.contract.problem import Problem
-from dist_lem.search.budget import Budget
+from dist_lem.compiled import clock
+from dist_lem.contract.algorithm import Algorithm, AlgorithmAbilities, CompiledAlgorithm, Proposer, Setting
+from dist_lem.contract.genes import Genes
+from dist_lem.contract.problem import CompiledEvaluation, Problem
+from dist_lem.search.budget import BUDGET_SPENT, CONVERGED, Budget
+from dist_lem.search.burst import ALGORITHM_ENDED, RECORD_NEEDS_ATTENTION, BurstLimits, run_burst
 from dist_lem.search.outcome import Outcome
-from dist_lem.search.record import EVALUATIONS, GENERATIONS, Record, outcome_of, score
+from dist_lem.search.record import Record, outcome_of, score
 
-CONVERGED = "converged"
-GENES_PER_BURST = 10_000_000  # some 20 ms of compiled generations; then the clock and Ctrl-C get a turn
+UNLIMITED = sys.maxsize  # a count that no search reaches, and that a kernel can still take
 
 
 @dataclass(frozen=True)
 class Member:
-    """An algorithm with its options, yet to be started."""
+    """An algorithm with its options, yet to be started. It runs alone, or as a member of an island model."""
 
-    make: Callable[[Setting, Any], Any]
-    options: Any
+    make: Callable[[Setting, Any], Algorithm | Proposer]  # usually the algorithm's class
+    options: object  # the second argument of `make`
     population: int
-    abilities: AlgorithmAbilities
-    start: Array | None = None  # (points, genes)
+    abilities: AlgorithmAbilities  # they say which protocols the algorithm follows
+    start: Array | None = None  # (points, genes) to put in the first population
 
 
 class Island:
-    """It starts where it first advances, so that making one runs no algorithm's code."""
+    """One algorithm with its population, its budget and the record of its search.
 
+    It starts where it first advances, so that making one on the driver runs no algorithm's code.
+    """
+
+    # These exist once it has started.
+    algorithm: Algorithm | Proposer
     genes: Genes
     record: Record
 
     def __init__(self, member: Member, budget: Budget, seed: np.random.SeedSequence, target: float) -> None:
-        self.member, self.budget, self.seed, self.target = member, budget, seed, target
-        self.algorithm: Any = None
-        self.ceiling, self.last = budget.evaluations or sys.maxsize, budget.generations or sys.maxsize
+        """Prepare a search that also stops at a feasible objective of `target` or less."""
+        self.member = member
+        self.budget = budget
+        self.seed = seed
+        self.target = target
+        self.max_evaluations = budget.evaluations or UNLIMITED
+        self.max_generations = budget.generations or UNLIMITED
+        self.has_started = False
         self.stop_reason: str | None = None
 
-    def advance(self, problem: Problem, until: int = sys.maxsize, pause_at: float = np.inf) -> None:
-        """Run to generation `until`, or until `clock()` passes `pause_at`, or to the end."""
-        if self.algorithm is None:
+    def advance(self, problem: Problem, until: int = UNLIMITED, pause_at: float = np.inf) -> None:
+        """Run to the generation `until`, or until `clock()` passes `pause_at`, or to the end of the search."""
+        if not self.has_started:
             self._start(problem)
-        record, until = self.record, min(until, self.last)
-        while record.generations < until and not self.stop_reason:
-            compiled = problem.compiled() if self.member.abilities.compiled else None
-            if self._burst(compiled, until) if compiled else self._generation(problem):
-                self.stop_reason = self.stop_reason or record.attend()
-            if record.evaluations == self.ceiling or record.generations == self.last:
-                self.stop_reason = self.stop_reason or "budget"
+        until = min(until, self.max_generations)
+        while not self.stop_reason and self.record.generations < until:
+            # Asked anew each time, since a problem that is spread over workers may change its answer.
+            evaluation = problem.compiled() if self.member.abilities.compiled else None
+            if evaluation is None:
+                self.stop_reason = self._run_generation(problem)
+            else:
+                self.stop_reason = self._run_burst(evaluation, until)
+            if not self.stop_reason and self._has_spent_budget():
+                self.stop_reason = BUDGET_SPENT
             if clock() >= pause_at:
                 return
 
     @property
     def generations(self) -> int:
+        """How many generations it has run."""
         return self.record.generations
 
     @property
     def progress(self) -> float:
-        return max(self.record.evaluations / self.ceiling, self.record.generations / self.last)
+        """The share of the budget that is spent."""
+        return max(self.record.evaluations / self.max_evaluations, self.record.generations / self.max_generations)
 
     def outcome(self, stop_reason: str) -> Outcome:
+        """Return the best that it has found."""
         return outcome_of(self.record, stop_reason)
 
     def _start(self, problem: Problem) -> None:
-        member, budget = self.member, self.budget
-        self.genes = genes = Genes(problem)
-        self.record = Record(len(genes.lower), problem.penalty, self.target, budget.stagnation or np.inf)
-        box, use_rate = (genes.lower, genes.upper, genes.integer), problem.use_rate
-        setting = Setting(*box, self.seed, budget.evaluations, budget.generations, member.start, use_rate)
-        self.algorithm = member.make(setting, member.options)
-
-    def _generation(self, problem: Problem) -> bool:
-        if self.member.abilities.proposes:
-            candidates, spent = self.algorithm.propose(problem, self.ceiling - self.record.evaluations)
-            self.record.state[EVALUATIONS] += spent
-        else:
-            candidates = self.algorithm.ask()
-        if not len(candidates):
-            self.stop_reason = CONVERGED
-            return False
-        x = self.genes.decode(candidates[: self.ceiling - self.record.evaluations])
-        fitness = np.empty(len(x))
-        attention = score(x, *problem.evaluate(x), fitness, *self.record.arrays)
-        if len(x) == len(candidates):  # else the budget ends within this generation
-            self.algorithm.tell(fitness)
-        return attention
-
-    def _burst(self, compiled: Any, until: int) -> bool:
-        """As many calls of `_generation`, with no Python between them."""
-        algorithm, record = self.algorithm, self.record
-        x, scores = np.empty(algorithm.candidates.shape), np.empty((3, len(algorithm.candidates)))
-        per_generation = len(x) * max(x.shape[1], compiled.cost)
-        until = min(until, record.generations + 1 + GENES_PER_BURST // per_generation)
-        attention = _generations(
-            addressed(algorithm.vary_call(), 0),
-            addressed(compiled.call, x, scores[0], scores[0]),
-            addressed(algorithm.select_call(), 0, scores[0]),
-            (algorithm.candidates, x, scores, self.genes.rule),
-            record.arrays,
-            until,
-            self.ceiling,
+        self.genes = Genes(problem)
+        patience = self.budget.stagnation or np.inf
+        self.record = Record(len(self.genes.lower), problem.penalty, self.target, patience)
+        setting = Setting(
+            lower=self.genes.lower,
+            upper=self.genes.upper,
+            integer=self.genes.integer,
+            seed=self.seed,
+            evaluations=self.budget.evaluations,
+            generations=self.budget.generations,
+            start=self.member.start,
+            use_rate=problem.use_rate,
         )
-        algorithm.generation = record.generations
-        if attention < 0:
-            self.stop_reason = CONVERGED
-        return attention > 0
+        self.algorithm = self.member.make(setting, self.member.options)
+        self.has_started = True
 
+    def _run_generation(self, problem: Problem) -> str | None:
+        """Ask, evaluate and tell once. Return the reason to stop, if the algorithm or the record has one."""
+        candidates = self._next_candidates(problem)
+        if len(candidates) == 0:
+            return CONVERGED
 
-@kernel
-def _generations(vary: Any, evaluate: Any, select: Any, arrays: Any, record: Any, until: int, ceiling: int) -> int:
-    """1 asks for `Record.attend`, and −1 says that the algorithm has ended."""
-    candidates, points, scores, rule = arrays
-    state = record[0]
-    for generation in range(int(state[GENERATIONS]), until):
-        asked = invoke(vary[0], (generation, *vary[1])) if generation else len(candidates)
-        if not asked:
-            return -1
-        count = min(asked, ceiling - int(state[EVALUATIONS]))
-        x, objective, violation, fitness = points[:count], scores[0][:count], scores[1][:count], scores[2][:count]
-        decode(candidates, x, rule)
-        invoke(evaluate[0], (x, objective, violation, *evaluate[1]))
-        attention = score(x, objective, violation, fitness, *record)
-        if count == asked:
-            invoke(select[0], (generation, fitness, *select[1]))
-        if attention or state[EVALUATIONS] == ceiling:
-            return int(attention)
-    return 0
+        x = self.genes.decode(candidates[: self._evaluations_left()])
+        objective, violation = problem.evaluate(x)
+        fitness = np.empty(len(x))
+        needs_attention = score(x, objective, violation, fitness, self.record.arrays)
+        if len(x) == len(candidates):  # otherwise the budget ends within this generation
+            self.algorithm.tell(fitness)
+        return self.record.attend() if needs_attention else None
+
+    def _next_candidates(self, problem: Problem) -> Array:
+        if not self.member.abilities.proposes:
+            return cast(Algorithm, self.algorithm).ask()
+        candidates, spent = cast(Proposer, self.algorithm).propose(problem, self._evaluations_left())
+        self.record.count_evaluations(spent)
+        return candidates
+
+    def _run_burst(self, evaluation: CompiledEvaluation, until: int) -> str | None:
+        """Do what many calls of `_run_generation` would do, in one compiled loop."""
+        algorithm = cast(CompiledAlgorithm, self.algorithm)
+        limits = BurstLimits(generations=until, evaluations=self.max_evaluations)
+        ending = run_burst(algorithm, evaluation, self.genes, self.record, limits)
+        if ending == ALGORITHM_ENDED:
+            return CONVERGED
+        if ending == RECORD_NEEDS_ATTENTION:
+            return self.record.attend()
+        return None
+
+    def _evaluations_left(self) -> int:
+        return self.max_evaluations - self.record.evaluations
+
+    def _has_spent_budget(self) -> bool:
+        return self.record.evaluations == self.max_evaluations or self.record.generations == self.max_generations

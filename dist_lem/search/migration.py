@@ -1,4 +1,7 @@
-"""Who leaves an island, where they go, and whom they replace."""
+"""The options of the island model, and its three steps: who leaves, where they go, and whom they replace.
+
+With `migrants = "all"` the islands are pooled instead: all their members are ranked and dealt out again like cards.
+"""
 
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -6,21 +9,26 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from dist_lem.arrays import Array
+from dist_lem.contract.algorithm import MigrantTrader
 from dist_lem.errors import shown
 from dist_lem.options import Options
 from dist_lem.search.topology import TOPOLOGIES, shuffled
 
-MAX_ISLANDS = 10_000
+MAX_ISLANDS = 10_000  # the driver holds every island's state, and routes all their migrants itself
 DEFAULT_MEMBERS = ("de", "hyde", "hyde-df", "ga")
 
 
-def _count_or_all(migrants: Any) -> Any:
-    if migrants != "all" and (type(migrants) is not int or migrants < 1):
+def _count_or_all(migrants: object) -> object:
+    """Check the option `migrants`. Left to pydantic, a bad value would get one message for each of its two types."""
+    is_count = type(migrants) is int and migrants >= 1  # `isinstance` would let true and false pass
+    if not is_count and migrants != "all":
         raise ValueError(f'got {shown(migrants)}. Give a whole number from 1, or "all".')
     return migrants
 
 
 class IslandsOptions(Options):
+    """The options of an [[algorithm]] table of the kind "islands"."""
+
     count: int | None = Field(None, ge=1, le=MAX_ISLANDS, description="Islands; one for each member by default")
     members: list[dict[str, Any]] = Field(
         default_factory=lambda: [{"kind": kind} for kind in DEFAULT_MEMBERS],
@@ -29,7 +37,7 @@ class IslandsOptions(Options):
     )
     topology: Literal["ring", "full", "star", "random", "none"] = Field("ring", description="Who sends to whom")
     every: int = Field(100, ge=1, description="Generations between migrations")
-    migrants: Annotated[Any, PlainValidator(_count_or_all)] = Field(
+    migrants: Annotated[int | Literal["all"], PlainValidator(_count_or_all)] = Field(
         1, description='Sent along each link; "all" pools, ranks and deals out every member'
     )
     send: Literal["best", "random"] = Field("best", description="Who leaves, as a copy")
@@ -37,8 +45,11 @@ class IslandsOptions(Options):
 
     @model_validator(mode="before")
     @classmethod
-    def _pooling_is_full(cls, table: Any) -> Any:
-        return {"topology": "full", **table} if isinstance(table, dict) and table.get("migrants") == "all" else table
+    def _pooling_is_full(cls, table: object) -> object:
+        """Make "full" the default topology where the islands are pooled."""
+        if isinstance(table, dict) and table.get("migrants") == "all":
+            return {"topology": "full", **table}
+        return table
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -50,57 +61,125 @@ class IslandsOptions(Options):
 
 
 class Migrants(NamedTuple):
+    """Members of a population, with their fitness."""
+
     x: Array  # (migrants, genes)
     fitness: Array  # (migrants,)
 
-
-def emigrants(algorithm: Any, rule: IslandsOptions, rng: np.random.Generator) -> Migrants:
-    x, fitness = map(np.asarray, algorithm.members())
-    chosen = shuffled(rng, len(fitness)) if rule.send == "random" else fitness.argsort(kind="stable")
-    if rule.migrants != "all":
-        chosen = chosen[: rule.migrants]
-    return Migrants(x[chosen], fitness[chosen])
+    def at(self, rows: Array | list[int]) -> "Migrants":
+        """Return a copy of those at these rows."""
+        return Migrants(self.x[rows], self.fitness[rows])
 
 
-def admit(algorithm: Any, arrivals: Migrants, rule: IslandsOptions, rng: np.random.Generator) -> Array:
-    """Take in the arrivals, best first, that beat the member they would replace and are not there yet."""
-    if rule.migrants == "all":
-        algorithm.receive(np.arange(len(arrivals.fitness)), *arrivals)
-        return np.ones(len(arrivals.fitness), bool)
-    x, fitness = map(np.asarray, algorithm.members())
-    places = shuffled(rng, len(fitness)) if rule.replace == "random" else fitness.argsort(kind="stable")[::-1]
-    taken: list[int] = []
-    for k in arrivals.fitness.argsort(kind="stable").tolist():
-        if len(taken) < len(places) and arrivals.fitness[k] < fitness[places[len(taken)]]:
-            alike = [*x[fitness == arrivals.fitness[k]], *arrivals.x[taken]]
-            if not any(np.array_equal(other, arrivals.x[k]) for other in alike):
-                taken.append(k)
-    if taken:
-        algorithm.receive(np.array(places[: len(taken)]), arrivals.x[taken], arrivals.fitness[taken])
-    accepted = np.zeros(len(arrivals.fitness), bool)
-    accepted[taken] = True
-    return accepted
+class Arrivals(NamedTuple):
+    """The migrants that are bound for one island."""
+
+    senders: Array  # (migrants,) the island that each comes from
+    migrants: Migrants
+
+
+def emigrants(algorithm: MigrantTrader, options: IslandsOptions, rng: np.random.Generator) -> Migrants:
+    """Return copies of the members that an island sends."""
+    members = _members_of(algorithm)
+    leaving = shuffled(rng, len(members.fitness)) if options.send == "random" else _fittest_first(members.fitness)
+    if options.migrants != "all":
+        leaving = leaving[: options.migrants]
+    return members.at(leaving)
 
 
 def route(
-    offers: list[Migrants], open_islands: list[int], rule: IslandsOptions, rng: np.random.Generator
-) -> dict[int, tuple[Array, Migrants]]:
-    """Each open island's arrivals, with the sender of each. An island that has ended still sends, but not to a pool."""
+    offers: list[Migrants], running: list[int], options: IslandsOptions, rng: np.random.Generator
+) -> dict[int, Arrivals]:
+    """Return the arrivals of each running island that gets any, given the emigrants that every island offers.
+
+    An island that has ended still sends along its links, but adds nothing to a pool.
+    """
     sizes = [len(offer.fitness) for offer in offers]
-    source, starts = np.repeat(np.arange(len(offers)), sizes), np.cumsum([0, *sizes])
-    pool = Migrants(*map(np.concatenate, zip(*offers, strict=True)))
-    picks: dict[int, Any] = {island: [] for island in open_islands}
-    if rule.migrants == "all":
-        present = np.flatnonzero(np.isin(source, open_islands))
-        turns = source[present][(present - starts[source[present]]).argsort(kind="stable")]
-        ranked = present[pool.fitness[present].argsort(kind="stable")]
-        picks = {island: ranked[turns == island] for island in open_islands}
+    pool = Migrants(
+        x=np.concatenate([offer.x for offer in offers]),
+        fitness=np.concatenate([offer.fitness for offer in offers]),
+    )
+    senders = np.repeat(np.arange(len(offers)), sizes)
+    first_rows = np.cumsum([0, *sizes])  # of each island's offer in the pool, and then the pool's end
+
+    if options.migrants == "all":
+        rows_by_island = _dealt_like_cards(pool.fitness, senders, first_rows, running)
     else:
-        for sender, receiver in TOPOLOGIES[rule.topology](len(offers), rng):
-            if receiver in picks:
-                picks[receiver] += range(starts[sender], starts[sender + 1])
-    return {
-        island: (source[rows], Migrants(pool.x[rows], pool.fitness[rows]))
-        for island, rows in picks.items()
-        if len(rows)
-    }
+        rows_by_island = _sent_along_links(first_rows, running, options.topology, rng)
+    return {island: Arrivals(senders[rows], pool.at(rows)) for island, rows in rows_by_island.items() if len(rows)}
+
+
+def admit(algorithm: MigrantTrader, arrivals: Migrants, options: IslandsOptions, rng: np.random.Generator) -> Array:
+    """Put arrivals in the place of members, and return which arrivals were accepted, (migrants,) bool.
+
+    The fittest arrival comes first. Each must beat the member that it would replace, and not be on the island yet.
+    """
+    count = len(arrivals.fitness)
+    if options.migrants == "all":
+        algorithm.receive(np.arange(count), arrivals.x, arrivals.fitness)
+        return np.ones(count, bool)
+
+    members = _members_of(algorithm)
+    places = _places_to_give_up(members.fitness, options, rng)
+    taken: list[int] = []  # rows of the arrivals; the first of them goes to the first of the places, and so on
+    for row in _fittest_first(arrivals.fitness).tolist():
+        if len(taken) == len(places):
+            break
+        replaced = places[len(taken)]
+        if arrivals.fitness[row] < members.fitness[replaced] and _is_new(arrivals, row, members, taken):
+            taken.append(row)
+
+    accepted = np.zeros(count, bool)
+    if taken:
+        algorithm.receive(np.array(places[: len(taken)]), arrivals.x[taken], arrivals.fitness[taken])
+        accepted[taken] = True
+    return accepted
+
+
+def _members_of(algorithm: MigrantTrader) -> Migrants:
+    x, fitness = algorithm.members()
+    return Migrants(np.asarray(x), np.asarray(fitness))
+
+
+def _fittest_first(fitness: Array) -> Array:
+    """Return the rows in order of fitness. Migration is part of the search, so it sees only what an algorithm sees."""
+    return fitness.argsort(kind="stable")
+
+
+def _places_to_give_up(fitness: Array, options: IslandsOptions, rng: np.random.Generator) -> Array | list[int]:
+    """Return the places of all members, in the order in which they make way for migrants."""
+    if options.replace == "random":
+        return shuffled(rng, len(fitness))
+    return _fittest_first(fitness)[::-1]
+
+
+def _is_new(arrivals: Migrants, row: int, members: Migrants, taken: list[int]) -> bool:
+    """Say whether the arrival in that row differs from every member, and from the arrivals taken before it."""
+    equally_fit = members.x[members.fitness == arrivals.fitness[row]]  # no other member can be the same point
+    return not any(np.array_equal(other, arrivals.x[row]) for other in [*equally_fit, *arrivals.x[taken]])
+
+
+def _sent_along_links(
+    first_rows: Array, running: list[int], topology: str, rng: np.random.Generator
+) -> dict[int, Array]:
+    """Return the rows of the pool that each running island gets: the whole offer of each island linked to it."""
+    received: dict[int, list[int]] = {island: [] for island in running}
+    island_count = len(first_rows) - 1
+    for link in TOPOLOGIES[topology](island_count, rng):
+        if link.receiver in received:
+            received[link.receiver].extend(range(first_rows[link.sender], first_rows[link.sender + 1]))
+    return {island: np.array(rows, int) for island, rows in received.items()}
+
+
+def _dealt_like_cards(fitness: Array, senders: Array, first_rows: Array, running: list[int]) -> dict[int, Array]:
+    """Return the rows of the pool that each running island gets when they are dealt in turn, the fittest first.
+
+    An island leaves the round once it has as many as it gave.
+    """
+    rows = np.flatnonzero(np.isin(senders, running))
+    deck = rows[_fittest_first(fitness[rows])]
+
+    # For the n-th member that it gave, an island has a turn in the n-th round.
+    rounds = rows - first_rows[senders[rows]]
+    turns = senders[rows][rounds.argsort(kind="stable")]
+    return {island: deck[turns == island] for island in running}

@@ -1,133 +1,201 @@
-"""Fitness, and the best that a search has seen."""
+"""The fitness of candidates, and the record of the best that a search has seen.
+
+An algorithm sees only fitness, which is objective + penalty × violation. The point that a trial reports is chosen by
+`comparison/order.py` instead, so a feasible point wins even where the penalty is too small to make it the fittest.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.comparison.order import FEASIBLE_VIOLATION
-from dist_lem.compiled import kernel
+from dist_lem.comparison.order import Standing, excess_of, index_of_best, is_better, is_feasible
+from dist_lem.compiled import kernel, shared
+from dist_lem.search.budget import STAGNATED, TARGET_REACHED
+from dist_lem.search.history import FIRST_CAPACITY, STEP, history_of, merged_steps, with_free_rows
 from dist_lem.search.outcome import Outcome
 
-HISTORY_POINTS = 200
-MAX_STEPS = 4096
+STATE = np.dtype(
+    [
+        # The best point so far. All three are infinite until a candidate has been valid.
+        ("fitness", float),
+        ("objective", float),
+        ("violation", float),
+        # The way there.
+        ("least_fitness", float),  # of any point, feasible or not
+        ("evaluations", np.int64),
+        ("invalid_evaluations", np.int64),
+        ("generations", np.int64),
+        ("last_gain", np.int64),  # the generation in which the best point or the least fitness last improved
+        ("steps_used", np.int64),
+        # The settings, which never change.
+        ("penalty", float),
+        ("target", float),  # a feasible objective that is good enough to stop at
+        ("patience", float),  # generations without a gain, after which to stop
+    ]
+)
 
-# Places in Record.state: the reported point, the counts, and when to stop.
-FITNESS, OBJECTIVE, VIOLATION, LEAST_FITNESS = range(4)
-EVALUATIONS, GENERATIONS, INVALID, STEPS, LAST_GAIN = range(4, 9)
-PENALTY, TARGET, PATIENCE = range(9, 12)
+
+class RecordArrays(NamedTuple):
+    """All that a `Record` holds, in the form in which a kernel can update it."""
+
+    state: Array  # (1,) of STATE
+    best_x: Array  # (genes,)
+    steps: Array  # (capacity,) of STEP
 
 
 class Record:
-    """The best feasible point seen, or else the least violating one, and the way there."""
+    """The best point that one population has seen, and the way there. `score` writes it."""
 
     def __init__(self, genes: int, penalty: float, target: float = -np.inf, patience: float = np.inf) -> None:
-        self.x = np.zeros(genes)
-        self.state = np.array([np.inf] * 4 + [0.0] * 5 + [penalty, target, patience])
-        self._steps = np.zeros((64, 3))  # evaluations, least fitness, feasible objective; one row a gain
+        self.arrays = RecordArrays(np.zeros(1, STATE), np.zeros(genes), np.zeros(FIRST_CAPACITY, STEP))
+        state = self.state
+        for name in ("fitness", "objective", "violation", "least_fitness"):
+            state[name] = np.inf
+        state["penalty"] = penalty
+        state["target"] = target
+        state["patience"] = patience
 
     @property
-    def arrays(self) -> tuple[Array, Array, Array]:
-        """The last arguments of `score`."""
-        return self.state, self.x, self._steps
+    def state(self) -> np.void:
+        """The fields of STATE, by name. Writing to them changes the record."""
+        return self.arrays.state[0]
 
     @property
     def evaluations(self) -> int:
-        return int(self.state[EVALUATIONS])
+        """How many evaluations have been used."""
+        return int(self.state["evaluations"])
 
     @property
     def generations(self) -> int:
-        return int(self.state[GENERATIONS])
+        """How many generations have been scored."""
+        return int(self.state["generations"])
+
+    @property
+    def least_fitness(self) -> float:
+        """The least fitness of any point, feasible or not."""
+        return float(self.state["least_fitness"])
+
+    @property
+    def standing(self) -> Standing:
+        """The standing of the best point."""
+        state = self.state
+        return Standing(excess_of(float(state["violation"])), float(state["fitness"]))
 
     @property
     def steps(self) -> Array:
-        return self._steps[: int(self.state[STEPS])]
+        """The convergence curve so far."""
+        return self.arrays.steps[: self.state["steps_used"]]
 
-    @property
-    def standing(self) -> tuple[float, float, float]:
-        """The reported point's violation, 0 if feasible, and fitness; then the least fitness of any point."""
-        fitness, _, violation, least = self.state[:4].tolist()
-        return violation if violation > FEASIBLE_VIOLATION else 0.0, fitness, least
+    def count_evaluations(self, evaluations: int) -> None:
+        """Count evaluations that an algorithm made by itself, and that `score` therefore never saw."""
+        self.state["evaluations"] += evaluations
 
     def attend(self) -> str | None:
-        """Make room for more steps, and give the reason to stop if there is one. `score` says when to call."""
+        """Do what `score` cannot: enlarge a full array of steps. Return the reason to stop, if there is one."""
         state = self.state
-        if state[STEPS] == len(self._steps):
-            kept = self._steps if len(self._steps) < MAX_STEPS else thin(self._steps, MAX_STEPS // 2)
-            self._steps = np.zeros((min(4 * len(self._steps), MAX_STEPS), 3))
-            self._steps[: len(kept)], state[STEPS] = kept, len(kept)
-        if state[VIOLATION] <= FEASIBLE_VIOLATION and state[OBJECTIVE] <= state[TARGET]:
-            return "target gap"
-        return "stagnation" if state[GENERATIONS] - state[LAST_GAIN] >= state[PATIENCE] else None
+        if state["steps_used"] == len(self.arrays.steps):
+            steps, state["steps_used"] = with_free_rows(self.arrays.steps)
+            self.arrays = self.arrays._replace(steps=steps)
+        if _has_reached_target(state):
+            return TARGET_REACHED
+        if _has_stagnated(state):
+            return STAGNATED
+        return None
 
 
 def outcome_of(record: Record, stop_reason: str | None) -> Outcome:
-    return _outcome(record, record.steps, record.evaluations, record.generations, record.state[INVALID], stop_reason)
-
-
-def merged_outcome(records: list[Record], marks: Array, stop_reason: str) -> Outcome:
-    """The best of several islands, as if they ran side by side. `marks`: their evaluations, (moments, islands)."""
-    totals, parts = marks.sum(axis=1), []
-    for record, own in zip(records, marks.T, strict=True):
-        own, first = np.unique(own, return_index=True)
-        parts.append(np.column_stack([np.interp(record.steps[:, 0], own, totals[first]).round(), record.steps[:, 1:]]))
-    steps = np.concatenate(parts)
-    steps = steps[steps[:, 0].argsort(kind="stable")]
-    steps[:, 1:] = np.fmin.accumulate(steps[:, 1:])
-    steps = steps[np.diff(steps[:, 0], append=np.inf) > 0]
-    best = min(records, key=lambda record: record.standing[:2])
-    generations, invalid = max(r.generations for r in records), sum(r.state[INVALID] for r in records)
-    return _outcome(best, steps, int(totals[-1]), generations, invalid, stop_reason)
-
-
-def _outcome(
-    best: Record, steps: Array, evaluations: int, generations: int, invalid: float, stop_reason: str | None
-) -> Outcome:
-    outcome = Outcome(None, stop_reason, evaluations=evaluations, generations=generations)
-    outcome.invalid_evaluations = int(invalid)
-    if not len(steps):
-        outcome.error = "No candidate had a finite objective and violation."
-        return outcome
-    if steps[-1, 0] < evaluations:
-        steps = np.vstack([steps, [evaluations, *steps[-1, 1:]]])
-    outcome.x, outcome.history = best.x, thin(steps, HISTORY_POINTS)
-    outcome.fitness, outcome.objective, outcome.violation = best.state[:3].tolist()
+    """Return the outcome of a search with one population."""
+    outcome = Outcome(
+        stop_reason=stop_reason,
+        evaluations=record.evaluations,
+        generations=record.generations,
+        invalid_evaluations=int(record.state["invalid_evaluations"]),
+    )
+    _add_best_point(outcome, record, record.steps)
     return outcome
 
 
-def thin(steps: Array, points: int) -> Array:
-    """At most that many steps, spread to suit both a linear and a logarithmic axis."""
-    if len(steps) <= points:
-        return steps
-    used, shares = steps[:, 0], np.arange(points // 2) / (points // 2)
-    marks = [used[0] + (used[-1] - used[0]) * shares, used[0] * (used[-1] / used[0]) ** shares, used[-1:]]
-    return steps[np.unique(np.searchsorted(used, np.concatenate(marks), side="right") - 1)]
+def merged_outcome(records: list[Record], counts: Array, stop_reason: str) -> Outcome:
+    """Return the outcome of several islands together. `merged_steps` explains `counts`."""
+    outcome = Outcome(
+        stop_reason=stop_reason,
+        evaluations=sum(record.evaluations for record in records),
+        generations=max(record.generations for record in records),
+        invalid_evaluations=sum(int(record.state["invalid_evaluations"]) for record in records),
+    )
+    best = records[index_of_best([record.standing for record in records])]
+    _add_best_point(outcome, best, merged_steps([record.steps for record in records], counts))
+    return outcome
+
+
+def _add_best_point(outcome: Outcome, best: Record, steps: Array) -> None:
+    """Give the outcome that record's best point and the curve, or an error if no candidate was valid."""
+    if len(steps) == 0:
+        outcome.error = "No candidate had a finite objective and violation."
+        return
+    state = best.state
+    outcome.x = best.arrays.best_x
+    outcome.fitness = float(state["fitness"])
+    outcome.objective = float(state["objective"])
+    outcome.violation = float(state["violation"])
+    outcome.history = history_of(steps, outcome.evaluations)
 
 
 @kernel
-def score(
-    x: Array, objective: Array, violation: Array, fitness: Array, state: Array, best_x: Array, steps: Array
-) -> bool:
-    """Write a generation's fitness and note its best. True asks for `Record.attend`."""
-    best, least, best_fitness, penalty = -1, state[LEAST_FITNESS], state[FITNESS], state[PENALTY]
-    best_excess = state[VIOLATION] if state[VIOLATION] > FEASIBLE_VIOLATION else 0.0
-    for i in range(fitness.size):
-        fitness[i] = value = objective[i] + penalty * violation[i]
-        if not abs(value) < np.inf:
-            fitness[i] = np.inf
-            state[INVALID] += 1
-        elif (value < best_fitness) | (best_excess > 0):
-            least = min(least, value)
-            excess = violation[i] if violation[i] > FEASIBLE_VIOLATION else 0.0
-            if excess < best_excess or (excess == best_excess and value < best_fitness):
-                best, best_excess, best_fitness = i, excess, value
-    state[EVALUATIONS] += fitness.size
-    state[GENERATIONS] += 1
-    if best < 0 and least == state[LEAST_FITNESS]:
-        return state[GENERATIONS] - state[LAST_GAIN] >= state[PATIENCE]
-    if best >= 0:
-        state[FITNESS], state[OBJECTIVE], state[VIOLATION] = best_fitness, objective[best], violation[best]
-        for j in range(best_x.size):
-            best_x[j] = x[best, j]
-    step, reached = int(state[STEPS]), state[OBJECTIVE] if best_excess == 0 else np.nan
-    steps[step, 0], steps[step, 1], steps[step, 2] = state[EVALUATIONS], least, reached
-    state[LEAST_FITNESS], state[LAST_GAIN], state[STEPS] = least, state[GENERATIONS], step + 1
-    return step + 1 == len(steps) or reached <= state[TARGET]
+def score(x: Array, objective: Array, violation: Array, fitness: Array, record: RecordArrays) -> bool:
+    """Write the fitness of one generation, and record its gain. Return whether `Record.attend` must be called."""
+    state = record.state[0]
+    best = Standing(excess_of(state["violation"]), state["fitness"])
+    best_row = -1  # as long as no candidate beats the record's point
+    least_fitness = state["least_fitness"]
+
+    for row in range(fitness.size):
+        value = objective[row] + state["penalty"] * violation[row]
+        if abs(value) < np.inf:
+            least_fitness = min(least_fitness, value)
+            standing = Standing(excess_of(violation[row]), value)
+            if is_better(standing, best):
+                best = standing
+                best_row = row
+        else:  # infinite or NaN
+            value = np.inf
+            state["invalid_evaluations"] += 1
+        fitness[row] = value
+    state["evaluations"] += fitness.size
+    state["generations"] += 1
+
+    if best_row >= 0:
+        state["fitness"] = fitness[best_row]
+        state["objective"] = objective[best_row]
+        state["violation"] = violation[best_row]
+        for gene in range(record.best_x.size):
+            record.best_x[gene] = x[best_row, gene]
+    elif least_fitness == state["least_fitness"]:
+        return _has_stagnated(state)
+
+    _record_gain(state, record.steps, least_fitness)
+    return state["steps_used"] == len(record.steps) or _has_reached_target(state)
+
+
+@shared
+def _record_gain(state: np.void, steps: Array, least_fitness: float) -> None:
+    """Note that this generation gained, and add its step to the curve."""
+    state["least_fitness"] = least_fitness
+    state["last_gain"] = state["generations"]
+
+    step = steps[state["steps_used"]]
+    step["evaluations"] = state["evaluations"]
+    step["least_fitness"] = least_fitness
+    step["feasible_objective"] = state["objective"] if is_feasible(state["violation"]) else np.nan
+    state["steps_used"] += 1
+
+
+@shared
+def _has_reached_target(state: np.void) -> bool:
+    return is_feasible(state["violation"]) and state["objective"] <= state["target"]
+
+
+@shared
+def _has_stagnated(state: np.void) -> bool:
+    return state["generations"] - state["last_gain"] >= state["patience"]

@@ -10,70 +10,103 @@ from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError
 from dist_lem.search.archipelago import Archipelago, Islands
 from dist_lem.search.bound import Bound, ExactOptions, exact_outcome
-from dist_lem.search.budget import Budget
+from dist_lem.search.budget import OUT_OF_TIME, Budget
 from dist_lem.search.island import Island, Member
 from dist_lem.search.outcome import Outcome, objective_at
+from dist_lem.search.seeds import Seeds
 
-MAX_ERROR_CHARACTERS = 8000
+# Every failed trial stores its error, and a user's exception can be of any length.
+MAX_HEADLINE_CHARACTERS = 500
+MAX_TRACEBACK_CHARACTERS = 8000
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """What the trials of one configuration have in common, apart from their problem."""
+
     solver: Member | Islands | ExactOptions
     budget: Budget
     seed: int
 
 
 class Trial:
+    """One run of a recipe. It holds no problem, so it is cheap to pickle between two calls of `advance`."""
+
     def __init__(self, recipe: Recipe, replicate: int, bound: Bound) -> None:
-        self.recipe, self.bound = recipe, bound
-        self.seconds = 0.0
-        self.search: Island | Archipelago | None = None
-        solver, budget, gap = recipe.solver, recipe.budget, recipe.budget.target_gap
-        target = -np.inf if gap is None or bound.value is None else objective_at(gap, bound.value)
-        if isinstance(solver, Islands):
-            self.search = Archipelago(solver, budget, recipe.seed, replicate, target)
-        elif isinstance(solver, Member):
-            self.search = Island(solver, budget, np.random.SeedSequence(recipe.seed, spawn_key=(replicate, 0)), target)
+        self.recipe = recipe
+        self.bound = bound
+        self.seconds = 0.0  # that it has run so far
+        self.search = _new_search(recipe, replicate, bound)  # None for the exact solver, which cannot pause
 
     @property
     def time_left_s(self) -> float:
+        """The seconds that are left of the budget's time limit, or infinity without one."""
         return (self.recipe.budget.time_limit_s or np.inf) - self.seconds
 
     @property
     def stop_reason(self) -> str | None:
-        assert self.search
-        return self.search.stop_reason or ("time limit" if self.time_left_s <= 0 else None)
+        """Why the search has ended, or None if it has more to do."""
+        assert self.search is not None
+        if self.search.stop_reason:
+            return self.search.stop_reason
+        return OUT_OF_TIME if self.time_left_s <= 0 else None
 
     def advance(self, problem: Problem, slice_s: float = np.inf) -> Outcome | None:
-        """Run for about that long. None means that there is more to do."""
-        started, before_s = clock(), self.seconds
+        """Run for about `slice_s` seconds. Return the outcome, or None if there is more to do.
+
+        An exception in the problem or the algorithm becomes a failed outcome.
+        """
+        started = clock()
+        earlier_s = self.seconds
         try:
-            outcome = self._advance(problem, started, slice_s)
-            if outcome and outcome.x is not None:
+            outcome = self._run_solver(problem, started, slice_s)
+            if outcome is not None and outcome.x is not None:
                 outcome.metrics = problem.metrics(outcome.x)
         except Exception as error:
             outcome = failure(error)
-        self.seconds = before_s + clock() - started
-        if outcome:
+        self.seconds = earlier_s + clock() - started
+
+        if outcome is not None:
             outcome.seconds += self.seconds
             if outcome.bound is None:
-                outcome.bound, outcome.bound_status = self.bound.value, self.bound.status
+                outcome.bound = self.bound.value
+                outcome.bound_status = self.bound.status
         return outcome
 
-    def _advance(self, problem: Problem, started: float, slice_s: float) -> Outcome | None:
+    def _run_solver(self, problem: Problem, started: float, slice_s: float) -> Outcome | None:
         if self.search is None:
             assert isinstance(self.recipe.solver, ExactOptions)
             return exact_outcome(problem, self.recipe.solver, self.bound)
-        if not self.stop_reason:
+        if self.stop_reason is None:
             self.search.advance(problem, pause_at=started + min(slice_s, self.time_left_s))
-            self.seconds += clock() - started
-        return self.search.outcome(reason) if (reason := self.stop_reason) else None
+            self.seconds += clock() - started  # so that `stop_reason` sees whether time is up
+        stop_reason = self.stop_reason
+        if stop_reason is None:
+            return None
+        return self.search.outcome(stop_reason)
 
 
 def failure(error: BaseException) -> Outcome:
-    """A failed trial: one line on what went wrong, then the traceback."""
+    """Return the outcome of a failed trial: one line on what went wrong, and then the end of the traceback."""
     if isinstance(error, InputError):
         return Outcome(error=str(error), bad_input=True)
-    headline = f"{type(error).__name__}: {error}".splitlines()[0][:500]
-    return Outcome(error=f"{headline}\n\n{''.join(traceback.format_exception(error))[-MAX_ERROR_CHARACTERS:]}")
+    headline = f"{type(error).__name__}: {error}".splitlines()[0]
+    details = "".join(traceback.format_exception(error))
+    return Outcome(error=f"{headline[:MAX_HEADLINE_CHARACTERS]}\n\n{details[-MAX_TRACEBACK_CHARACTERS:]}")
+
+
+def _new_search(recipe: Recipe, replicate: int, bound: Bound) -> Island | Archipelago | None:
+    seeds = Seeds(recipe.seed, replicate)
+    target = _target_objective(recipe.budget, bound)
+    if isinstance(recipe.solver, Islands):
+        return Archipelago(recipe.solver, recipe.budget, seeds, target)
+    if isinstance(recipe.solver, Member):
+        return Island(recipe.solver, recipe.budget, seeds.for_algorithm(island=0), target)
+    return None
+
+
+def _target_objective(budget: Budget, bound: Bound) -> float:
+    """Return the objective at which the target gap is reached, or −infinity if it never is."""
+    if budget.target_gap is None or bound.value is None:
+        return -np.inf
+    return objective_at(budget.target_gap, bound.value)

@@ -71,7 +71,10 @@ def test_random_members_may_leave_and_make_way():
 
 def test_pooling_ranks_and_deals_like_cards():
     dealt = route([migrants(1, 2, 3), migrants(0), migrants(4, 5)], [0, 2], IslandsOptions(migrants="all"), None)
-    assert {island: who.fitness.tolist() for island, (_, who) in dealt.items()} == {0: [1, 3, 5], 2: [2, 4]}
+    assert {island: arrivals.migrants.fitness.tolist() for island, arrivals in dealt.items()} == {
+        0: [1, 3, 5],
+        2: [2, 4],
+    }
 
 
 @pytest.mark.parametrize("migrants", [1, "all"])
@@ -96,7 +99,7 @@ def test_neither_pauses_nor_the_order_of_islands_change_the_result():
     whole, trial = Trial(recipe, 0, Bound()).advance(problem), Trial(recipe, 0, Bound())
     while not (outcome := trial.advance(problem, 0)):
         trial = pickle.loads(pickle.dumps(trial))
-        trial.search.orders = dict(reversed(trial.search.orders.items()))
+        trial.search.requests = dict(reversed(trial.search.requests.items()))
     for name in ("x", "history", "migrations"):
         np.testing.assert_array_equal(getattr(outcome, name), getattr(whole, name))
     assert whole.history[-1, :2].tolist() == [3000, whole.history[:, 1].min()]

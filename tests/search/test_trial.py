@@ -20,7 +20,7 @@ def test_the_record_reports_the_best_feasible_point_or_else_the_least_violating(
     for generation in generations:
         objective, violation = (np.array(column) for column in zip(*generation, strict=True))
         x, fitness = np.arange(len(seen), len(seen) + len(generation), dtype=float)[:, None], np.empty(len(generation))
-        score(x, objective, violation, fitness, *record.arrays)
+        score(x, objective, violation, fitness, record.arrays)
         expected = objective + 10 * violation
         np.testing.assert_array_equal(fitness, np.where(np.isfinite(expected), expected, np.inf))
         seen += generation

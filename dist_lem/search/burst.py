@@ -1,0 +1,111 @@
+"""A burst: many generations in one compiled loop, with no Python between them.
+
+It needs an algorithm and a problem that both offer kernels, and gives the same numbers as the plain loop in island.py.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from dist_lem.arrays import Array
+from dist_lem.compiled import kernel
+from dist_lem.compiled.calls import addressed, invoke
+from dist_lem.contract.algorithm import CompiledAlgorithm
+from dist_lem.contract.genes import Genes, decode
+from dist_lem.contract.problem import CompiledEvaluation
+from dist_lem.search.record import Record, RecordArrays, score
+
+GENES_PER_BURST = 10_000_000  # some 20 ms of generations; then the clock and Ctrl-C get a turn
+
+# Why a burst ended.
+AT_LIMIT = 0
+RECORD_NEEDS_ATTENTION = 1
+ALGORITHM_ENDED = 2
+
+AddressedCall: TypeAlias = tuple[int, tuple[object, ...]]  # what `addressed` returns: an address and the arguments
+DecodingRule: TypeAlias = Any  # `Genes.rule`, which only `decode` looks into
+
+
+class BurstLimits(NamedTuple):
+    """The counts of the record that a burst may not go past."""
+
+    generations: int
+    evaluations: int
+
+
+class BurstArrays(NamedTuple):
+    """The arrays through which one generation passes, in that order."""
+
+    candidates: Array  # (members, genes), which the algorithm writes
+    x: Array  # (members, genes), the decoded candidates
+    objective: Array  # (members,)
+    violation: Array  # (members,)
+    fitness: Array  # (members,)
+
+
+def run_burst(
+    algorithm: CompiledAlgorithm, evaluation: CompiledEvaluation, genes: Genes, record: Record, limits: BurstLimits
+) -> int:
+    """Run one generation or more, and return why the burst ended."""
+    members, gene_count = algorithm.candidates.shape
+    arrays = BurstArrays(
+        candidates=algorithm.candidates,
+        x=np.empty((members, gene_count)),
+        objective=np.empty(members),
+        violation=np.empty(members),
+        fitness=np.empty(members),
+    )
+    genes_per_generation = members * max(gene_count, evaluation.cost)
+    last_generation = record.generations + 1 + GENES_PER_BURST // genes_per_generation
+    limits = BurstLimits(min(limits.generations, last_generation), limits.evaluations)
+
+    any_generation = 0  # `addressed` looks only at the types of the leading arguments
+    vary = addressed(algorithm.vary_call(), any_generation)
+    evaluate = addressed(evaluation.call, arrays.x, arrays.objective, arrays.violation)
+    select = addressed(algorithm.select_call(), any_generation, arrays.fitness)
+
+    ending = _run_generations(vary, evaluate, select, genes.rule, arrays, record.arrays, limits)
+    algorithm.generation = record.generations
+    return ending
+
+
+@kernel
+def _run_generations(
+    vary: AddressedCall,
+    evaluate: AddressedCall,
+    select: AddressedCall,
+    decoding_rule: DecodingRule,
+    arrays: BurstArrays,
+    record: RecordArrays,
+    limits: BurstLimits,
+) -> int:
+    """Vary, decode, evaluate, score and select, generation after generation. Return why that ended."""
+    vary_address, vary_arguments = vary
+    evaluate_address, evaluate_arguments = evaluate
+    select_address, select_arguments = select
+    state = record.state[0]
+
+    for generation in range(state["generations"], limits.generations):
+        asked = len(arrays.candidates)  # the first population is there from the start
+        if generation > 0:
+            asked = invoke(vary_address, (generation, *vary_arguments))
+        if asked == 0:
+            return ALGORITHM_ENDED
+
+        affordable = min(asked, limits.evaluations - state["evaluations"])
+        x = arrays.x[:affordable]
+        objective = arrays.objective[:affordable]
+        violation = arrays.violation[:affordable]
+        fitness = arrays.fitness[:affordable]
+
+        decode(arrays.candidates, x, decoding_rule)
+        invoke(evaluate_address, (x, objective, violation, *evaluate_arguments))
+        needs_attention = score(x, objective, violation, fitness, record)
+        if affordable == asked:  # otherwise the budget ends within this generation
+            invoke(select_address, (generation, fitness, *select_arguments))
+
+        if needs_attention:
+            return RECORD_NEEDS_ATTENTION
+        if state["evaluations"] == limits.evaluations:
+            break
+    return AT_LIMIT
