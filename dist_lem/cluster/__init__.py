@@ -1,1 +1,9 @@
-"""Where trials run. This is the only package that imports Ray, and it does so only when Ray is needed."""
+"""Where trials run. This is the only package that imports Ray, and it does so only when Ray is needed.
+
+The driver is the process that the user started. `placement.run_all` gives its `Scheduler` some `Workers`: either the
+driver itself, or Ray. Work is then spread in three ways, none of which changes a result:
+
+- batches of whole trials run as tasks (`backlog`, `batch`, `tasks`);
+- the islands of one trial live on actors, which are called hosts (`hosted`, `hosts`, `resident`);
+- the evaluation of one population fans out over tasks (`fanout`).
+"""

@@ -1,25 +1,28 @@
 """The trials still to run, handed out in batches that suit their measured cost."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.cluster.batch import Paused, Work
+from dist_lem.cluster.batch import Paused, Unstarted
 from dist_lem.job.plan import Config, Plan
 from dist_lem.results.schema import trial_id
 
 BATCH_S = 0.4  # long beside a round trip of 1 to 3 ms, and short beside the wait for Parquet
-MAX_BATCH = 2000
-_CHUNK = 4096
+MAX_BATCH = 2000  # trials; it bounds the size of a call and of its reply, however quick the trials are
+MIN_BATCHES_PER_SLOT = 3  # what is left is cut at least this finely, so that all workers finish together
+LEAST_TRIAL_S = 1e-6  # stands in for a measured time of 0, by which nothing can be divided
+SCAN_SIZE = 4096  # trials looked up at once: enough to suit NumPy, without a list of millions of numbers
 
 
 @dataclass
 class Pending:
+    """What the driver knows of a trial that has not finished."""
+
     number: int  # in the plan
     config: Config
     replicate: int
@@ -29,61 +32,88 @@ class Pending:
 
     @property
     def id(self) -> str:
+        """Its `trial_id` in the run folder."""
         return trial_id(self.config.id, self.replicate)
 
     @property
-    def work(self) -> Work:
-        return self.paused or (self.config.recipe, self.replicate)
+    def work(self) -> Unstarted | Paused:
+        """What a worker needs to go on with it."""
+        if self.paused is not None:
+            return self.paused
+        return Unstarted(self.config.recipe, self.replicate)
+
+    @property
+    def runs_alone(self) -> bool:
+        """Whether it needs a batch of its own, because it is long or may have killed a worker."""
+        return self.paused is not None or self.losses > 0
 
 
 class Backlog:
+    """A queue of trials. They are made only as they are taken, so a million of them need little memory."""
+
     def __init__(self, plan: Plan, wanted: Array, first: Array) -> None:
-        """`wanted`: (trials,) bool. Those whose numbers are in `first` go first."""
+        """Queue the trials marked in `wanted`, (trials,) bool. Those whose numbers are in `first` go first."""
         self.plan = plan
         self.count = int(wanted.sum())
-        self._config = lru_cache(1)(plan.config)
-        self._fresh = self._trials(wanted, first)
-        self._front: deque[Pending] = deque()
-        self._seconds: dict[tuple[int, int, int], float] = {}  # a recent trial's, for each group
+        self._config_at = lru_cache(maxsize=1)(plan.config)  # a configuration's replicates follow each other
+        self._untouched = self._trials_in_order(wanted, first)
+        self._returned: deque[Pending] = deque()  # they go before the untouched ones
+        self._seconds_by_group: dict[Hashable, float] = {}  # of a recent trial, for each `Config.group`
 
-    def take(self, slots: int) -> list[Pending]:
-        """The next batch. Batches shrink near the end, so that all workers finish together."""
-        if (first := self._next()) is None:
+    def take_batch(self, slots: int) -> list[Pending]:
+        """Return the next trials of one group, or none if none is left. `slots` calls can run at once."""
+        if self.count == 0:
             return []
+        size_for_even_end = self.count / (MIN_BATCHES_PER_SLOT * slots)
+        first = self.take_one()
+        size = int(min(self._size_for(first), size_for_even_end))
+
         batch = [first]
-        if not (first.paused or first.losses) and (seconds := self._seconds.get(first.config.group)):
-            size = min(MAX_BATCH, BATCH_S / seconds, self.count / (3 * slots))
-            while len(batch) + 1 <= size and (trial := self._next()):
-                if trial.config.group != first.config.group or trial.paused or trial.losses:
-                    self._front.appendleft(trial)
-                    break
-                batch.append(trial)
-        self.count -= len(batch)
+        while len(batch) < size:
+            trial = self.take_one()
+            if trial.runs_alone or trial.config.group != first.config.group:
+                self.put_back([trial])
+                break
+            batch.append(trial)
         return batch
 
     def take_one(self) -> Pending:
+        """Return the next trial. There must be one."""
         self.count -= 1
-        return self._front.popleft() if self._front else next(self._fresh)
-
-    def next_paused(self) -> Paused | None:
-        return self._front[0].paused if self._front else None
+        if self._returned:
+            return self._returned.popleft()
+        return next(self._untouched)
 
     def put_back(self, trials: list[Pending]) -> None:
-        self._front.extendleft(reversed(trials))
+        """Return trials to the front of the queue, in that order."""
+        self._returned.extendleft(reversed(trials))
         self.count += len(trials)
 
-    def measured(self, config: Config, seconds: float) -> None:
-        self._seconds[config.group] = max(seconds, 1e-6)
+    def next_paused(self) -> Paused | None:
+        """Return the state of the next trial if that is a paused one, and leave it in the queue."""
+        return self._returned[0].paused if self._returned else None
 
-    def _next(self) -> Pending | None:
-        return self._front.popleft() if self._front else next(self._fresh, None)
+    def note_duration(self, config: Config, seconds: float) -> None:
+        """Note how long a trial of that configuration takes, which sets the size of its group's next batches."""
+        self._seconds_by_group[config.group] = max(seconds, LEAST_TRIAL_S)
 
-    def _trials(self, wanted: Array, first: Array) -> Iterator[Pending]:
-        first = first[wanted[first]]
-        wanted[first] = False
-        rest = (start + np.flatnonzero(wanted[start : start + _CHUNK]) for start in range(0, len(wanted), _CHUNK))
-        for numbers in chain([first], rest):
-            configs = np.searchsorted(self.plan.offsets, numbers, side="right") - 1
-            replicates = numbers - self.plan.offsets[configs]
-            for number, index, replicate in zip(*(a.tolist() for a in (numbers, configs, replicates)), strict=True):
-                yield Pending(number, self._config(index), replicate)
+    def _size_for(self, trial: Pending) -> float:
+        """Return how many trials like this one fill a batch. The first of a group runs alone, to be timed."""
+        seconds = self._seconds_by_group.get(trial.config.group)
+        if seconds is None or trial.runs_alone:
+            return 1
+        return min(MAX_BATCH, BATCH_S / seconds)
+
+    def _trials_in_order(self, wanted: Array, first: Array) -> Iterator[Pending]:
+        yield from self._trials_numbered(first[wanted[first]])
+        others = wanted.copy()
+        others[first] = False
+        for start in range(0, len(others), SCAN_SIZE):
+            yield from self._trials_numbered(start + np.flatnonzero(others[start : start + SCAN_SIZE]))
+
+    def _trials_numbered(self, numbers: Array) -> Iterator[Pending]:
+        first_numbers = self.plan.offsets  # of each configuration's trials
+        configs = np.searchsorted(first_numbers, numbers, side="right") - 1
+        replicates = numbers - first_numbers[configs]
+        for number, config, replicate in zip(numbers.tolist(), configs.tolist(), replicates.tolist(), strict=True):
+            yield Pending(number, self._config_at(config), replicate)

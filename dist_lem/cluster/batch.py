@@ -3,45 +3,59 @@
 import math
 from dataclasses import dataclass, replace
 from pickle import PicklingError
-from typing import Self
+from typing import NamedTuple, Self
 
 import cloudpickle
 
-from dist_lem.cluster.deadline import Overrun, deadline, overran
+from dist_lem.cluster.deadline import Overrun, deadline, timed_out
 from dist_lem.compiled import clock
 from dist_lem.contract.problem import Problem
 from dist_lem.search.archipelago import Archipelago
 from dist_lem.search.bound import Bound
+from dist_lem.search.island import Island
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.trial import Recipe, Trial
 
-HOLD_S = 0.75  # the longest that a finished trial waits for the rest of its batch
+MAX_HOLD_S = 0.75  # the longest that a finished trial waits, unstored, for the rest of its batch
 EPOCH_WORTH_ACTORS_S = 0.02  # of all islands together; a round of calls costs about 3 ms
 WORTH_FAN_OUT_S = 0.015  # to evaluate one population; a call from a worker costs 5 to 10 ms
+LEAST_PROGRESS = 1e-9  # keeps the estimate of the time left finite for a trial that has hardly begun
 
 
 @dataclass(frozen=True)
 class FanOut:
-    width: int  # processes that share a population, the caller among them
-    forced: bool  # else only while it pays
+    """Leave for a worker to share the evaluation of each population with other processes."""
+
+    width: int  # processes that share a population, the worker among them
+    forced: bool  # otherwise it is shared only while that saves time
 
 
 @dataclass(frozen=True)
-class Terms:
-    """How a worker is to run trials. None of it changes a result."""
+class TimeLimits:
+    """How long a worker may run a trial. None of this changes the numbers of a trial that finishes."""
 
     slice_s: float  # then it pauses the trial and hands it back
-    timeout_s: float = math.inf
-    expendable: bool = False  # the worker's process may be ended to stop a trial
+    timeout_s: float = math.inf  # then the trial fails
+    may_end_process: bool = False  # to stop a trial that ignores its timeout; true for a Ray worker
 
-    def within(self, trial: Trial) -> Self:
-        """For what is left of that trial."""
+    def left_for(self, trial: Trial) -> Self:
+        """Return the limits for the rest of a trial that has run for some time."""
         timeout_s = self.timeout_s - trial.seconds
-        return replace(self, slice_s=min(self.slice_s, trial.time_left_s, timeout_s), timeout_s=timeout_s)
+        slice_s = min(self.slice_s, trial.time_left_s, timeout_s)
+        return replace(self, slice_s=slice_s, timeout_s=timeout_s)
+
+
+class Unstarted(NamedTuple):
+    """A trial that has yet to begin."""
+
+    recipe: Recipe
+    replicate: int
 
 
 @dataclass(frozen=True)
 class Paused:
+    """A trial between two slices, with what the driver needs to choose where it goes on."""
+
     state: bytes  # the pickled Trial
     seconds: float = 0.0  # so far
     left_s: float = 0.0  # an estimate, on one core
@@ -50,50 +64,70 @@ class Paused:
 
     @classmethod
     def of(cls, trial: Trial) -> Self:
+        """Pickle a trial, and judge from its speed so far whether more cores would help it."""
         search = trial.search
-        assert search
-        left_s = min(trial.seconds * (1 / max(search.progress, 1e-9) - 1), trial.time_left_s)
-        several = isinstance(search, Archipelago) and len(search.islands) > 1
-        long_epochs = several and trial.seconds >= EPOCH_WORTH_ACTORS_S * search.epochs  # type: ignore[union-attr]
-        evaluates = isinstance(search, Archipelago) or not search.member.abilities.proposes
+        assert search is not None, "the exact solver cannot pause"
+        progress = max(search.progress, LEAST_PROGRESS)
         return cls(
-            cloudpickle.dumps(trial),
-            trial.seconds,
-            left_s,
-            long_epochs,
-            evaluates and trial.seconds >= WORTH_FAN_OUT_S * search.generations,
+            state=cloudpickle.dumps(trial),
+            seconds=trial.seconds,
+            left_s=min(trial.seconds * (1 / progress - 1), trial.time_left_s),
+            suits_actors=_has_slow_epochs(search, trial.seconds),
+            suits_fan_out=_has_slow_populations(search, trial.seconds),
         )
 
 
-Work = tuple[Recipe, int] | Paused  # a replicate to start, or a trial to go on with
+def trial_from(work: Unstarted | Paused, bound: Bound) -> Trial:
+    """Return the trial, ready to advance."""
+    if isinstance(work, Paused):
+        return cloudpickle.loads(work.state)
+    return Trial(work.recipe, work.replicate, bound)
 
 
-def run_batch(problem: Problem, batch: list[Work], bound: Bound, terms: Terms) -> list[Outcome | Paused]:
-    """Run trials in order. The batch ends early, at a trial that pauses, if it takes longer than expected."""
-    results: list[Outcome | Paused] = []
-    due = None
-    for work in batch:
-        if due is not None and clock() > due:
+def run_batch(
+    problem: Problem, batch: list[Unstarted | Paused], bound: Bound, limits: TimeLimits
+) -> list[Outcome | Paused]:
+    """Run trials in order, and return a result for each that was begun. Only the last can be a paused one.
+
+    Once the first trial has finished, the others get MAX_HOLD_S between them. A batch that is slower than the driver
+    expected therefore ends early.
+    """
+    first, *others = batch
+    results = [run_slice(problem, trial_from(first, bound), limits)]
+    due = clock() + MAX_HOLD_S
+    for work in others:
+        if isinstance(results[-1], Paused) or clock() > due:
             break
-        trial = cloudpickle.loads(work.state) if isinstance(work, Paused) else Trial(*work, bound)
-        result = _advance(problem, trial, terms if due is None else replace(terms, slice_s=due - clock()))
-        results.append(result)
-        if isinstance(result, Paused):
-            break
-        due = due or clock() + HOLD_S
+        results.append(run_slice(problem, trial_from(work, bound), replace(limits, slice_s=due - clock())))
     return results
 
 
-def _advance(problem: Problem, trial: Trial, terms: Terms) -> Outcome | Paused:
-    left = terms if math.isinf(terms.timeout_s) else terms.within(trial)
+def run_slice(problem: Problem, trial: Trial, limits: TimeLimits) -> Outcome | Paused:
+    """Advance one trial until it ends or its slice is over."""
+    left = limits if math.isinf(limits.timeout_s) else limits.left_for(trial)
     try:
-        with deadline(left.timeout_s, terms.expendable):
+        with deadline(left.timeout_s, limits.may_end_process):
             outcome = trial.advance(problem, left.slice_s)
     except Overrun:
-        return overran(terms.timeout_s)
-    if trial.seconds > terms.timeout_s:
-        return overran(terms.timeout_s)
+        return timed_out(limits.timeout_s)
+    if trial.seconds > limits.timeout_s:
+        return timed_out(limits.timeout_s)
+    if outcome is not None:
+        return outcome
     try:
-        return outcome or Paused.of(trial)
-    except (TypeError, ValueError, PicklingError):  # a user's algorithm may hold a generator or a file
-        return _advance(problem, trial, replace(terms, slice_s=math.inf))
+        return Paused.of(trial)
+    except (TypeError, ValueError, PicklingError):
+        # A user's algorithm may hold a generator or a file. It cannot be handed back, so it runs to its end here.
+        return run_slice(problem, trial, replace(limits, slice_s=math.inf))
+
+
+def _has_slow_epochs(search: Island | Archipelago, seconds: float) -> bool:
+    if not isinstance(search, Archipelago) or len(search.islands) == 1:
+        return False
+    return seconds >= EPOCH_WORTH_ACTORS_S * search.epochs
+
+
+def _has_slow_populations(search: Island | Archipelago, seconds: float) -> bool:
+    if isinstance(search, Island) and search.member.abilities.proposes:
+        return False  # its time goes into its own work on the problem, which cannot be shared
+    return seconds >= WORTH_FAN_OUT_S * search.generations

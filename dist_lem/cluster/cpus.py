@@ -2,15 +2,32 @@
 
 import math
 import os
-from contextlib import suppress
+import sys
 from pathlib import Path
 
 
 def available_cpus() -> int:
-    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    with suppress(KeyError, ValueError):
-        counts.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
-    with suppress(OSError, ValueError):  # a container's quota; "max" means none
+    """Return the fewest CPUs that the system, SLURM and a container allow."""
+    limits = [_system_cpus(), _slurm_cpus(), _container_cpus()]
+    return max(1, min(limit for limit in limits if limit is not None))
+
+
+def _system_cpus() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))  # the process may be pinned to some of them
+    return os.cpu_count() or 1
+
+
+def _slurm_cpus() -> int | None:
+    try:
+        return int(os.environ["SLURM_CPUS_PER_TASK"])
+    except (KeyError, ValueError):
+        return None
+
+
+def _container_cpus() -> int | None:
+    try:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        counts.append(math.ceil(int(quota) / int(period)))
-    return max(1, min(counts))
+        return math.ceil(int(quota) / int(period))
+    except (OSError, ValueError):  # there is no such file, or the quota is "max"
+        return None

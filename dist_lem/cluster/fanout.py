@@ -1,9 +1,8 @@
-"""A population's evaluation, split over Ray tasks that keep the problem loaded."""
+"""A population's evaluation, shared between a worker and helper tasks that keep the problem loaded."""
 
 import platform
-from collections import OrderedDict
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import ray
@@ -11,99 +10,177 @@ import ray
 from dist_lem import __version__
 from dist_lem.arrays import Array
 from dist_lem.cluster.batch import WORTH_FAN_OUT_S, FanOut
-from dist_lem.cluster.shipping import is_unpacked, recently_used, unpack
+from dist_lem.cluster.shipping import ProblemCache, is_loaded, load_problem
 from dist_lem.compiled import clock
 from dist_lem.contract.problem import CompiledEvaluation, Problem
 from dist_lem.errors import InputError
 from dist_lem.results.build import build_id
 
-RETRY_EVERY = 200  # generations, after which a fan-out that did not pay is tried again
+RETRY_EVERY = 200  # generations before a fan-out that lost time is tried again, as the cluster may be freer by then
+SAVING_MEMORY = 0.9  # each generation keeps this share of the time saved so far, so about the last ten count
+
+
+def problem_for_call(
+    instance_id: str, pickled_problem: Array | None, fan_out: FanOut | None, driver_build: str, on_actor: bool
+) -> Problem:
+    """Return the problem as a call on this worker is to see it. A worker with other code than the driver refuses."""
+    if driver_build != build_id():
+        raise InputError(
+            f"the node {platform.node()} has another build of dist-lem ({__version__}, {build_id()}) than the "
+            f"driver ({driver_build}). Install the same one on every node."
+        )
+    if fan_out is None:
+        return load_problem(instance_id, pickled_problem)
+    assert pickled_problem is not None, "the helpers get it from this worker"
+    return FannedOutProblem(instance_id, pickled_problem, fan_out, on_actor)
+
+
+class Scores(NamedTuple):
+    """The evaluation of one part of a population."""
+
+    objective: Array
+    violation: Array
+
+
+class ProblemNotLoaded:
+    """A helper's reply when it needs the pickled problem. Sending that with every call would double a call's cost."""
 
 
 @ray.remote(max_retries=0)
-def _score(key: str, parcel: Array | None, x: Array | None) -> Any:
-    """None asks for the parcel. It is not sent unasked, as fetching it would double the cost of a call."""
-    if parcel is None and not is_unpacked(key):
-        return None
-    problem = unpack(key, parcel)
-    return problem.warm_up() if x is None else problem.evaluate(x.copy())  # Ray's is read-only
+def _warm_up(instance_id: str, pickled_problem: Array) -> None:
+    """Have a helper load the problem, and all that its first evaluation would wait for."""
+    load_problem(instance_id, pickled_problem).warm_up()
+
+
+@ray.remote(max_retries=0)
+def _score(instance_id: str, pickled_problem: Array | None, x: Array) -> Scores | ProblemNotLoaded:
+    """Have a helper evaluate its part of a population."""
+    if pickled_problem is None and not is_loaded(instance_id):
+        return ProblemNotLoaded()
+    problem = load_problem(instance_id, pickled_problem)
+    objective, violation = problem.evaluate(x.copy())  # Ray's own array is read-only
+    return Scores(objective, violation)
 
 
 @dataclass
-class _Experience:
-    """What this worker has learnt of one problem."""
+class _Timings:
+    """What this worker has measured of one problem. It outlasts a call, so a trial's next slice builds on it."""
 
-    row_s: float = 0.0
-    parcel: Any = None  # a reference of its own, to pass on
-    warming: list[Any] = field(default_factory=list)
-    won_s: float = 0.0  # lately, by fanning out
-    resting: int = 0  # generations
+    candidate_s: float = 0.0  # to evaluate one candidate here
+    saved_s: float = 0.0  # lately, by fanning out; negative if that lost time
+    pause_left: int = 0  # generations; below 0 once fanning out may be tried again
 
-
-_experience: OrderedDict[str, _Experience] = OrderedDict()
-
-
-def problem_for(key: str, parcel: Array, plan: FanOut | None, build: str, on_actor: bool) -> Any:
-    """The problem as a call on this worker is to see it."""
-    if build != build_id():
-        raise InputError(
-            f"the node {platform.node()} has another build of dist-lem ({__version__}, {build_id()}) than the "
-            f"driver ({build}). Install the same one on every node."
-        )
-    return FannedOut(key, parcel, plan, on_actor) if plan else unpack(key, parcel)
+    def note_fan_out(self, candidates: int, elapsed_s: float) -> None:
+        """Note how long a shared evaluation took. Pause the fan-out once it has lost a whole population's time."""
+        alone_s = self.candidate_s * candidates
+        self.saved_s = SAVING_MEMORY * self.saved_s + alone_s - elapsed_s
+        if self.saved_s < -alone_s:
+            self.saved_s = 0.0
+            self.pause_left = RETRY_EVERY
 
 
-class FannedOut(Problem):
-    """The problem, with `evaluate` shared between this process and tasks.
+@dataclass
+class _Helpers:
+    """How far this worker has prepared its helpers for one problem."""
 
-    A task that waits for others lends them its CPU. An actor does not, so its helpers ask for none, and only
-    `width` bounds them: that is what keeps islands on every CPU from a deadlock.
+    pickled_problem: ray.ObjectRef | None = None  # a reference of the worker's own, which it can pass on
+    warming_up: list[ray.ObjectRef] = field(default_factory=list)  # calls of `_warm_up` that have not ended
+
+
+_timings = ProblemCache[_Timings]()
+_helpers = ProblemCache[_Helpers]()
+
+
+class FannedOutProblem(Problem):
+    """The problem, with `evaluate` shared between this process and helper tasks.
+
+    A task that waits for others lends them its CPU. An actor does not, so its helpers ask for no CPU, and only
+    `FanOut.width` bounds them. Otherwise islands on every CPU would wait for their helpers for ever.
     """
 
-    def __init__(self, key: str, parcel: Array, plan: FanOut, on_actor: bool) -> None:
-        self._problem: Any = unpack(key, parcel)
-        super().__init__(self._problem.model, self._problem.abilities)
-        self._key, self._parcel, self._plan = key, parcel, plan
-        self._task = _score.options(num_cpus=0, scheduling_strategy="SPREAD") if on_actor else _score
-        _experience.setdefault(key, _Experience())
-        self._known, self._quick = recently_used(_experience, key), False
+    def __init__(self, instance_id: str, pickled_problem: Array, fan_out: FanOut, on_actor: bool) -> None:
+        self._local = load_problem(instance_id, pickled_problem)
+        super().__init__(self._local.model, self._local.abilities)
+        self._instance_id = instance_id
+        self._pickled_problem = pickled_problem
+        self._fan_out = fan_out
+        self._timings = _timings.get(instance_id, _Timings)
+        self._helpers = _helpers.get(instance_id, _Helpers)
+        self._is_too_quick = False  # to be worth sharing; the first evaluation finds that out
+
+        self._warm_up_task = _warm_up
+        self._score_task = _score
+        if on_actor:
+            self._warm_up_task = _warm_up.options(num_cpus=0, scheduling_strategy="SPREAD")
+            self._score_task = _score.options(num_cpus=0, scheduling_strategy="SPREAD")
 
     def compiled(self) -> CompiledEvaluation | None:
-        return super().compiled() if self._quick else None  # the compiled loop would go past `evaluate`
+        """Offer the kernel only if sharing is of no use, because a compiled loop never calls `evaluate`."""
+        return super().compiled() if self._is_too_quick else None
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        known, began = self._known, clock()
-        known.resting -= 1
-        shared = self._pays(x) and (self._plan.forced or known.resting < 0) and self._helpers_up()
-        own, *others = np.array_split(x, min(self._plan.width, len(x)) if shared else 1)
-        calls = [self._task.remote(self._key, None, part) for part in others]
+        """Return the objective and the violation of each row of x, with the help of other processes if that pays."""
         started = clock()
-        scores = [self._problem.evaluate(own)]
-        known.row_s = (clock() - started) / len(own)
-        scores += map(self._fetch, calls, others)
-        self._quick = not self._pays(x)
-        if others:
-            known.won_s = 0.9 * known.won_s + known.row_s * len(x) - (clock() - began)
-            if known.won_s < -known.row_s * len(x):
-                known.won_s, known.resting = 0.0, RETRY_EVERY
-        return np.concatenate([part[0] for part in scores]), np.concatenate([part[1] for part in scores])
+        self._timings.pause_left -= 1
+        own_part, *other_parts = np.array_split(x, self._width_for(len(x)))
+        calls = [self._score_task.remote(self._instance_id, None, part) for part in other_parts]
 
-    def _fetch(self, call: Any, x: Array) -> tuple[Array, Array]:
+        scores = [self._score_and_time(own_part)]
+        for call, part in zip(calls, other_parts, strict=True):
+            scores.append(self._fetch(call, part))
+
+        self._is_too_quick = not self._is_worth_sharing(len(x))
+        if other_parts:
+            self._timings.note_fan_out(len(x), clock() - started)
+        objective = np.concatenate([part.objective for part in scores])
+        violation = np.concatenate([part.violation for part in scores])
+        return objective, violation
+
+    def _width_for(self, candidates: int) -> int:
+        """Return how many processes are to share that many candidates."""
+        if not self._is_worth_sharing(candidates):
+            return 1
+        if self._timings.pause_left >= 0 and not self._fan_out.forced:
+            return 1
+        if not self._prepare_helpers():
+            return 1
+        return min(self._fan_out.width, candidates)
+
+    def _is_worth_sharing(self, candidates: int) -> bool:
+        return self._fan_out.forced or self._timings.candidate_s * candidates > WORTH_FAN_OUT_S
+
+    def _prepare_helpers(self) -> bool:
+        """Have the helpers load the problem, and return whether they have.
+
+        New workers take seconds over that. Unless the fan-out is forced, the search goes on alone meanwhile.
+        """
+        helpers = self._helpers
+        if helpers.pickled_problem is None:
+            helpers.pickled_problem = ray.put(self._pickled_problem)
+            for _ in range(self._fan_out.width - 1):
+                helpers.warming_up.append(self._warm_up_task.remote(self._instance_id, helpers.pickled_problem))
+        if helpers.warming_up:
+            timeout_s = None if self._fan_out.forced else 0
+            _, helpers.warming_up = ray.wait(helpers.warming_up, num_returns=len(helpers.warming_up), timeout=timeout_s)
+        return not helpers.warming_up
+
+    def _score_and_time(self, x: Array) -> Scores:
+        started = clock()
+        scores = self._score_here(x)
+        self._timings.candidate_s = (clock() - started) / len(x)
+        return scores
+
+    def _score_here(self, x: Array) -> Scores:
+        objective, violation = self._local.evaluate(x)
+        return Scores(objective, violation)
+
+    def _fetch(self, call: ray.ObjectRef, x: Array) -> Scores:
+        """Return the scores of x, which that call was to find."""
         try:
-            return ray.get(call) or ray.get(self._task.remote(self._key, self._known.parcel, x))
-        except ray.exceptions.RayError:  # lost, or an exception that should be raised here
-            return self._problem.evaluate(x)
-
-    def _pays(self, x: Array) -> bool:
-        return self._plan.forced or self._known.row_s * len(x) > WORTH_FAN_OUT_S
-
-    def _helpers_up(self) -> bool:
-        """New workers take seconds to load a problem. Unless it is forced, the search goes on meanwhile."""
-        known = self._known
-        if known.parcel is None:
-            known.parcel = ray.put(self._parcel)
-            known.warming = [self._task.remote(self._key, known.parcel, None) for _ in range(self._plan.width - 1)]
-        if known.warming:
-            wait_s = None if self._plan.forced else 0
-            known.warming = ray.wait(known.warming, num_returns=len(known.warming), timeout=wait_s)[1]
-        return not known.warming
+            reply = ray.get(call)
+            if isinstance(reply, ProblemNotLoaded):
+                reply = ray.get(self._score_task.remote(self._instance_id, self._helpers.pickled_problem, x))
+        except ray.exceptions.RayError:
+            # The helper was lost, or the problem raised an exception, which it will now raise here.
+            return self._score_here(x)
+        return reply

@@ -1,7 +1,7 @@
-"""Clears up after a private Ray when the command ends, even by kill -9.
+"""A script that clears up after a private Ray when the driver ends, even by kill -9.
 
-Ray's agents would stay for a minute, trying to report to a head that is gone. This runs as a script, with
-the driver's id and Ray's folder as arguments; its standard input closes when the driver ends.
+Ray's agents would otherwise stay for a minute, trying to report to a head that is gone. The script's arguments are the
+driver's process id and Ray's folder. It learns that the driver has ended when its standard input closes.
 """
 
 import shutil
@@ -9,33 +9,53 @@ import signal
 import sys
 import threading
 from contextlib import suppress
+from itertools import chain, repeat
 
 import psutil
 
-LOOKS_S = [0.25] * 40  # often while Ray starts; a look costs 10 ms
-LOOK_EVERY_S = 5.0
+# Ray's processes are looked for often while Ray starts, and seldom after that, as a look costs 10 ms.
+EARLY_LOOKS = 40
+EARLY_INTERVAL_S = 0.25
+LATER_INTERVAL_S = 5.0
 
 
 def guard(driver_id: int, folder: str) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    reader = threading.Thread(target=sys.stdin.buffer.read)
-    reader.start()
-    # Ray's own children name the folder. Theirs retitle themselves, so they are noted while their parents live.
-    found: set[psutil.Process] = set()
-    while reader.is_alive():
-        with suppress(psutil.Error):
-            for child in psutil.Process(driver_id).children():
-                with suppress(psutil.Error):
-                    if child != psutil.Process() and any(folder in word for word in child.cmdline()):
-                        found.update([child, *child.children(recursive=True)])
-        found = {process for process in found if process.is_running()}
-        reader.join(LOOKS_S.pop() if LOOKS_S else LOOK_EVERY_S)
-    for process in found:
+    """Keep track of Ray's processes while the driver lives. Then kill them and remove Ray's folder."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # what stops the driver must not stop its guard
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    for process in _track_until_driver_ends(driver_id, folder):
         with suppress(psutil.Error):
             process.kill()  # psutil first checks that the id has not passed to another process
     shutil.rmtree(folder, ignore_errors=True)
 
 
+def _track_until_driver_ends(driver_id: int, folder: str) -> set[psutil.Process]:
+    """Return the processes of Ray that were last seen alive. Once their parents are dead, nothing marks them."""
+    input_reader = threading.Thread(target=sys.stdin.buffer.read)
+    input_reader.start()
+    intervals_s = chain(repeat(EARLY_INTERVAL_S, EARLY_LOOKS), repeat(LATER_INTERVAL_S))
+    known: set[psutil.Process] = set()
+    while input_reader.is_alive():
+        known |= _ray_processes(driver_id, folder)
+        known = {process for process in known if process.is_running()}
+        input_reader.join(next(intervals_s))
+    return known
+
+
+def _ray_processes(driver_id: int, folder: str) -> set[psutil.Process]:
+    """Return the driver's children whose command names Ray's folder, with all their descendants."""
+    try:
+        children = psutil.Process(driver_id).children()
+    except psutil.Error:  # the driver has just ended
+        return set()
+    this_guard = psutil.Process()
+    found = set()
+    for child in children:
+        with suppress(psutil.Error):  # any of them may end meanwhile
+            if child != this_guard and any(folder in word for word in child.cmdline()):
+                found.update([child, *child.children(recursive=True)])
+    return found
+
+
 if __name__ == "__main__":
-    guard(int(sys.argv[1]), sys.argv[2])
+    guard(driver_id=int(sys.argv[1]), folder=sys.argv[2])

@@ -1,122 +1,153 @@
-"""A trial whose islands live on actors. The driver routes migrants and keeps each island's last state."""
+"""The driver's side of a trial whose islands live on hosts. It routes migrants and keeps each island's last state."""
 
 import time
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
-import cloudpickle
 import numpy as np
 
 from dist_lem.cluster.backlog import Pending
-from dist_lem.cluster.batch import FanOut, Paused, Terms, run_batch
-from dist_lem.cluster.deadline import Overrun, deadline, overran
-from dist_lem.cluster.workers import Lost
-from dist_lem.compiled import clock
+from dist_lem.cluster.batch import FanOut, Paused, TimeLimits, trial_from
+from dist_lem.cluster.deadline import timed_out
+from dist_lem.cluster.losses import WorkerLost, failure_after
+from dist_lem.cluster.resident import Assignment, HostReply, ResidentIslands, finish_trial, run_epochs
 from dist_lem.contract.problem import Problem
 from dist_lem.job.instance import Instance
 from dist_lem.search.archipelago import Archipelago
 from dist_lem.search.bound import Bound
-from dist_lem.search.epoch import EpochReport, EpochRequest
 from dist_lem.search.outcome import Outcome
-from dist_lem.search.trial import Trial, failure
+from dist_lem.search.trial import failure
+
+if TYPE_CHECKING:
+    from ray.actor import ActorHandle
+
+    from dist_lem.cluster.hosts import Hosts
+
+
+@dataclass
+class _Round:
+    """One call to each host of a trial. That is one epoch, unless a slice or a host ends first."""
+
+    started_at: float
+    timeout_s: float  # of the whole trial
+    fan_out: FanOut | None
+    calls_out: int = 0
+    has_moved_islands: bool = False  # to a host that may be new
+    longest_work_s: float = 0.0  # of any one host
+    loss: WorkerLost | None = None
+
+    @property
+    def seconds(self) -> float:
+        """The time that counts as the trial's. A new host first imports and compiles, which does not."""
+        if self.has_moved_islands:
+            return self.longest_work_s
+        return time.perf_counter() - self.started_at
 
 
 class HostedTrial:
-    """It goes in rounds: every host gets its islands' orders, and the next round waits for all of them."""
+    """A trial that goes in rounds: every host gets its islands' requests, and the next round waits for all of them."""
 
-    def __init__(self, pending: Pending, instance: Instance, bound: Bound) -> None:
-        self.pending, self.instance = pending, instance
-        paused = pending.paused
-        self.trial = (
-            cloudpickle.loads(paused.state) if paused else Trial(pending.config.recipe, pending.replicate, bound)
-        )
+    _round: _Round  # the latest; it exists once a round has started
+
+    def __init__(
+        self,
+        pending: Pending,
+        instance: Instance,
+        bound: Bound,
+        pool: "Hosts",
+        on_round_end: Callable[["HostedTrial"], None],
+    ) -> None:
+        self.pending = pending
+        self.trial = trial_from(pending.work, bound)
         assert isinstance(self.trial.search, Archipelago)
-        self.search = self.trial.search
-        self.hosts: list[Any] = []
-        self.calls = 0  # of this round, still out
+        self.archipelago = self.trial.search
+        self.hosts: list[ActorHandle] = []  # borrowed from the pool
+        self.is_in_round = False
         self.outcome: Outcome | None = None
-        self._home: dict[int, Any] = {}  # the host that has each island's latest state
-        self._lost: Lost | None = None
-        self._began, self._timeout_s = 0.0, np.inf
-        self._settling, self._worked_s = False, 0.0  # whether a host is new this round, and the longest host's work
+        self._instance = instance
+        self._pool = pool
+        self._on_round_end = on_round_end
+        self._host_of: dict[int, ActorHandle] = {}  # the host that has each island's latest state
 
-    def start_round(self, workers: Any, terms: Terms, fan_out: FanOut | None) -> None:
-        search, self._began = self.search, time.perf_counter()
-        self._timeout_s, self._settling, self._worked_s = terms.timeout_s, False, 0.0
-        self._home = {place: host for place, host in self._home.items() if host in self.hosts}
-        calls: list[tuple[Any, ...]]
-        if self.trial.stop_reason:  # the metrics are the problem's code, which the driver does not run
-            calls = [(self.hosts[0], _finish, self.paused(), self.trial.bound, terms)]
-        else:
-            calls, terms = [], terms.within(self.trial)
-            for host, places in zip(
-                self.hosts, np.array_split(range(len(search.islands)), len(self.hosts)), strict=True
-            ):
-                orders = {place: search.requests[place] for place in places.tolist() if place in search.requests}
-                moved = {place: search.islands[place] for place in orders if self._home.get(place) is not host}
-                self._settling |= bool(moved)
-                if orders:
-                    calls.append((host, _advance, self.pending.number, moved, orders, terms))
-        for host, function, *arguments in calls:
-            workers.submit((self, host), function, self.instance, *arguments, fan_out=fan_out, host=host)
-        self.calls = len(calls)
+    @property
+    def island_count(self) -> int:
+        """How many islands it has, which is the most hosts that it can use."""
+        return len(self.archipelago.islands)
 
-    def take(self, workers: Any, host: Any, result: Any) -> None:
-        self.calls -= 1
-        if isinstance(result, Lost):
-            workers.hosts.drop(self.hosts, host)
-            self._lost = result
-        elif isinstance(result, BaseException | Outcome):
-            self.outcome = self.outcome or (result if isinstance(result, Outcome) else failure(result))
-        else:
-            self._worked_s = max(self._worked_s, result[0])
-            for place, report, state in result[1]:
-                self.search.islands[place], self._home[place] = state, host
-                self.search.take_report(place, report)
-        if not self.calls:
+    def borrow_hosts(self, count: int) -> None:
+        """Take or give back hosts between two rounds, to have as near to that many as the pool allows."""
+        self._pool.lend(self.hosts, count)
+        # A host that was given back forgets these islands as soon as it serves another trial.
+        self._host_of = {number: host for number, host in self._host_of.items() if host in self.hosts}
+
+    def start_round(self, limits: TimeLimits, fan_out: FanOut | None) -> None:
+        """Send each host its islands' requests, or have one host finish the trial if its search has ended."""
+        self._round = _Round(time.perf_counter(), limits.timeout_s, fan_out)
+        self.is_in_round = True
+        if self.trial.stop_reason:
+            self._submit(self.hosts[0], partial(finish_trial, paused=Paused.of(self.trial), limits=limits))
+            return
+
+        limits_left = limits.left_for(self.trial)
+        shares = np.array_split(range(self.island_count), len(self.hosts))
+        for host, numbers in zip(self.hosts, shares, strict=True):
+            assignment = self._assignment_for(host, numbers.tolist())
+            if assignment.new_islands:
+                self._round.has_moved_islands = True
+            if assignment.requests:
+                self._submit(host, partial(run_epochs, assignment=assignment, limits=limits_left))
+
+    def _assignment_for(self, host: "ActorHandle", numbers: list[int]) -> Assignment:
+        """Return the open requests of those islands, with the state of each that does not live on that host."""
+        assignment = Assignment(self.pending.number, requests={}, new_islands={})
+        for number in numbers:
+            if number not in self.archipelago.requests:
+                continue
+            assignment.requests[number] = self.archipelago.requests[number]
+            if self._host_of.get(number) is not host:
+                assignment.new_islands[number] = self.archipelago.islands[number]
+        return assignment
+
+    def _submit(self, host: "ActorHandle", function: Callable[[Problem, ResidentIslands], HostReply | Outcome]) -> None:
+        self._pool.submit(host, self._instance, function, partial(self._take_result, host), self._round.fan_out)
+        self._round.calls_out += 1
+
+    def _take_result(self, host: "ActorHandle", result: HostReply | Outcome | BaseException) -> None:
+        if isinstance(result, HostReply):
+            self._take_reply(host, result)
+        elif isinstance(result, WorkerLost):
+            self._pool.write_off(self.hosts, host)  # its islands' requests stay open for the next round
+            self._round.loss = result
+        elif self.outcome is None:
+            self.outcome = result if isinstance(result, Outcome) else failure(result)
+
+        self._round.calls_out -= 1
+        if self._round.calls_out == 0:
             self._end_round()
 
-    def paused(self) -> Paused:
-        return Paused.of(self.trial)
+    def _take_reply(self, host: "ActorHandle", reply: HostReply) -> None:
+        self._round.longest_work_s = max(self._round.longest_work_s, reply.worked_s)
+        for island in reply.islands:
+            self._host_of[island.number] = host
+            self.archipelago.islands[island.number] = island.state
+            self.archipelago.take_report(island.number, island.report)
 
     def _end_round(self) -> None:
-        self.pending.losses = self.pending.losses + 1 if self._lost else 0
-        if self._lost:  # the time of a round that must be done again does not count
-            self.outcome = self.outcome or self._lost.verdict(self.pending.losses, self.trial.seconds, self._timeout_s)
-        elif not self.outcome:  # a new host first imports and compiles, which is not the trial's time
-            self.trial.seconds += self._worked_s if self._settling else time.perf_counter() - self._began
-        if self.trial.seconds > self._timeout_s:
-            self.outcome = overran(self._timeout_s)
-        self._lost = None
+        """Count the round's time or its loss, and fail the trial if either is too much."""
+        loss = self._round.loss
+        timeout_s = self._round.timeout_s
+        if loss is None:
+            self.pending.losses = 0
+            if self.outcome is None:
+                self.trial.seconds += self._round.seconds
+        else:  # the time of a round that must be done again does not count
+            self.pending.losses += 1
+            if self.outcome is None:
+                self.outcome = failure_after(loss, self.pending.losses, self.trial.seconds, timeout_s)
+        if self.trial.seconds > timeout_s:
+            self.outcome = timed_out(timeout_s)
 
-
-def _advance(
-    problem: Problem,
-    living: dict[Any, Any],
-    trial: int,
-    moved: dict[int, Any],
-    orders: dict[int, EpochRequest],
-    terms: Terms,
-) -> tuple[float, list[tuple[int, EpochReport, bytes]]] | Outcome:
-    for key in [key for key in living if key[0] != trial]:
-        del living[key]
-    for place, island in moved.items():
-        living[trial, place] = cloudpickle.loads(island) if isinstance(island, bytes) else island
-    began = clock()
-    pause_at, reports = began + terms.slice_s, []
-    try:
-        with deadline(terms.timeout_s, terms.expendable):
-            for place, order in orders.items():
-                island = living[trial, place]
-                reports.append((place, island.run_epoch(problem, order, pause_at), cloudpickle.dumps(island)))
-                if clock() >= pause_at:
-                    break
-    except Overrun:
-        return clock() - began, []  # the driver sees that time is up
-    except Exception as error:
-        return failure(error)
-    return clock() - began, reports
-
-
-def _finish(problem: Problem, living: dict[Any, Any], trial: Paused, bound: Bound, terms: Terms) -> Any:
-    living.clear()
-    return run_batch(problem, [trial], bound, terms)[0]
+        self.is_in_round = False
+        self._on_round_end(self)

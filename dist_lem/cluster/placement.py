@@ -17,12 +17,11 @@ WORTH_RAY_S = 8.0  # what one trial must have left, for a second core to win tha
 
 def run_all(scheduler: Scheduler, cpus: int | None, address: str | None, *, try_here_first: bool) -> None:
     """Run every trial. A paused trial can go on anywhere, so work may begin here and move to Ray."""
-    run, only_here = scheduler.plan.run, not uses_ray(cpus, address)
-    needs_ray = address or scheduler.for_actors.count or run.evaluation == "tasks" or run.trial_timeout_s
-    if only_here or (try_here_first and not needs_ray):
-        with threadpool_limits(1):  # as in a Ray worker, since a thread count can change a sum's rounding
-            move_at = time.perf_counter() + TRY_HERE_S
-            scheduler.run(ThisProcess(), lambda: not only_here and _worth_ray(scheduler, time.perf_counter() > move_at))
+    if not uses_ray(cpus, address):
+        _run_here(scheduler, may_move=False)
+    elif try_here_first and not address and not _needs_ray(scheduler):
+        _run_here(scheduler, may_move=True)
+
     if scheduler.unfinished:
         scheduler.listener.tick("Joining the cluster" if address else "Starting Ray")
         with _ray_workers(cpus, address) as workers:
@@ -30,27 +29,53 @@ def run_all(scheduler: Scheduler, cpus: int | None, address: str | None, *, try_
 
 
 def uses_ray(cpus: int | None, address: str | None) -> bool:
+    """Say whether a run with these settings may use Ray: on a cluster, or on more than one CPU."""
     return bool(address) or (cpus or available_cpus()) > 1
 
 
 def cluster_address(given: str | None, cpus: int | None) -> str | None:
-    """`ray job submit` sets RAY_ADDRESS. "local" is Ray's word for none."""
-    address = given or (os.environ.get("RAY_ADDRESS") if cpus != 1 else None)
-    return None if address in ("", "local") else address
+    """Return the address of the cluster to join, or None to stay on this machine."""
+    address = given
+    if not address and cpus != 1:
+        address = os.environ.get("RAY_ADDRESS")  # `ray job submit` sets it
+    if address in ("", "local"):  # the second is Ray's word for no cluster
+        return None
+    return address
 
 
-def _worth_ray(scheduler: Scheduler, slow: bool) -> bool:
-    paused, run = scheduler.backlog.next_paused(), scheduler.plan.run
-    divisible = paused and (
-        (paused.suits_actors and run.islands == "auto") or (paused.suits_fan_out and run.evaluation == "auto")
-    )
-    if paused and divisible and paused.left_s > WORTH_RAY_S:
+def _needs_ray(scheduler: Scheduler) -> bool:
+    """Say whether the job asks for what only Ray has: actors, tasks, or workers that can be ended."""
+    settings = scheduler.plan.run
+    return scheduler.host_backlog.count > 0 or settings.evaluation == "tasks" or bool(settings.trial_timeout_s)
+
+
+def _run_here(scheduler: Scheduler, may_move: bool) -> None:
+    """Run trials in this process: all of them, or only until Ray is worth its start."""
+    with threadpool_limits(1):  # as in a Ray worker, since a thread count can change a sum's rounding
+        started = time.perf_counter()
+
+        def should_leave() -> bool:
+            return may_move and _is_worth_ray(scheduler, time.perf_counter() - started)
+
+        scheduler.run(ThisProcess(), should_leave)
+
+
+def _is_worth_ray(scheduler: Scheduler, elapsed_s: float) -> bool:
+    """Say whether several trials are left after a fair try here, or a long one that more cores would speed up."""
+    if elapsed_s > TRY_HERE_S and scheduler.unfinished > 1:
         return True
-    return slow and scheduler.unfinished > 1
+    paused = scheduler.backlog.next_paused()
+    if paused is None or paused.left_s <= WORTH_RAY_S:
+        return False
+    settings = scheduler.plan.run
+    can_use_actors = paused.suits_actors and settings.islands == "auto"
+    can_fan_out = paused.suits_fan_out and settings.evaluation == "auto"
+    return can_use_actors or can_fan_out
 
 
 @contextmanager
 def _ray_workers(cpus: int | None, address: str | None) -> Iterator[Workers]:
+    """Use the calling program's Ray if it has one. Otherwise join the cluster, or start a private Ray."""
     import ray
 
     from dist_lem.cluster.joining import joined
@@ -59,6 +84,10 @@ def _ray_workers(cpus: int | None, address: str | None) -> Iterator[Workers]:
 
     with ExitStack() as stack:
         if not ray.is_initialized():
-            cpus = cpus if address else cpus or available_cpus()
-            stack.enter_context(joined(address) if address else local_ray(cpus or 1))
-        yield stack.enter_context(closing(RayWorkers(cpus)))
+            if address:
+                stack.enter_context(joined(address))
+            else:
+                cpus = cpus or available_cpus()
+                stack.enter_context(local_ray(cpus))
+        with closing(RayWorkers(cpus)) as workers:
+            yield workers

@@ -1,44 +1,71 @@
-"""Problems travel once to each node, and are unpacked once by each worker."""
+"""How problems reach workers: each travels once to a node, and is unpickled once by each worker there."""
 
 from collections import OrderedDict
-from typing import Any
+from collections.abc import Callable
+from typing import Generic, TypeVar
 
 import cloudpickle
 import numpy as np
 import ray
 
+from dist_lem.arrays import Array
 from dist_lem.contract.problem import Problem
 from dist_lem.job.instance import Instance
 
-PROBLEMS_KEPT = 8
+PROBLEMS_KEPT = 8  # trials come problem by problem, so a few are enough, and a sweep of many must not fill the memory
 
-_unpacked: OrderedDict[str, Problem] = OrderedDict()
+Value = TypeVar("Value")
+
+
+class ProblemCache(Generic[Value]):
+    """One value for each of the PROBLEMS_KEPT problems that were used last, by the id of their instance."""
+
+    def __init__(self) -> None:
+        self._values: OrderedDict[str, Value] = OrderedDict()
+
+    def __contains__(self, instance_id: str) -> bool:
+        return instance_id in self._values
+
+    def get(self, instance_id: str, make: Callable[[], Value]) -> Value:
+        """Return that problem's value, which is made if it is not there."""
+        if instance_id not in self._values:
+            self._values[instance_id] = make()
+        self._values.move_to_end(instance_id)
+        if len(self._values) > PROBLEMS_KEPT:
+            self._values.popitem(last=False)
+        return self._values[instance_id]
 
 
 class Shipper:
+    """The driver's side, which puts pickled problems into Ray's object store."""
+
     def __init__(self) -> None:
-        self._parcels: OrderedDict[str, Any] = OrderedDict()
+        self._references = ProblemCache[ray.ObjectRef]()
 
-    def parcel(self, instance: Instance) -> Any:
-        """The pickled problem as an array, which a call reads from shared memory without a copy."""
-        if instance.id not in self._parcels:
-            self._parcels[instance.id] = ray.put(np.frombuffer(cloudpickle.dumps(instance.problem), np.uint8))
-        return recently_used(self._parcels, instance.id)
+    def reference_to(self, instance: Instance) -> ray.ObjectRef:
+        """Return a reference to the pickled problem. Given as an argument, it reaches the worker as the pickle."""
+        return self._references.get(instance.id, lambda: ray.put(_pickled(instance.problem)))
 
 
-def is_unpacked(key: str) -> bool:
-    return key in _unpacked
+def _pickled(problem: Problem) -> Array:
+    """Return the pickle as an array of bytes, which a worker reads from shared memory without a copy."""
+    return np.frombuffer(cloudpickle.dumps(problem), np.uint8)
 
 
-def unpack(key: str, parcel: Any) -> Problem:
-    # Unpickling gives writable arrays. Ray's own are read-only, and numba would compile again for those.
-    if key not in _unpacked:
-        _unpacked[key] = cloudpickle.loads(parcel.data)
-    return recently_used(_unpacked, key)
+_loaded = ProblemCache[Problem]()  # in this worker
 
 
-def recently_used(recent: OrderedDict[str, Any], key: str) -> Any:
-    recent.move_to_end(key)
-    if len(recent) > PROBLEMS_KEPT:
-        recent.popitem(last=False)
-    return recent[key]
+def is_loaded(instance_id: str) -> bool:
+    """Say whether this worker holds that problem."""
+    return instance_id in _loaded
+
+
+def load_problem(instance_id: str, pickled_problem: Array | None) -> Problem:
+    """Return this worker's copy of a problem. The pickle is needed only if it holds none yet."""
+
+    def unpickle() -> Problem:
+        # Unpickling gives writable arrays. Ray's own are read-only, and numba would compile again for those.
+        assert pickled_problem is not None
+        return cloudpickle.loads(pickled_problem.data)
+
+    return _loaded.get(instance_id, unpickle)

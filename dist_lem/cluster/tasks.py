@@ -1,124 +1,123 @@
-"""Calls as Ray tasks, or on actors."""
+"""`Workers` on Ray: each call is a task."""
 
 import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TypeVar
 
 import cloudpickle
 import ray
-from ray import exceptions
 
 from dist_lem.arrays import Array
 from dist_lem.cluster.batch import FanOut
-from dist_lem.cluster.fanout import problem_for
+from dist_lem.cluster.fanout import problem_for_call
 from dist_lem.cluster.hosts import Hosts
-from dist_lem.cluster.joining import unreachable
+from dist_lem.cluster.in_flight import HOW_TO_RESUME, InFlight
+from dist_lem.cluster.joining import connection_fault
+from dist_lem.cluster.losses import WorkerLost
 from dist_lem.cluster.shipping import Shipper
-from dist_lem.cluster.workers import Lost
-from dist_lem.errors import InputError, RunError
+from dist_lem.contract.problem import Problem
+from dist_lem.errors import RunError
 from dist_lem.job.instance import Instance
 from dist_lem.results.build import build_id
 
-LOSSES = (
-    exceptions.ActorDiedError,
-    exceptions.ActorUnavailableError,
-    exceptions.WorkerCrashedError,
-    exceptions.NodeDiedError,
-    exceptions.OutOfMemoryError,
-    exceptions.ObjectLostError,
-)
-LOOK_EVERY_S = 1.0
-_RESUME = "Finished trials are stored; run the same command to resume."
+CALLS_PER_SLOT = 2  # one to run and one to follow it at once; those that wait are what an autoscaler sees
+CHECK_CLUSTER_EVERY_S = 1.0  # a new node waits this long for work, and each check costs the driver two round trips
+HEAD_RETRY_S = 1.0  # before a second try to reach the head, so that one failed connection does not end a run
+
+Result = TypeVar("Result")
 
 log = logging.getLogger("dist_lem")
 
 
-def _call(key: str, parcel: Array, fan_out: FanOut | None, build: str, call: bytes) -> bytes:
-    problem = problem_for(key, parcel, fan_out, build, on_actor=False)
-    function, arguments = cloudpickle.loads(call)
-    return cloudpickle.dumps(function(problem, *arguments))
+def _call(
+    instance_id: str, pickled_problem: Array, fan_out: FanOut | None, driver_build: str, pickled_function: bytes
+) -> bytes:
+    """Run one call on a worker. The function comes pickled, so that the builds are compared before it is read."""
+    problem = problem_for_call(instance_id, pickled_problem, fan_out, driver_build, on_actor=False)
+    function = cloudpickle.loads(pickled_function)
+    return cloudpickle.dumps(function(problem))
 
 
 class RayWorkers:
-    def __init__(self, most: int | None) -> None:
-        """Use that many CPUs, or else all that the cluster has at each moment."""
-        self.most, self.elastic = most, most is None
-        self.shipper, self.hosts = Shipper(), Hosts()
+    """The CPUs of the Ray that this process is connected to."""
+
+    def __init__(self, max_cpus: int | None) -> None:
+        """Use at most that many CPUs, or else all that the cluster has at each moment."""
+        self.may_grow = max_cpus is None
+        self._max_cpus = max_cpus
         self._head = ray.get_runtime_context().gcs_address
-        self._task = ray.remote(num_cpus=1, max_retries=0)(_call)  # the scheduler retries, and counts
-        self._holds: dict[Any, str] = {}
-        self._tickets: dict[Any, tuple[Any, float]] = {}  # with the time of sending
-        self._look()
+        self._task = ray.remote(num_cpus=1, max_retries=0)(_call)  # the scheduler retries, and counts the tries
+        self._shipper = Shipper()
+        self._in_flight = InFlight()
+        self.hosts = Hosts(self._shipper, self._in_flight)
+        self._check_cluster()
 
     @property
-    def room(self) -> int:
-        """One to run and one to follow it at once. Those that wait are what an autoscaler sees."""
-        return 2 * self.slots
+    def max_in_flight(self) -> int:
+        """How many calls are worth having submitted at once."""
+        return CALLS_PER_SLOT * self.slots
 
     def submit(
         self,
-        ticket: Any,
-        function: Callable[..., Any],
         instance: Instance,
-        *arguments: Any,
+        function: Callable[[Problem], Result],
+        on_end: Callable[[Result | BaseException], None],
         fan_out: FanOut | None = None,
-        host: Any = None,
     ) -> None:
-        """On a host, `function` also gets the host's islands."""
-        call, runner = cloudpickle.dumps((function, arguments)), self._task if host is None else host.call
-        # An argument from the object store costs a trip to the raylet, which a host need not make twice.
-        parcel = (
-            None
-            if host is not None and not fan_out and self._holds.get(host) == instance.id
-            else self.shipper.parcel(instance)
-        )
-        self._holds[host] = instance.id
-        self._tickets[runner.remote(instance.id, parcel, fan_out, build_id(), call)] = ticket, time.perf_counter()
+        """Start `function(instance.problem)` as a task."""
+        pickled_problem = self._shipper.reference_to(instance)
+        reference = self._task.remote(instance.id, pickled_problem, fan_out, build_id(), cloudpickle.dumps(function))
+        self._in_flight.add(reference, on_end)
 
-    def collect(self, timeout_s: float) -> list[tuple[Any, Any]]:
-        running = [*self._tickets, *self.hosts.starting]
-        ended = ray.wait(running, timeout=timeout_s)[0] and ray.wait(running, num_returns=len(running), timeout=0)[0]
-        results = []
-        for reference in ended:
-            if reference in self._tickets:
-                ticket, sent = self._tickets.pop(reference)
-                results.append((ticket, _result(reference, time.perf_counter() - sent)))
-            else:  # a host that died while starting is found out at its first call
-                self.hosts.idle.append(self.hosts.starting.pop(reference))
-        if time.perf_counter() > self._next_look or any(isinstance(result, Lost) for _, result in results):
-            self._look()
-        return results
+    def wait(self, timeout_s: float) -> None:
+        """Wait until a call ends or a host comes up. Then call `on_end` for each call that has ended."""
+        ended_calls = []
+        for reference in _ended_among([*self._in_flight.references, *self.hosts.starting], timeout_s):
+            if reference in self.hosts.starting:
+                self.hosts.note_started(reference)
+            else:
+                ended_calls.append(self._in_flight.take(reference))
+
+        has_lost_worker = any(isinstance(call.result, WorkerLost) for call in ended_calls)
+        if has_lost_worker or time.perf_counter() > self._next_check:
+            self._check_cluster()
+        for call in ended_calls:
+            call.on_end(call.result)
 
     def close(self) -> None:
-        """Leave nothing running on a Ray that goes on without us."""
-        with suppress(Exception):
-            if not unreachable(self._head):
-                for reference in self._tickets:
+        """Leave nothing running on a Ray that goes on without this run."""
+        with suppress(Exception):  # it must not hide the error that ended the run
+            if connection_fault(self._head) is None:
+                for reference in self._in_flight.references:
                     ray.cancel(reference)
-                self.hosts.resize(0, 0)
+                self.hosts.resize(least=0, most=0)
 
-    def _look(self) -> None:
-        # Left alone, Ray would wait a minute for its head and then end this process.
-        if unreachable(self._head) and (fault := time.sleep(1) or unreachable(self._head)):  # type: ignore[func-returns-value]
-            raise RunError(f"Ray's head at {self._head} is gone ({fault}). {_RESUME}")
+    def _check_cluster(self) -> None:
+        """Count the CPUs anew, as nodes come and go."""
+        self._require_head()
         cpus = int(ray.cluster_resources().get("CPU", 0))
-        if not cpus:
+        if cpus == 0:
             log.warning("The cluster has no CPUs now. Waiting for a node to join.")
-        self.slots = max(min(cpus, self.most or cpus), 1)
-        self._next_look = time.perf_counter() + LOOK_EVERY_S
+        if self._max_cpus is not None:
+            cpus = min(cpus, self._max_cpus)
+        self.slots = max(cpus, 1)
+        self._next_check = time.perf_counter() + CHECK_CLUSTER_EVERY_S
+
+    def _require_head(self) -> None:
+        """Stop the run if the head is gone. Left alone, Ray would wait a minute for it and then end this process."""
+        if connection_fault(self._head) is None:
+            return
+        time.sleep(HEAD_RETRY_S)
+        fault = connection_fault(self._head)
+        if fault is not None:
+            raise RunError(f"Ray's head at {self._head} is gone ({fault}). {HOW_TO_RESUME}")
 
 
-def _result(reference: Any, seconds: float) -> Any:
-    try:
-        return cloudpickle.loads(ray.get(reference))
-    except exceptions.LocalRayletDiedError:
-        raise RunError(f"Ray has died on this machine. {_RESUME}") from None
-    except (exceptions.RayTaskError, *LOSSES) as error:
-        if "No module named 'dist_lem" in str(error):
-            raise InputError("A node of the cluster lacks dist-lem. Install this same build on every node.") from None
-        if isinstance(error, exceptions.RayTaskError):
-            return error.cause
-        log.warning(f"A worker was lost ({type(error).__name__}). Its work is tried again.")
-        return Lost(type(error).__name__, seconds)
+def _ended_among(references: list[ray.ObjectRef], timeout_s: float) -> list[ray.ObjectRef]:
+    """Wait for the first of those calls to end, and return all that have ended by then."""
+    ended, _ = ray.wait(references, timeout=timeout_s)
+    if ended:
+        ended, _ = ray.wait(references, num_returns=len(references), timeout=0)
+    return ended

@@ -1,64 +1,90 @@
-"""Calls on a problem, run here or somewhere else."""
+"""What the scheduler asks of the processes that run its calls, and the simplest such worker: the driver itself."""
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any, Protocol
+from functools import partial
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
-from dist_lem.cluster.deadline import GRACE_S, overran
+from dist_lem.cluster.batch import FanOut
+from dist_lem.contract.problem import Problem
 from dist_lem.job.instance import Instance
-from dist_lem.search.outcome import Outcome
 
-POLL_S = 0.25
-MAX_LOSSES = 4
+if TYPE_CHECKING:
+    from dist_lem.cluster.hosts import Hosts
 
+POLL_S = 0.25  # the longest wait for a call, after which the progress line is drawn and the writer is checked
 
-class Lost(Exception):
-    """The process that ran a call died. The call itself may be innocent."""
-
-    def __init__(self, cause: str, seconds: float) -> None:
-        super().__init__(cause)
-        self.seconds = seconds  # since the call was sent
-
-    def verdict(self, losses: int, used_s: float, timeout_s: float) -> Outcome | None:
-        """The failure of a trial that ran alone, unless it deserves another try."""
-        if losses > 1 and used_s + self.seconds > timeout_s + GRACE_S:  # once, it may have waited its turn
-            return overran(timeout_s)
-        return Outcome(error=f"Its worker died {losses} times running ({self}).") if losses >= MAX_LOSSES else None
+Result = TypeVar("Result")
 
 
 class Workers(Protocol):
-    slots: int  # calls that can run at once
-    hosts: Any  # actors for islands, if there can be any
-    elastic: bool  # more CPUs may come if work is seen to wait
+    """Processes that run functions on a problem. `ThisProcess` and `RayWorkers` are the two kinds."""
 
     @property
-    def room(self) -> int:
-        """Calls worth having in flight."""
+    def slots(self) -> int:
+        """How many calls can run at once."""
+
+    @property
+    def max_in_flight(self) -> int:
+        """How many calls are worth having submitted at once."""
+
+    @property
+    def may_grow(self) -> bool:
+        """Whether more CPUs may come if work is seen to wait."""
+
+    @property
+    def hosts(self) -> "Hosts | None":
+        """The actors for islands, or None without Ray."""
 
     def submit(
-        self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any, fan_out: Any = None
+        self,
+        instance: Instance,
+        function: Callable[[Problem], Result],
+        on_end: Callable[[Result | BaseException], None],
+        fan_out: FanOut | None = None,
     ) -> None:
-        """Start `function(instance.problem, *arguments)`."""
+        """Start `function(instance.problem)`. A later `wait` gives `on_end` its result or its exception.
 
-    def collect(self, timeout_s: float) -> list[tuple[Any, Any]]:
-        """The tickets of the calls that have ended, each with its result or its exception."""
+        The exception is `WorkerLost` if the process died.
+        """
+
+    def wait(self, timeout_s: float) -> None:
+        """Wait until a call ends, or for about that long. Then call `on_end` for each call that has ended."""
 
 
 class ThisProcess:
-    slots = room = 1
-    hosts, elastic = None, False
+    """`Workers` without Ray. The driver runs the calls itself, one in each `wait`."""
+
+    slots = 1
+    max_in_flight = 1
+    may_grow = False
+    hosts = None
 
     def __init__(self) -> None:
-        self._calls: deque[tuple[Any, Callable[..., Any], tuple[Any, ...]]] = deque()
+        self._calls: deque[Callable[[], None]] = deque()
 
     def submit(
-        self, ticket: Any, function: Callable[..., Any], instance: Instance, *arguments: Any, fan_out: Any = None
+        self,
+        instance: Instance,
+        function: Callable[[Problem], Result],
+        on_end: Callable[[Result | BaseException], None],
+        fan_out: FanOut | None = None,
     ) -> None:
-        self._calls.append((ticket, function, (instance.problem, *arguments)))
+        """Queue the call. There is no other process to fan out to."""
+        self._calls.append(partial(_run_here, instance.problem, function, on_end))
 
-    def collect(self, timeout_s: float) -> list[tuple[Any, Any]]:
-        ticket, function, arguments = self._calls.popleft()
-        try:
-            return [(ticket, function(*arguments))]
-        except Exception as error:
-            return [(ticket, error)]
+    def wait(self, timeout_s: float) -> None:
+        """Run the oldest call to its end, however long that takes."""
+        run_call = self._calls.popleft()
+        run_call()
+
+
+def _run_here(
+    problem: Problem, function: Callable[[Problem], Result], on_end: Callable[[Result | BaseException], None]
+) -> None:
+    result: Result | BaseException
+    try:
+        result = function(problem)
+    except Exception as error:
+        result = error
+    on_end(result)

@@ -2,11 +2,20 @@
 
 import os
 import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support import ROOT, assert_same_run, island_job, market_job, sweep
+
+from dist_lem.cluster.backlog import Pending
+from dist_lem.cluster.batch import TimeLimits
+from dist_lem.cluster.hosted import HostedTrial
+from dist_lem.job.file import load_job
+from dist_lem.job.plan import Plan
+from dist_lem.search.bound import Bound
+from dist_lem.search.trial import Trial
 
 pytestmark = pytest.mark.usefixtures("_ray")
 
@@ -17,18 +26,23 @@ class Witness:
     lower, upper = (-5, -5), (5, 5)
 
     def __init__(self, folder, seconds=0.0, fail=False):
-        self.folder, self.seconds, self.fail = folder, seconds, fail
+        self.folder = folder
+        self.seconds = seconds
+        self.fail = fail
 
     def evaluate(self, x):
         import ray
 
         actor = ray.get_runtime_context().get_actor_id() if ray.is_initialized() else None
-        Path(self.folder, f"{'actor' if actor else 'task'}-{os.getpid()}").touch()
+        kind = "actor" if actor else "task"
+        Path(self.folder, f"{kind}-{os.getpid()}").touch()
         time.sleep(self.seconds)
-        return np.abs(x).sum(axis=1 + self.fail)
+        axis = 2 if self.fail else 1  # x has no axis 2
+        return np.abs(x).sum(axis=axis)
 
 
 def witnessed(job, placement, **options):
+    """Run the job on a Witness. Return the run, and "actor" or "task" for each process that scored it."""
     Path("seen").mkdir(exist_ok=True)
     job = job | {"problem": {"kind": Witness, "folder": str(Path("seen").absolute()), **options}}
     run = sweep(job, cpus=2, overrides={"run.islands": placement})
@@ -56,16 +70,43 @@ def test_two_actors_serve_every_trial_however_many_islands():
     assert seen == ["actor", "actor"] and (run.trials["status"] == "ok").all()
 
 
+def test_two_trials_that_take_turns_on_one_host_give_their_own_results():
+    from dist_lem.cluster.tasks import RayWorkers
+
+    plan = Plan(load_job(island_job(1200) | {"trials": 2}, {}))
+    config = plan.config(0)
+    instance = plan.instance(0)
+    with closing(RayWorkers(1)) as workers:
+        workers.hosts.resize(least=1, most=1)
+        while workers.hosts.starting:
+            workers.wait(1)
+
+        def hosted_trial(replicate):
+            pending = Pending(replicate, config, replicate)
+            return HostedTrial(pending, instance, Bound(), workers.hosts, lambda hosted: hosted.borrow_hosts(0))
+
+        trials = [hosted_trial(0), hosted_trial(1)]
+        while running := [hosted for hosted in trials if hosted.outcome is None]:
+            for hosted in running:
+                hosted.borrow_hosts(1)
+                hosted.start_round(TimeLimits(slice_s=5), fan_out=None)
+                while hosted.is_in_round:
+                    workers.wait(1)
+
+    for replicate, hosted in enumerate(trials):
+        alone = Trial(config.recipe, replicate, Bound()).advance(instance.problem)
+        assert hosted.outcome.error is None
+        np.testing.assert_array_equal(hosted.outcome.history, alone.history)
+
+
 def test_auto_moves_a_lone_slow_trial_to_actors():
-    assert witnessed(island_job(8000) | {"run": {"evaluation": "local"}}, "auto", seconds=0.01)[1] == [
-        "actor",
-        "actor",
-        "task",
-    ]
+    _, seen = witnessed(island_job(8000) | {"run": {"evaluation": "local"}}, "auto", seconds=0.01)
+    assert seen == ["actor", "actor", "task"]
 
 
 def test_auto_leaves_a_sweep_to_tasks():
-    assert set(witnessed(island_job() | {"trials": 8}, "auto")[1]) == {"task"}
+    _, seen = witnessed(island_job() | {"trials": 8}, "auto")
+    assert set(seen) == {"task"}
 
 
 def test_an_exception_on_an_actor_fails_the_trial_with_its_traceback():
@@ -81,7 +122,7 @@ def test_fan_out_changes_no_result_even_when_every_cpu_holds_an_island(job):
 
 
 def test_fan_out_from_actors_reaches_tasks():
-    seen = witnessed(island_job(400, count=2) | {"run": {"evaluation": "tasks"}}, "actors")[1]
+    _, seen = witnessed(island_job(400, count=2) | {"run": {"evaluation": "tasks"}}, "actors")
     assert set(seen) == {"actor", "task"}
 
 

@@ -41,8 +41,13 @@ def slow_job(trials):
     return write_job(job, "study/job.toml")
 
 
-def on(cluster, job="study/job.toml"):
-    return "sweep", job, "--out", "run", "--no-report", "--address", cluster.address
+SWEEP = ("sweep", "study/job.toml", "--out", "run", "--no-report")
+BUSY_TASK = "ray::_call"  # Ray's titles for its processes
+BUSY_HOST = "ray::IslandHost.call"
+
+
+def on(cluster):
+    return *SWEEP, "--address", cluster.address
 
 
 def test_a_worker_an_actor_a_node_and_the_driver_die_twice_each():
@@ -59,12 +64,15 @@ def test_a_worker_an_actor_a_node_and_the_driver_die_twice_each():
         def replace_a_node():
             kill_tree(nodes.pop(0))
             nodes.append(cluster.add())
-            wait_for(lambda: any(p in nodes[-1].children(recursive=True) for t in busy for p in cluster.processes(t)))
+            wait_for(lambda: is_busy(nodes[-1]))
 
-        busy = ("ray::_call", "ray::IslandHost.call")
-        for title in busy:
+        def is_busy(node):
+            busy = cluster.processes(BUSY_TASK) + cluster.processes(BUSY_HOST)
+            return any(process in busy for process in node.children(recursive=True))
+
+        for title in (BUSY_TASK, BUSY_HOST):
             with started(*on(cluster), env=cluster.environment) as driver:
-                if title != busy[0]:
+                if title == BUSY_HOST:  # hosts get CPUs only once the batches are done
                     Path("brake").unlink()
                     wait_for(lambda: cluster.processes("ray::IslandHost"))
                     Path("brake").touch()
@@ -74,7 +82,7 @@ def test_a_worker_an_actor_a_node_and_the_driver_die_twice_each():
                 assert driver.poll() is None
                 driver.kill()
         Path("brake").unlink()
-        result = command(*on(cluster)[:-2], env=cluster.environment | {"RAY_ADDRESS": cluster.address})
+        result = command(*SWEEP, env=cluster.environment | {"RAY_ADDRESS": cluster.address})
         assert result.returncode == 0 and "already holds" in result.stderr, result.stderr
     assert_same_run("run", sweep(job, "whole").path)
     assert not list(Path("run").glob("checkpoints/*"))
@@ -86,13 +94,13 @@ def test_faults_of_a_cluster_get_plain_messages():
     def refused(words, *arguments, status=2, **environment):
         environment = {name: value for name, value in (cluster.environment | environment).items() if value}
         result = command(*arguments, env=environment)
-        assert (result.returncode, words in result.stderr, "Traceback" in result.stderr) == (status, True, False), (
-            result.stderr
-        )
+        assert result.returncode == status, result.stderr
+        assert words in result.stderr
+        assert "Traceback" not in result.stderr
 
     with Cluster() as cluster, socket.create_server(("127.0.0.1", 0)) as mute:
-        refused("nothing answers", *on(cluster)[:-1], "127.0.0.1:9")
-        refused("does not answer as a Ray head", *on(cluster)[:-1], f"127.0.0.1:{mute.getsockname()[1]}")
+        refused("nothing answers", *SWEEP, "--address", "127.0.0.1:9")
+        refused("does not answer as a Ray head", *SWEEP, "--address", f"127.0.0.1:{mute.getsockname()[1]}")
         refused("token is missing or wrong", *on(cluster), RAY_AUTH_TOKEN="wrong")
         refused("token is missing or wrong", *on(cluster), RAY_AUTH_TOKEN="", HOME=str(Path.cwd()))
 
@@ -112,7 +120,7 @@ def test_faults_of_a_cluster_get_plain_messages():
     Path("brake").unlink()
     assert_same_run(sweep(job).path, sweep(job, "whole").path)
     with Cluster(PRETEND_RAY_VERSION="2.0.0") as cluster:
-        refused("it runs Ray 2.0.0", *on(cluster, job), "--fresh")
+        refused("it runs Ray 2.0.0", *on(cluster), "--fresh")
 
 
 # Inside a private network: the worker gets one of its own, a link to the head's, and an empty disk over the job.
@@ -140,7 +148,7 @@ def test_a_worker_in_another_network_that_cannot_see_the_job():
     slow_job(2)
     shutil.copytree(ROOT / "jobs/data", "study/data")
     shutil.copy(ROOT / "jobs/own-grid.toml", "study")
-    environment = os.environ | {"PYTHONPATH": str(ROOT / "tests")}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])}
     subprocess.run([*PRIVATE, sys.executable, "-c", APART, "job", "own-grid"], env=environment, check=True, timeout=300)
     for job in ("job", "own-grid"):
         assert_same_run(f"outputs/{job}", sweep(f"study/{job}.toml", job).path)

@@ -21,7 +21,8 @@ def test_interrupted_in_every_way_a_run_on_two_cpus_equals_an_unbroken_one_on_on
     stored = set()
     for number, status in [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)]:
         with started(*RUN) as process:
-            seen = wait_for(lambda stored=stored: (now := stored_ids("run")) > stored and now)
+            wait_for(lambda stored=stored: stored_ids("run") > stored)
+            seen = stored | stored_ids("run")
             children = process.children(recursive=True)
             assert any("raylet" in child.name() for child in children)
             if number == signal.SIGINT:
@@ -60,14 +61,17 @@ def can_make_network():
 
 
 def packets_sent(pid):
+    """Return how many packets have left by the link of that process's network."""
     line = next(line for line in Path(f"/proc/{pid}/net/dev").read_text().splitlines() if "near:" in line)
-    return int(line.partition(":")[2].split()[9])
+    counters = line.partition(":")[2].split()  # eight for what was received, then the bytes and packets sent
+    return int(counters[9])
 
 
 @pytest.mark.skipif(not can_make_network(), reason="cannot make a network namespace here")
 def test_ray_listens_on_loopback_only_and_sends_nothing_out(tmp_path):
     write_job(LONG)
-    (home := tmp_path / "home").mkdir()
+    home = tmp_path / "home"
+    home.mkdir()
     environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     environment |= {"HOME": str(home), "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))}
     addresses = set()
@@ -91,6 +95,7 @@ def test_ray_listens_on_loopback_only_and_sends_nothing_out(tmp_path):
             check=True,
         )
         assert wait_for(lambda: packets_sent(process.pid), 5)
+    # 127.0.0.1, ::ffff:127.0.0.1 and ::1, as /proc spells them.
     loopback = {"0100007F", "0000000000000000FFFF00000100007F", "00000000000000000000000001000000"}
     assert addresses and addresses <= loopback
     assert not list(home.iterdir())

@@ -27,8 +27,12 @@ class Trouble:
 
 
 def errors_by_way(job, ways, cpus, **run):
+    """Return the errors that each way of making trouble gives, without Ray's own word in brackets."""
     trials = sweep(job | {"problem": {"kind": Trouble, "sweep": {"way": ways}}, "run": run}, cpus=cpus).trials
-    return {way: {re.sub(r" \(.*", "", e or "") for e in rows["error"]} for way, rows in trials.groupby("problem_way")}
+    errors = {}
+    for way, rows in trials.groupby("problem_way"):
+        errors[way] = {re.sub(r" \(.*", "", error or "") for error in rows["error"]}
+    return errors
 
 
 @pytest.mark.usefixtures("_ray")
@@ -43,10 +47,13 @@ class Unlucky:
     """Kills its worker on one replicate of many."""
 
     def __init__(self, setting):
-        self.x, self.doomed = setting.lower[None], setting.seed.spawn_key[0] == 150
+        self.x = setting.lower[None]
+        self.replicate = setting.seed.spawn_key[0]
 
     def ask(self):
-        return os._exit(1) if self.doomed else self.x
+        if self.replicate == 150:
+            os._exit(1)
+        return self.x
 
     def tell(self, fitness):
         pass

@@ -15,6 +15,8 @@ from dist_lem.search.trial import Trial
 
 
 class Members:
+    """A MigrantTrader whose members have one gene, which is ten times their fitness."""
+
     def __init__(self, *fitness):
         self.fitness = np.array(fitness, float)
         self.x = self.fitness[:, None] * 10
@@ -23,7 +25,8 @@ class Members:
         return self.x, self.fitness
 
     def receive(self, places, x, fitness):
-        self.x[places], self.fitness[places] = x, fitness
+        self.x[places] = x
+        self.fitness[places] = fitness
 
 
 def migrants(*fitness):
@@ -53,7 +56,8 @@ def test_the_random_topology_is_a_new_ring_each_time():
 
 
 def test_the_best_leave_and_replace_the_worst_if_they_are_better_and_new():
-    rule, rng = IslandsOptions(migrants=2), np.random.default_rng(1)
+    rule = IslandsOptions(migrants=2)
+    rng = np.random.default_rng(1)
     assert emigrants(Members(5, 1, 3), rule, rng).fitness.tolist() == [1, 3]
     island = Members(5, 1, 9, 7)
     assert admit(island, migrants(6, 1, 2, 2, 8), rule, rng).tolist() == [True, False, True, False, False]
@@ -61,7 +65,8 @@ def test_the_best_leave_and_replace_the_worst_if_they_are_better_and_new():
 
 
 def test_random_members_may_leave_and_make_way():
-    rule, rng = IslandsOptions(send="random", replace="random"), np.random.default_rng(1)
+    rule = IslandsOptions(send="random", replace="random")
+    rng = np.random.default_rng(1)
     assert {emigrants(Members(5, 1, 3), rule, rng).fitness[0] for _ in range(30)} == {1, 3, 5}
     islands = [Members(5, 1, 3) for _ in range(30)]
     for island in islands:
@@ -89,14 +94,16 @@ def test_every_algorithm_sends_and_takes_in(migrants):
 
 def test_one_island_is_the_single_population():
     job = market_job(trials=1)
-    alone, island = sweep(job), sweep(island_job(600, count=1, members=job["algorithm"]), "other")
+    alone = sweep(job)
+    island = sweep(island_job(600, count=1, members=job["algorithm"]), "other")
     assert alone.solutions["x"][0].tolist() == island.solutions["x"][0].tolist()
     assert alone.history.drop(columns="trial_id").equals(island.history.drop(columns="trial_id"))
 
 
 def test_neither_pauses_nor_the_order_of_islands_change_the_result():
     problem, recipe = recipe_of(island_job(topology="random", send="random", replace="random"))
-    whole, trial = Trial(recipe, 0, Bound()).advance(problem), Trial(recipe, 0, Bound())
+    whole = Trial(recipe, 0, Bound()).advance(problem)
+    trial = Trial(recipe, 0, Bound())
     while not (outcome := trial.advance(problem, 0)):
         trial = pickle.loads(pickle.dumps(trial))
         trial.search.requests = dict(reversed(trial.search.requests.items()))

@@ -1,4 +1,5 @@
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -14,24 +15,38 @@ scores = st.sampled_from([-2.0, -1.0, 0.0, 3.0, np.nan, np.inf, -np.inf])
 violations = st.sampled_from([0.0, 0.0, 5e-7, 0.001, 2.0, np.nan])
 
 
+class Point(NamedTuple):
+    """The least of these is the best."""
+
+    excess: float
+    fitness: float
+    number: int
+
+
 @given(st.lists(st.lists(st.tuples(scores, violations), min_size=1, max_size=4), min_size=1, max_size=5))
 def test_the_record_reports_the_best_feasible_point_or_else_the_least_violating(generations):
-    record, seen = Record(1, penalty=10), []
+    record = Record(1, penalty=10)
+    seen = []
     for generation in generations:
         objective, violation = (np.array(column) for column in zip(*generation, strict=True))
-        x, fitness = np.arange(len(seen), len(seen) + len(generation), dtype=float)[:, None], np.empty(len(generation))
+        x = np.arange(len(seen), len(seen) + len(generation), dtype=float)[:, None]  # each point is its own number
+        fitness = np.empty(len(generation))
         score(x, objective, violation, fitness, record.arrays)
         expected = objective + 10 * violation
         np.testing.assert_array_equal(fitness, np.where(np.isfinite(expected), expected, np.inf))
         seen += generation
-    valid = [(v if v > 1e-6 else 0, f + 10 * v, i) for i, (f, v) in enumerate(seen) if np.isfinite(f + v)]
+
+    valid = []
+    for number, (objective, violation) in enumerate(seen):
+        if np.isfinite(objective + violation):
+            valid.append(Point(violation if violation > 1e-6 else 0, objective + 10 * violation, number))
     outcome = outcome_of(record, "budget")
     assert outcome.invalid_evaluations == len(seen) - len(valid)
     assert outcome.status == ("ok" if valid else "failed")
     if valid:
-        assert outcome.x[0] == min(valid)[2]
-        assert outcome.feasible == (min(valid)[0] == 0)
-        assert outcome.history[-1, :2].tolist() == [len(seen), min(fitness for _, fitness, _ in valid)]
+        assert outcome.x[0] == min(valid).number
+        assert outcome.feasible == (min(valid).excess == 0)
+        assert outcome.history[-1, :2].tolist() == [len(seen), min(point.fitness for point in valid)]
 
 
 def test_every_value_of_an_integer_gene_is_equally_likely():
@@ -58,7 +73,8 @@ def test_budgets_count_the_first_population_and_are_met_exactly():
 
 def test_history_is_short_falls_and_ends_at_the_result():
     run = sweep(market_job(trials=1, evaluations=400_000, population=30, Cr=0.1))
-    history, trial = run.history, run.trials.iloc[0]
+    history = run.history
+    trial = run.trials.iloc[0]
     assert 50 < len(history) <= 200
     assert history["fitness"].is_monotonic_decreasing and history["evaluations"].is_monotonic_increasing
     assert history["evaluations"].iloc[[0, -1]].tolist() == [30, 400_000]

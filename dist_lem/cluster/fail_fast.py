@@ -1,0 +1,63 @@
+"""Stopping a job whose every trial would fail."""
+
+import re
+
+import numpy as np
+
+from dist_lem.arrays import Array
+from dist_lem.errors import InputError, RunError
+from dist_lem.search.outcome import Outcome
+
+SAMPLE_SIZE = 12  # trials; a larger sample is less likely to stop a job that has good parts, but takes longer to fail
+
+_NUMBER = re.compile(r"[\d.e+-]*\d")
+
+
+class FailFast:
+    """Picks a sample of trials to run first, and stops the job if all of them fail in the same way.
+
+    The sample comes from all over the job, so that one bad configuration at its start stops nothing.
+    """
+
+    def __init__(self, wanted: Array, job_title: str, has_stored_trials: bool) -> None:
+        """Sample the trials marked in `wanted`, (trials,) bool, unless stored ones show that the job can work."""
+        self._job_title = job_title
+        self.sample = np.empty(0, np.int64)  # numbers of trials
+        if not has_stored_trials and wanted.sum() > SAMPLE_SIZE:
+            self.sample = _evenly_spread(np.flatnonzero(wanted))
+        self._awaited = set(self.sample.tolist())  # empty once the job has shown that it does not always fail alike
+        self._common_fault: str | None = None
+
+    def note(self, number: int, outcome: Outcome) -> None:
+        """Take note of a finished trial, and raise if the job is to stop."""
+        if outcome.bad_input:
+            raise InputError(f"{self._job_title}: {outcome.error}")
+        if not self._awaited:
+            return
+
+        fault = _fault_of(outcome)
+        if self._common_fault is None:
+            self._common_fault = fault
+        if not fault or fault != self._common_fault:
+            self._awaited.clear()
+            return
+
+        self._awaited.discard(number)
+        if not self._awaited:
+            raise RunError(
+                f"{self._job_title}: stopped early, because the first {SAMPLE_SIZE} trials, from all over the job, "
+                f"failed alike. Mend this and run again:\n{outcome.error}".rstrip()
+            )
+
+
+def _evenly_spread(numbers: Array) -> Array:
+    places = np.linspace(0, len(numbers) - 1, SAMPLE_SIZE).round().astype(np.int64)
+    return numbers[places]
+
+
+def _fault_of(outcome: Outcome) -> str | None:
+    """Return the first line of a trial's error with all its numbers made alike, or None if it did not fail."""
+    if outcome.error is None:
+        return None
+    headline = outcome.error.partition("\n")[0]
+    return _NUMBER.sub("0", headline)

@@ -1,0 +1,28 @@
+"""What to make of a call whose process died."""
+
+from dist_lem.cluster.deadline import GRACE_S, timed_out
+from dist_lem.search.outcome import Outcome
+
+MAX_LOSSES = 4  # in a row, before the work itself is blamed; fewer would fail innocent trials on a shaky cluster
+
+
+class WorkerLost(Exception):
+    """The process that ran a call died. The call itself may be innocent."""
+
+    def __init__(self, cause: str, seconds: float) -> None:
+        super().__init__(cause)
+        self.seconds = seconds  # since the call was sent
+
+
+def failure_after(loss: WorkerLost, losses: int, used_s: float, timeout_s: float) -> Outcome | None:
+    """Return the failure of a trial that has lost that many workers in a row, or None if it gets another try.
+
+    `used_s` is the time that the trial had run before the lost call.
+    """
+    # The watchdog of deadline.py leaves no word, so it is known by the time at which the worker died. The first loss
+    # proves nothing, as the call may have spent that time waiting for its turn or on other trials of its batch.
+    if losses > 1 and used_s + loss.seconds > timeout_s + GRACE_S:
+        return timed_out(timeout_s)
+    if losses >= MAX_LOSSES:
+        return Outcome(error=f"Its worker died {losses} times running ({loss}).")
+    return None
