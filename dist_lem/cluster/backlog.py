@@ -1,7 +1,7 @@
 """The trials still to run, handed out in batches that suit their measured cost."""
 
 from collections import deque
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.cluster.batch import Paused, Unstarted
-from dist_lem.job.plan import Config, Plan
+from dist_lem.job.plan import Config, ConfigGroup, Plan
 from dist_lem.results.schema import trial_id
 
 BATCH_S = 0.4  # long beside a round trip of 1 to 3 ms, and short beside the wait for Parquet
@@ -58,7 +58,7 @@ class Backlog:
         self._config_at = lru_cache(maxsize=1)(plan.config)  # a configuration's replicates follow each other
         self._untouched = self._trials_in_order(wanted, first)
         self._returned: deque[Pending] = deque()  # they go before the untouched ones
-        self._seconds_by_group: dict[Hashable, float] = {}  # of a recent trial, for each `Config.group`
+        self._seconds_by_group: dict[ConfigGroup, float] = {}  # of a recent trial
 
     def take_batch(self, slots: int) -> list[Pending]:
         """Return the next trials of one group, or none if none is left. `slots` calls can run at once."""

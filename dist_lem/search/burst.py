@@ -3,15 +3,15 @@
 It needs an algorithm and a problem that both offer kernels, and gives the same numbers as the plain loop in island.py.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import kernel
-from dist_lem.compiled.calls import addressed, invoke
+from dist_lem.compiled.calls import AddressedCall, addressed, invoke
 from dist_lem.contract.algorithm import CompiledAlgorithm
-from dist_lem.contract.genes import Genes, decode
+from dist_lem.contract.genes import DecodingRule, Genes, decode
 from dist_lem.contract.problem import CompiledEvaluation
 from dist_lem.search.record import Record, RecordArrays, score
 
@@ -21,9 +21,6 @@ GENES_PER_BURST = 10_000_000  # some 20 ms of generations; then the clock and Ct
 AT_LIMIT = 0
 RECORD_NEEDS_ATTENTION = 1
 ALGORITHM_ENDED = 2
-
-AddressedCall: TypeAlias = tuple[int, tuple[object, ...]]  # what `addressed` returns: an address and the arguments
-DecodingRule: TypeAlias = Any  # `Genes.rule`, which only `decode` looks into
 
 
 class BurstLimits(NamedTuple):
@@ -80,15 +77,12 @@ def _run_generations(
     limits: BurstLimits,
 ) -> int:
     """Vary, decode, evaluate, score and select, generation after generation. Return why that ended."""
-    vary_address, vary_arguments = vary
-    evaluate_address, evaluate_arguments = evaluate
-    select_address, select_arguments = select
     state = record.state[0]
 
     for generation in range(state["generations"], limits.generations):
         asked = len(arrays.candidates)  # the first population is there from the start
         if generation > 0:
-            asked = invoke(vary_address, (generation, *vary_arguments))
+            asked = invoke(vary.address, (generation, *vary.arguments))
         if asked == 0:
             return ALGORITHM_ENDED
 
@@ -99,10 +93,10 @@ def _run_generations(
         fitness = arrays.fitness[:affordable]
 
         decode(arrays.candidates, x, decoding_rule)
-        invoke(evaluate_address, (x, objective, violation, *evaluate_arguments))
+        invoke(evaluate.address, (x, objective, violation, *evaluate.arguments))
         needs_attention = score(x, objective, violation, fitness, record)
         if affordable == asked:  # otherwise the budget ends within this generation
-            invoke(select_address, (generation, fitness, *select_arguments))
+            invoke(select.address, (generation, fitness, *select.arguments))
 
         if needs_attention:
             return RECORD_NEEDS_ATTENTION
