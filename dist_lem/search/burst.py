@@ -3,9 +3,12 @@
 It needs an algorithm and a problem that both offer kernels, and gives the same numbers as the plain loop in island.py.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
+import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import kernel
@@ -23,17 +26,11 @@ RECORD_NEEDS_ATTENTION = 1
 ALGORITHM_ENDED = 2
 
 
-class BurstLimits(NamedTuple):
-    """The counts of the record that a burst may not go past."""
-
-    generations: int
-    evaluations: int
-
-
 class BurstArrays(NamedTuple):
     """The arrays through which one generation passes, in that order."""
 
     candidates: Array  # (members, genes), which the algorithm writes
+    decoding_rule: DecodingRule
     x: Array  # (members, genes), the decoded candidates
     objective: Array  # (members,)
     violation: Array  # (members,)
@@ -41,29 +38,51 @@ class BurstArrays(NamedTuple):
 
 
 def run_burst(
-    algorithm: CompiledAlgorithm, evaluation: CompiledEvaluation, genes: Genes, record: Record, limits: BurstLimits
+    algorithm: CompiledAlgorithm,
+    evaluation: CompiledEvaluation,
+    genes: Genes,
+    record: Record,
+    until: int,
+    max_evaluations: int,
 ) -> int:
-    """Run one generation or more, and return why the burst ended."""
+    """Run one generation or more, but not past the generation `until`. Return why the burst ended."""
     members, gene_count = algorithm.candidates.shape
     arrays = BurstArrays(
         candidates=algorithm.candidates,
+        decoding_rule=genes.rule,
         x=np.empty((members, gene_count)),
         objective=np.empty(members),
         violation=np.empty(members),
         fitness=np.empty(members),
     )
     genes_per_generation = members * max(gene_count, evaluation.cost)
-    last_generation = record.generations + 1 + GENES_PER_BURST // genes_per_generation
-    limits = BurstLimits(min(limits.generations, last_generation), limits.evaluations)
+    until = min(until, record.generations + 1 + GENES_PER_BURST // genes_per_generation)
 
     any_generation = 0  # `addressed` looks only at the types of the leading arguments
     vary = addressed(algorithm.vary_call(), any_generation)
     evaluate = addressed(evaluation.call, arrays.x, arrays.objective, arrays.violation)
     select = addressed(algorithm.select_call(), any_generation, arrays.fitness)
 
-    ending = _run_generations(vary, evaluate, select, genes.rule, arrays, record.arrays, limits)
+    arguments = (vary, evaluate, select, arrays, record.arrays, until, max_evaluations)
+    loop = _compiled_loop((vary.address, evaluate.address, select.address), arguments)
+    ending = loop(*arguments)
     algorithm.generation = record.generations
     return ending
+
+
+_compiled_loops: dict[tuple[int, ...], Callable[..., int]] = {}  # by the addresses of the kernels that each calls
+
+
+def _compiled_loop(addresses: tuple[int, ...], arguments: tuple[object, ...]) -> Callable[..., int]:
+    """Return `_run_generations` as compiled for those arguments.
+
+    A plain call would work out the arguments' types every time, which costs as much as several small generations.
+    The addresses stand for the types, because each belongs to one kernel compiled for one set of them.
+    """
+    if addresses not in _compiled_loops:
+        argument_types = tuple(map(numba.typeof, arguments))
+        _compiled_loops[addresses] = cast(Dispatcher, _run_generations).compile(argument_types)
+    return _compiled_loops[addresses]
 
 
 @kernel
@@ -71,28 +90,28 @@ def _run_generations(
     vary: AddressedCall,
     evaluate: AddressedCall,
     select: AddressedCall,
-    decoding_rule: DecodingRule,
     arrays: BurstArrays,
     record: RecordArrays,
-    limits: BurstLimits,
+    until: int,
+    max_evaluations: int,
 ) -> int:
     """Vary, decode, evaluate, score and select, generation after generation. Return why that ended."""
     state = record.state[0]
 
-    for generation in range(state["generations"], limits.generations):
+    for generation in range(state["generations"], until):
         asked = len(arrays.candidates)  # the first population is there from the start
         if generation > 0:
             asked = invoke(vary.address, (generation, *vary.arguments))
         if asked == 0:
             return ALGORITHM_ENDED
 
-        affordable = min(asked, limits.evaluations - state["evaluations"])
+        affordable = min(asked, max_evaluations - state["evaluations"])
         x = arrays.x[:affordable]
         objective = arrays.objective[:affordable]
         violation = arrays.violation[:affordable]
         fitness = arrays.fitness[:affordable]
 
-        decode(arrays.candidates, x, decoding_rule)
+        decode(arrays.candidates, x, arrays.decoding_rule)
         invoke(evaluate.address, (x, objective, violation, *evaluate.arguments))
         needs_attention = score(x, objective, violation, fitness, record)
         if affordable == asked:  # otherwise the budget ends within this generation
@@ -100,6 +119,6 @@ def _run_generations(
 
         if needs_attention:
             return RECORD_NEEDS_ATTENTION
-        if state["evaluations"] == limits.evaluations:
+        if state["evaluations"] == max_evaluations:
             break
     return AT_LIMIT

@@ -13,7 +13,7 @@ from dist_lem.contract.algorithm import Algorithm, AlgorithmAbilities, CompiledA
 from dist_lem.contract.genes import Genes
 from dist_lem.contract.problem import CompiledEvaluation, Problem
 from dist_lem.search.budget import BUDGET_SPENT, CONVERGED, Budget
-from dist_lem.search.burst import ALGORITHM_ENDED, RECORD_NEEDS_ATTENTION, BurstLimits, run_burst
+from dist_lem.search.burst import ALGORITHM_ENDED, RECORD_NEEDS_ATTENTION, run_burst
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.record import Record, outcome_of, score
 
@@ -125,8 +125,7 @@ class Island:
     def _run_burst(self, evaluation: CompiledEvaluation, until: int) -> str | None:
         """Do what many calls of `_run_generation` would do, in one compiled loop."""
         algorithm = cast(CompiledAlgorithm, self.algorithm)
-        limits = BurstLimits(generations=until, evaluations=self.max_evaluations)
-        ending = run_burst(algorithm, evaluation, self.genes, self.record, limits)
+        ending = run_burst(algorithm, evaluation, self.genes, self.record, until, self.max_evaluations)
         if ending == ALGORITHM_ENDED:
             return CONVERGED
         if ending == RECORD_NEEDS_ATTENTION:

@@ -68,7 +68,7 @@ class Migrants(NamedTuple):
 
     def at(self, rows: Array | list[int]) -> "Migrants":
         """Return a copy of those at these rows."""
-        return Migrants(self.x[rows], self.fitness[rows])
+        return Migrants(self.x.take(rows, axis=0), self.fitness[rows])
 
 
 class Arrivals(NamedTuple):
@@ -131,8 +131,9 @@ def admit(algorithm: MigrantTrader, arrivals: Migrants, options: IslandsOptions,
 
     accepted = np.zeros(count, bool)
     if taken:
-        algorithm.receive(np.array(places[: len(taken)]), arrivals.x[taken], arrivals.fitness[taken])
-        accepted[taken] = True
+        rows = np.array(taken)
+        algorithm.receive(np.array(places[: len(rows)]), arrivals.x[rows], arrivals.fitness[rows])
+        accepted[rows] = True
     return accepted
 
 
@@ -155,8 +156,15 @@ def _places_to_give_up(fitness: Array, options: IslandsOptions, rng: np.random.G
 
 def _is_new(arrivals: Migrants, row: int, members: Migrants, taken: list[int]) -> bool:
     """Say whether the arrival in that row differs from every member, and from the arrivals taken before it."""
-    equally_fit = members.x[members.fitness == arrivals.fitness[row]]  # no other member can be the same point
-    return not any(np.array_equal(other, arrivals.x[row]) for other in [*equally_fit, *arrivals.x[taken]])
+    point = arrivals.x[row]
+    if taken and _is_among(point, arrivals.x[taken]):
+        return False
+    is_equally_fit = members.fitness == arrivals.fitness[row]  # no other member can be the same point
+    return not (is_equally_fit.any() and _is_among(point, members.x[is_equally_fit]))
+
+
+def _is_among(point: Array, points: Array) -> bool:
+    return bool((points == point).all(axis=1).any())
 
 
 def _sent_along_links(

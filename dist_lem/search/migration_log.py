@@ -39,13 +39,13 @@ class MigrationLog:
         entries = self._unanswered.pop(island, None)
         if entries is not None:
             entries["accepted"] = accepted
-            self._answered.append(entries)
+            self._answered.append(as_table(entries))  # NumPy joins many plain tables much faster
 
     def table(self) -> Array | None:
         """Return the log as `Outcome.migrations`, sorted by generation and receiver, or None if nobody arrived."""
         if not self._answered:
             return None
-        entries = np.concatenate(self._answered)
+        entries = np.concatenate(self._answered).view(ENTRY).ravel()
         entries = entries[entries["sender"] != entries["receiver"]]  # a pool deals some members back to their island
         entries = entries[np.lexsort((entries["receiver"], entries["generation"]))]
         return as_table(entries)

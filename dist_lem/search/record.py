@@ -48,52 +48,54 @@ class Record:
     """The best point that one population has seen, and the way there. `score` writes it."""
 
     def __init__(self, genes: int, penalty: float, target: float = -np.inf, patience: float = np.inf) -> None:
-        self.arrays = RecordArrays(np.zeros(1, STATE), np.zeros(genes), np.zeros(FIRST_CAPACITY, STEP))
-        state = self.state
+        state = np.zeros(1, STATE)
         for name in ("fitness", "objective", "violation", "least_fitness"):
             state[name] = np.inf
         state["penalty"] = penalty
         state["target"] = target
         state["patience"] = patience
+        self.arrays = RecordArrays(state, best_x=np.zeros(genes), steps=np.zeros(FIRST_CAPACITY, STEP))
 
-    @property
-    def state(self) -> np.void:
-        """The fields of STATE, by name. Writing to them changes the record."""
-        return self.arrays.state[0]
+    # The fields are read from the array with `item`, which takes a fifth of the time of reading its one element.
 
     @property
     def evaluations(self) -> int:
         """How many evaluations have been used."""
-        return int(self.state["evaluations"])
+        return self.arrays.state["evaluations"].item()
+
+    @property
+    def invalid_evaluations(self) -> int:
+        """How many of them gave no finite fitness."""
+        return self.arrays.state["invalid_evaluations"].item()
 
     @property
     def generations(self) -> int:
         """How many generations have been scored."""
-        return int(self.state["generations"])
+        return self.arrays.state["generations"].item()
 
     @property
     def least_fitness(self) -> float:
         """The least fitness of any point, feasible or not."""
-        return float(self.state["least_fitness"])
+        return self.arrays.state["least_fitness"].item()
 
     @property
     def standing(self) -> Standing:
         """The standing of the best point."""
-        state = self.state
-        return Standing(excess_of(float(state["violation"])), float(state["fitness"]))
+        state = self.arrays.state
+        return Standing(excess_of(state["violation"].item()), state["fitness"].item())
 
     @property
     def steps(self) -> Array:
         """The convergence curve so far."""
-        return self.arrays.steps[: self.state["steps_used"]]
+        return self.arrays.steps[: self.arrays.state["steps_used"].item()]
 
     def count_evaluations(self, evaluations: int) -> None:
         """Count evaluations that an algorithm made by itself, and that `score` therefore never saw."""
-        self.state["evaluations"] += evaluations
+        self.arrays.state["evaluations"] = self.evaluations + evaluations
 
     def attend(self) -> str | None:
         """Do what `score` cannot: enlarge a full array of steps. Return the reason to stop, if there is one."""
-        state = self.state
+        state = self.arrays.state[0]
         if state["steps_used"] == len(self.arrays.steps):
             steps, state["steps_used"] = with_free_rows(self.arrays.steps)
             self.arrays = self.arrays._replace(steps=steps)
@@ -110,7 +112,7 @@ def outcome_of(record: Record, stop_reason: str | None) -> Outcome:
         stop_reason=stop_reason,
         evaluations=record.evaluations,
         generations=record.generations,
-        invalid_evaluations=int(record.state["invalid_evaluations"]),
+        invalid_evaluations=record.invalid_evaluations,
     )
     _add_best_point(outcome, record, record.steps)
     return outcome
@@ -122,7 +124,7 @@ def merged_outcome(records: list[Record], counts: Array, stop_reason: str) -> Ou
         stop_reason=stop_reason,
         evaluations=sum(record.evaluations for record in records),
         generations=max(record.generations for record in records),
-        invalid_evaluations=sum(int(record.state["invalid_evaluations"]) for record in records),
+        invalid_evaluations=sum(record.invalid_evaluations for record in records),
     )
     best = records[index_of_best([record.standing for record in records])]
     _add_best_point(outcome, best, merged_steps([record.steps for record in records], counts))
@@ -134,11 +136,11 @@ def _add_best_point(outcome: Outcome, best: Record, steps: Array) -> None:
     if len(steps) == 0:
         outcome.error = "No candidate had a finite objective and violation."
         return
-    state = best.state
+    state = best.arrays.state
     outcome.x = best.arrays.best_x
-    outcome.fitness = float(state["fitness"])
-    outcome.objective = float(state["objective"])
-    outcome.violation = float(state["violation"])
+    outcome.fitness = state["fitness"].item()
+    outcome.objective = state["objective"].item()
+    outcome.violation = state["violation"].item()
     outcome.history = history_of(steps, outcome.evaluations)
 
 
