@@ -1,4 +1,4 @@
-"""The whole published sensitivity study, from the prompt."""
+"""Time the whole published sensitivity study, run as a user would from the prompt."""
 
 import tempfile
 
@@ -6,9 +6,8 @@ import dist_lem
 from benchmarks.measure import JOBS, watch
 
 with tempfile.TemporaryDirectory() as out:
-    run = watch("sweep", JOBS / "sensitivity.toml", "--out", out, "--quiet", "--no-report")
+    command = watch("sweep", JOBS / "sensitivity.toml", "--out", out, "--quiet", "--no-report")
     trials = dist_lem.open_run(out).trials
-print(
-    f"{len(trials)} trials in {run.seconds:.0f} s; "
-    f"a search takes {trials.query('generations > 0')['seconds'].median():.2f} s"
-)
+
+searches = trials[trials["generations"] > 0]  # the exact solver's trials have no generations
+print(f"{len(trials)} trials in {command.seconds:.0f} s; a search takes {searches['seconds'].median():.2f} s")

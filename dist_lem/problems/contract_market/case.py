@@ -1,182 +1,161 @@
-"""The case file: its tables, and their conversion to arrays."""
+"""The conversion of a case file to a `Market`, with the checks that concern several of its tables at once."""
 
-import datetime
-import math
-import re
 from collections import Counter
-from collections.abc import Iterator
-from typing import Annotated, Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field, PlainValidator, field_validator
 
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, at, shown, unknown
-from dist_lem.options import Options, validate
-from dist_lem.problems.contract_market.market import Market, check_size
-
-MAX_FIGURE = 1e12  # HiGHS takes much larger ones for infinity
-
-
-def _figure(least: float, *, per_period: bool = True) -> PlainValidator:
-    def check(figure: Any) -> Any:
-        for part in figure.values() if isinstance(figure, dict) else [figure]:
-            if isinstance(part, list) and not per_period:
-                raise ValueError("this cost is per block, not per period. Give a number, or one per service.")
-            for value in part if isinstance(part, list) else [part]:
-                if type(value) not in (int, float) or (isinstance(value, float) and math.isnan(value)):
-                    raise ValueError(f"got {shown(value)}. Give a number, without quotes or a unit.")
-                if not least <= value <= MAX_FIGURE:
-                    raise ValueError(f"got {shown(value)}. Give a number from {least:g} to {MAX_FIGURE:g}.")
-        return figure
-
-    return PlainValidator(check)
+from dist_lem.options import validate
+from dist_lem.problems.contract_market.case_file import Aggregator, Block, CaseFile, Figure, Named, Thermal, entries_of
+from dist_lem.problems.contract_market.market import REBOUND, Market, TwoPartPrice, check_size
 
 
-# One number, a list with a value per period, or a table with either per service.
-Limit = Annotated[Any, _figure(0)]
-Cost = Annotated[Any, _figure(-MAX_FIGURE)]
-BlockCost = Annotated[Any, _figure(-MAX_FIGURE, per_period=False)]
-Amount = Annotated[float, Field(ge=-MAX_FIGURE, le=MAX_FIGURE)]
+class _Offers(NamedTuple):
+    """The offers of a case, each (services, offers, periods)."""
+
+    kw: Array
+    cost: TwoPartPrice
 
 
-class Named(Options):
-    name: str = Field(min_length=1, max_length=200)
+class _Blocks(NamedTuple):
+    """The blocks of a case, as `Market` holds them."""
+
+    names: list[str]
+    owner: Array
+    max_count: Array
+    kw: Array
+    cost: TwoPartPrice
 
 
-class Service(Named):
-    probability: float = Field(ge=0, le=1)
-    reserve_benefit: Amount
-    dispatch_benefit: Amount
-
-
-class Aggregator(Named):
-    buses: list[Any] = Field(default_factory=list)
-
-
-class Conventional(Aggregator):
-    capacity_kw: Limit
-    reserve_cost: Cost
-    dispatch_cost: Cost
-
-
-class Block(Named):
-    kw: list[Amount]
-    max_count: int = Field(1, ge=0, le=1000)
-    reserve_cost: BlockCost = None  # the aggregator's, unless given
-    dispatch_cost: BlockCost = None
-
-
-class Thermal(Aggregator):
-    reserve_cost: BlockCost
-    dispatch_cost: BlockCost
-    blocks: list[Block] = Field(min_length=1)
-
-
-class CaseFile(Options):
-    currency: str = Field("EUR", max_length=20)
-    start: Any = Field("00:00", validate_default=True)
-    period_minutes: int = Field(15, ge=1, le=100_000)
-    periods: int | None = Field(None, ge=1, le=100_000)
-    request_kw: Limit
-    rebound_kw: Limit = 0
-    rebound_reserve_cost: Cost = 0
-    rebound_dispatch_cost: Cost = 0
-    service: list[Service] = Field(min_length=1, max_length=1000)
-    conventional: list[Conventional] = Field(default_factory=list)
-    thermal: list[Thermal] = Field(default_factory=list)
-
-    @field_validator("start")
-    @classmethod
-    def _minute_of_day(cls, start: Any) -> int:
-        text = start.strftime("%H:%M") if isinstance(start, datetime.time) else str(start)
-        if not (found := re.fullmatch(r"\s*([01]?\d|2[0-3]):([0-5]\d)(:00)?\s*", text)):
-            raise ValueError(f'got {shown(start)}. Give a time of day such as "16:00".')
-        return 60 * int(found[1]) + int(found[2])
-
-
-def read_case(table: dict[str, Any]) -> Market:
+def read_case(table: Mapping[str, object]) -> Market:
+    """Check the contents of a case file, and return them as a market."""
     case = validate(CaseFile, table)
-    aggregators = [*case.conventional, *case.thermal]
+    aggregators: list[Aggregator] = [*case.conventional, *case.thermal]
     if not aggregators:
         raise InputError("there is no aggregator. Add a [[conventional]] or [[thermal]] table.")
-    services = _names("services", case.service)
-    _names("aggregators", aggregators)
-    periods = case.periods or next(_list_lengths(case), 0)
-    if not periods:
-        raise InputError("the number of periods is unknown. Give request_kw as a list, or add `periods`.")
-    blocks = [(index, owner, block) for index, owner in enumerate(case.thermal) for block in owner.blocks]
-    check_size(len(services), len(case.conventional), len(blocks), periods)
+    _require_unique_names("services", case.service)
+    _require_unique_names("aggregators", aggregators)
 
-    def spread(owner: Any, key: str, width: int = periods) -> Array:
-        with at(key):
-            return _spread(getattr(owner, key), services, width)
+    services = [service.name for service in case.service]
+    periods = _count_periods(case)
+    block_count = sum(len(aggregator.blocks) for aggregator in case.thermal)
+    check_size(len(services), len(case.conventional), block_count, periods)
 
-    offers = np.empty((3, len(services), len(case.conventional) + 1, periods))  # size and the two costs
-    for i, offer in enumerate(case.conventional):
-        with at(f"conventional {shown(offer.name)}"):
-            offers[:, :, i] = [spread(offer, key) for key in ("capacity_kw", "reserve_cost", "dispatch_cost")]
-    offers[:, :, -1] = [spread(case, f"rebound_{key}") for key in ("kw", "reserve_cost", "dispatch_cost")]
-
-    block_kw, block_cost = np.empty((len(blocks), periods)), np.empty((2, len(services), len(blocks)))
-    for owner in case.thermal:
-        _names(f"blocks of {shown(owner.name)}", owner.blocks)
-    for b, (_, owner, block) in enumerate(blocks):
-        with at(f"thermal {shown(owner.name)}, block {shown(block.name)}"):
-            block_kw[b] = spread(block, "kw")[0]
-            for part, key in enumerate(("reserve_cost", "dispatch_cost")):
-                block_cost[part, :, b] = spread(owner if getattr(block, key) is None else block, key, 1)[:, 0]
-
+    offers = _read_offers(case, services, periods)
+    blocks = _read_blocks(case.thermal, services, periods)
     return Market(
         services=services,
-        conventional=[offer.name for offer in case.conventional],
-        thermal=[owner.name for owner in case.thermal],
-        blocks=[block.name for _, _, block in blocks],
+        conventional=[aggregator.name for aggregator in case.conventional],
+        thermal=[aggregator.name for aggregator in case.thermal],
+        blocks=blocks.names,
         buses={aggregator.name: aggregator.buses for aggregator in aggregators},
         currency=case.currency,
         start_minute=case.start,
         period_minutes=case.period_minutes,
         probability=np.array([service.probability for service in case.service]),
-        benefit=np.array([[service.reserve_benefit, service.dispatch_benefit] for service in case.service]).T,
-        request_kw=spread(case, "request_kw"),
-        offer_kw=offers[0],
-        offer_cost=offers[1:],
-        block_owner=np.array([index for index, _, _ in blocks], np.int64),
-        block_max_count=np.array([block.max_count for _, _, block in blocks], np.int64),
-        block_kw=block_kw,
-        block_cost=block_cost,
+        benefit=TwoPartPrice(
+            reserve=np.array([service.reserve_benefit for service in case.service]),
+            dispatch=np.array([service.dispatch_benefit for service in case.service]),
+        ),
+        request_kw=_expand("request_kw", case.request_kw, services, periods),
+        offer_kw=offers.kw,
+        offer_cost=offers.cost,
+        block_owner=blocks.owner,
+        block_max_count=blocks.max_count,
+        block_kw=blocks.kw,
+        block_cost=blocks.cost,
     )
 
 
-def _names(what: str, items: list[Any]) -> list[str]:
-    names = Counter(item.name for item in items)
-    for name, count in names.items():
+def _require_unique_names(what: str, tables: Sequence[Named]) -> None:
+    """Refuse tables of one kind that share a name."""
+    for name, count in Counter(table.name for table in tables).items():
         if count > 1:
             raise InputError(f"{count} {what} are named {shown(name)}. Give each its own name.")
-    return list(names)
 
 
-def _list_lengths(case: CaseFile) -> Iterator[int]:
-    figures = [case.request_kw, case.rebound_kw, *(owner.blocks[0].kw for owner in case.thermal)]
-    for offer in case.conventional:
-        figures += [offer.capacity_kw, offer.reserve_cost, offer.dispatch_cost]
-    for figure in figures:
-        parts = figure.values() if isinstance(figure, dict) else [figure]
-        yield from (len(part) for part in parts if isinstance(part, list))
+def _count_periods(case: CaseFile) -> int:
+    """Return the number of periods that the case states, or else the length of its first list."""
+    if case.periods:
+        return case.periods
+
+    figures = [case.request_kw, case.rebound_kw]
+    figures += [thermal.blocks[0].kw for thermal in case.thermal]
+    for conventional in case.conventional:
+        figures += [conventional.capacity_kw, conventional.reserve_cost, conventional.dispatch_cost]
+
+    lists = [entry for figure in figures for entry in entries_of(figure) if isinstance(entry, list)]
+    if not lists or not lists[0]:
+        raise InputError("the number of periods is unknown. Give request_kw as a list, or add `periods`.")
+    return len(lists[0])
 
 
-def _spread(figure: Any, services: list[str], periods: int) -> Array:
-    """(services, periods), from any of the three ways to write a figure."""
-    if not isinstance(figure, dict):
-        figure = dict.fromkeys(services, figure)
-    for name in figure:
-        if name not in services:
-            raise InputError(unknown("service", name, services))
-    spread = np.empty((len(services), periods))
-    for s, name in enumerate(services):
-        if name not in figure:
-            raise InputError(f"service {shown(name)} has no value. Give one for every service.")
-        if isinstance(figure[name], list) and len(figure[name]) != periods:
-            raise InputError(f"{len(figure[name])} values, but the market has {periods} periods. Give one per period.")
-        spread[s] = figure[name]
-    return spread
+def _read_offers(case: CaseFile, services: list[str], periods: int) -> _Offers:
+    """Return the conventional aggregators' offers, and after them the accepted rebound."""
+    shape = (len(services), len(case.conventional) + 1, periods)
+    size_kw = np.empty(shape)
+    reserve = np.empty(shape)
+    dispatch = np.empty(shape)
+
+    for i, aggregator in enumerate(case.conventional):
+        with at(f"conventional {shown(aggregator.name)}"):
+            size_kw[:, i] = _expand("capacity_kw", aggregator.capacity_kw, services, periods)
+            reserve[:, i] = _expand("reserve_cost", aggregator.reserve_cost, services, periods)
+            dispatch[:, i] = _expand("dispatch_cost", aggregator.dispatch_cost, services, periods)
+
+    size_kw[:, REBOUND] = _expand("rebound_kw", case.rebound_kw, services, periods)
+    reserve[:, REBOUND] = _expand("rebound_reserve_cost", case.rebound_reserve_cost, services, periods)
+    dispatch[:, REBOUND] = _expand("rebound_dispatch_cost", case.rebound_dispatch_cost, services, periods)
+    return _Offers(size_kw, TwoPartPrice(reserve, dispatch))
+
+
+def _read_blocks(thermal: list[Thermal], services: list[str], periods: int) -> _Blocks:
+    """Return the blocks of all thermal aggregators, one aggregator after the other."""
+    blocks: list[Block] = []
+    owners: list[int] = []
+    for c, aggregator in enumerate(thermal):
+        _require_unique_names(f"blocks of {shown(aggregator.name)}", aggregator.blocks)
+        for block in aggregator.blocks:
+            blocks.append(block)
+            owners.append(c)
+
+    power_kw = np.empty((len(blocks), periods))
+    reserve = np.empty((len(services), len(blocks)))
+    dispatch = np.empty((len(services), len(blocks)))
+    for b, block in enumerate(blocks):
+        owner = thermal[owners[b]]
+        reserve_cost = owner.reserve_cost if block.reserve_cost is None else block.reserve_cost
+        dispatch_cost = owner.dispatch_cost if block.dispatch_cost is None else block.dispatch_cost
+        with at(f"thermal {shown(owner.name)}, block {shown(block.name)}"):
+            power_kw[b] = _expand("kw", block.kw, services, periods)[0]  # the same under every service
+            reserve[:, b] = _expand("reserve_cost", reserve_cost, services, periods=1).ravel()
+            dispatch[:, b] = _expand("dispatch_cost", dispatch_cost, services, periods=1).ravel()
+
+    return _Blocks(
+        names=[block.name for block in blocks],
+        owner=np.array(owners, np.int64),
+        max_count=np.array([block.max_count for block in blocks], np.int64),
+        kw=power_kw,
+        cost=TwoPartPrice(reserve, dispatch),
+    )
+
+
+def _expand(key: str, figure: Figure, services: list[str], periods: int) -> Array:
+    """Return a figure as an array, (services, periods), in whichever way it is written. Errors name the key."""
+    by_service = figure if isinstance(figure, dict) else dict.fromkeys(services, figure)
+    expanded = np.empty((len(services), periods))
+    with at(key):
+        for name in by_service:
+            if name not in services:
+                raise InputError(unknown("service", name, services))
+        for s, name in enumerate(services):
+            if name not in by_service:
+                raise InputError(f"service {shown(name)} has no value. Give one for every service.")
+            entry = by_service[name]
+            if isinstance(entry, list) and len(entry) != periods:
+                raise InputError(f"{len(entry)} values, but the market has {periods} periods. Give one per period.")
+            expanded[s] = entry
+    return expanded

@@ -1,79 +1,97 @@
-"""The exact clearing: one mixed-integer program for each service, the most promising first."""
+"""The exact clearing: one mixed-integer program for each service, the most promising first.
+
+docs/methods.md derives the method and its bound.
+"""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from dist_lem.arrays import Array
-from dist_lem.comparison.order import FEASIBLE_VIOLATION
+from dist_lem.comparison.order import is_feasible
+from dist_lem.contract.problem import Proof
 from dist_lem.problems.contract_market.market import Clearing, Market
-from dist_lem.problems.highs import Program
+from dist_lem.problems.contract_market.model import ContractMarket
 
 
-def service_program(market: Market, service: int) -> Program:
-    """Columns: the offers' kW by offer and period, each block's count, and whether each block is used.
+class ServiceResult(NamedTuple):
+    """What one solve found out about one service."""
 
-    Rows: each period's balance, count ≤ max_count × used, and at most one block an aggregator.
-    """
-    offers, periods = market.offer_kw.shape[1:]
-    blocks, thermal = len(market.blocks), len(market.thermal)
-    most = market.block_max_count.astype(float)
-    supply = sparse.kron(np.ones((1, offers)), sparse.eye_array(periods))
-    owners = sparse.coo_array((np.ones(blocks), (market.block_owner, np.arange(blocks))), (thermal, blocks))
-    matrix = sparse.block_array(
-        [
-            [supply, sparse.coo_array(market.block_kw.T), None],
-            [None, sparse.eye_array(blocks), sparse.diags_array(-most, shape=(blocks, blocks))],
-            [None, None, owners],
-        ]
-    )
-    block_price = market.expected(market.block_cost)[service]
-    cost = np.concatenate([market.offer_price[service].ravel(), block_price, np.zeros(blocks)])
-    return Program(
-        cost=cost,
-        lower=np.zeros_like(cost),
-        upper=np.concatenate([market.offer_kw[service].ravel(), most, np.ones(blocks)]),
-        matrix=matrix,
-        row_lower=np.concatenate([market.request_kw[service], np.full(blocks + thermal, -np.inf)]),
-        row_upper=np.concatenate([np.full(periods, np.inf), np.zeros(blocks), np.ones(thermal)]),
-        integer=np.arange(len(cost)) >= offers * periods,
-        offset=-market.expected(market.benefit)[service],
-    )
+    bound: float  # no feasible clearing of the service costs less
+    timed_out: bool
+    clearing: Clearing | None = None  # a feasible one, if one was found
 
 
-def block_counts(market: Market, columns: Array) -> Array:
-    """The blocks' counts among the columns of `service_program`."""
-    first = market.offer_kw[0].size
-    return np.round(columns[first : first + len(market.blocks)]).astype(int)
-
-
-def clear_exactly(market: Market, time_limit_s: float) -> tuple[Clearing | None, float, bool]:
-    """The best clearing found (None is the empty one), a lower bound, and whether time sufficed."""
+def clear_exactly(model: ContractMarket, time_limit_s: float) -> Proof:
+    """Return the cheapest clearing found in that time, with a bound that holds even if time ran out."""
+    market = model.market
     deadline = time.perf_counter() + time_limit_s
-    bounds = np.empty(len(market.services))
-    finished = True
-    for service in range(len(bounds)):
-        program = service_program(market, service)
-        answer = program.solve(deadline - time.perf_counter(), relaxed=True)
-        unconstrained = program.offset + (np.minimum(program.cost, 0) * program.upper).sum()
-        bounds[service] = max(answer.bound, unconstrained)
-        finished &= answer.status != "time limit"
 
-    best, least = None, 0.0
+    relaxations = [_relax_service(market, service, deadline) for service in range(len(market.services))]
+    bounds = np.array([relaxation.bound for relaxation in relaxations])
+    timed_out = any(relaxation.timed_out for relaxation in relaxations)
+
+    best = None  # to clear nothing is always feasible, and costs nothing
+    best_cost = 0.0
     for service in np.argsort(bounds, kind="stable").tolist():
-        if bounds[service] >= least:
-            break
-        program = service_program(market, service)
-        answer = program.solve(deadline - time.perf_counter())
-        bounds[service] = max(bounds[service], answer.bound)
-        finished &= answer.status != "time limit"
-        # Filling again clears the solver's tolerances out of the powers. Out of time, try it with no block.
-        counts = np.zeros(len(market.blocks), int) if answer.x is None else block_counts(market, answer.x)
-        clearing = market.fill(service, counts)
-        short_kw = np.maximum(market.residual_kw(service, counts) - clearing.taken_kw.sum(axis=0), 0).sum()
-        columns = np.concatenate([clearing.taken_kw.ravel(), counts])
-        cost = program.offset + (program.cost[: len(columns)] * columns).sum()
-        if short_kw <= FEASIBLE_VIOLATION and cost < least:
-            best, least = clearing, cost
-    return best, float(min(bounds.min(), least)), finished
+        if bounds[service] >= best_cost:
+            break  # neither this service nor a later one can be cheaper
+        result = _solve_service(market, service, deadline)
+        bounds[service] = max(bounds[service], result.bound)
+        timed_out = timed_out or result.timed_out
+        if result.clearing is None:
+            continue
+        cost = _expected_cost(market, result.clearing)
+        if cost < best_cost:
+            best = result.clearing
+            best_cost = cost
+
+    bound = float(min(bounds.min(), best_cost))
+    return Proof("time limit" if timed_out else "optimal", bound, model.genes_of(best))
+
+
+def _relax_service(market: Market, service: int, deadline: float) -> ServiceResult:
+    """Bound a service's cost by its program without the demand for whole numbers."""
+    from dist_lem.problems.contract_market.program import service_program
+
+    program = service_program(market, service)
+    answer = program.solve(deadline - time.perf_counter(), relaxed=True)
+    # This bound needs no solver, so there is one even without time: take all that pays, and ignore the request.
+    without_rows = program.offset + (np.minimum(program.cost, 0) * program.upper).sum()
+    return ServiceResult(bound=max(answer.bound, without_rows), timed_out=answer.status == "time limit")
+
+
+def _solve_service(market: Market, service: int, deadline: float) -> ServiceResult:
+    """Solve a service's mixed-integer program."""
+    from dist_lem.problems.contract_market.program import service_program
+
+    answer = service_program(market, service).solve(deadline - time.perf_counter())
+    return ServiceResult(
+        bound=answer.bound,
+        timed_out=answer.status == "time limit",
+        clearing=_clearing_from(market, service, answer.x),
+    )
+
+
+def _clearing_from(market: Market, service: int, solution: Array | None) -> Clearing | None:
+    """Return the clearing with a solution's blocks, or None if it misses the request.
+
+    The powers are not the solver's but are filled in again, which rids them of its tolerances. Without a solution,
+    the service is tried with no block.
+    """
+    from dist_lem.problems.contract_market.program import Columns
+
+    counts = np.zeros(len(market.blocks), int) if solution is None else Columns(market).counts(solution)
+    clearing = market.fill(service, counts)
+    if not is_feasible(market.shortfall_kw(clearing).sum()):
+        return None
+    return clearing
+
+
+def _expected_cost(market: Market, clearing: Clearing) -> float:
+    """Return the objective of a clearing, equation (1)."""
+    service = clearing.service
+    for_offers = (market.offer_price[service] * clearing.taken_kw).ravel()
+    for_blocks = market.block_price[service] * clearing.counts
+    return np.concatenate([for_offers, for_blocks]).sum() - market.expected_benefit[service]

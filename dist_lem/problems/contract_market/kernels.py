@@ -1,116 +1,152 @@
-"""The market's objective and shortfall for a whole population.
+"""The market's objective and violation for a whole population. `ContractMarket` describes the genes.
 
-A row of x is the service, then for `direct` every power, then each thermal aggregator's choice.
-`shape` is (conventional, thermal, steps of WIDTH periods), each as `unrolled` gives it.
+The objective is the expected net cost, equations (1) to (3). The violation is the kW by which the balance (8) is
+missed, summed over the periods. The other constraints hold by the way that genes are read.
+
+Indices that come from genes are unsigned, because numba tests every signed index for being negative.
 """
-
-from typing import Any
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import length
-from dist_lem.compiled.lanes import WIDTH, every_lane, load, maximum, minimum, store, total, where
+from dist_lem.compiled.lanes import WIDTH, Vector, every_lane, load, maximum, minimum, store, total, where
+from dist_lem.problems.contract_market.kernel_inputs import BlockChoices, MarketOffers, MarketSizes, SupplyCurves
 
-# Columns of `choices`, (choices, 2 + services): then its cost under each service.
-BLOCK, COUNT, COST = 0, 1, 2
-# Rows of `offers`, (services, 2 + 2 × offers, periods): then the size and the price of each offer.
-BENEFIT, REQUEST, OFFERS = 0, 1, 2
-# Rows of `curve`, (services, periods, 3, offers + 1): the supply curve at the start of each offer.
-SUPPLY, SPENT, SLOPE = 0, 1, 2
+SERVICE_GENE = 0  # it is negative in the point at which nothing clears
+FIRST_POWER_GENE = 1
 
 
 @inline
-def _index(gene: float, count: int) -> Any:
+def _index_from(gene: float, count: int) -> np.uint64:
+    """Return a gene as an index below `count`. Kernels check no bounds, so a stray gene must not lead outside."""
     return np.uint64(min(max(int(gene), 0), count - 1))
 
 
 @inline
-def service_of(x: Array, k: int, offers: Array) -> Any:
-    return _index(x[k, 0], len(offers))
+def service_of(genes: Array, services: int) -> np.uint64:
+    """Return the service that a candidate clears."""
+    return _index_from(genes[SERVICE_GENE], services)
 
 
 @inline
-def choice_of(x: Array, k: int, c: int, thermal: int, first: Array) -> Any:
-    return np.uint64(first[c]) + _index(x[k, np.uint64(x.shape[1] - thermal + c)], first[c + 1] - first[c])
+def choice_of(genes: Array, c: int, thermal: int, first: Array) -> np.uint64:
+    """Return the place in `BlockChoices` of what a candidate chooses for thermal aggregator c."""
+    gene = genes[np.uint64(len(genes) - thermal + c)]
+    return np.uint64(first[c]) + _index_from(gene, first[c + 1] - first[c])
 
 
 @inline
-def blocks_cost(x: Array, k: int, service: Any, thermal: int, first: Array, choices: Array) -> float:
+def _blocks_cost(genes: Array, service: np.uint64, thermal: int, choices: BlockChoices) -> float:
+    """Return the expected cost of a candidate's blocks."""
     cost = 0.0
     for c in range(thermal):
-        cost += choices[choice_of(x, k, c, thermal, first), np.uint64(COST) + service]
+        cost += choices.cost[service, choice_of(genes, c, thermal, choices.first)]
     return cost
 
 
 @inline
-def blocks_kw(x: Array, k: int, t: int, thermal: int, first: Array, choices: Array, block_kw: Array) -> Any:
-    """What candidate k's blocks deliver in the periods from t on."""
+def _blocks_kw(genes: Array, t: int, thermal: int, choices: BlockChoices) -> Vector:
+    """Return what a candidate's blocks deliver in the WIDTH periods from t on."""
     power_kw = every_lane(0.0)
     for c in range(thermal):
-        choice = choice_of(x, k, c, thermal, first)
-        power_kw += choices[choice, COUNT] * load(block_kw, (int(choices[choice, BLOCK]), t))
+        choice = choice_of(genes, c, thermal, choices.first)
+        power_kw += choices.copies[choice] * load(choices.block_kw, (choices.block[choice], t))
     return power_kw
 
 
 @kernel
 def score_direct(
-    x: Array,
-    objective: Array,
-    short_kw: Array,
-    shape: Any,
-    first: Array,
-    choices: Array,
-    block_kw: Array,
-    offers: Array,
+    x: Array, objective: Array, violation: Array, sizes: MarketSizes, offers: MarketOffers, choices: BlockChoices
 ) -> int:
-    conventional, thermal, periods = length(shape[0]), length(shape[1]), offers.shape[2]
-    rebound = OFFERS + 2 * conventional
+    """Score candidates that give every conventional power. The periods are taken WIDTH at a time."""
+    conventional = length(sizes.conventional)
+    thermal = length(sizes.thermal)
+    rebound = conventional  # the last offer
+    services, periods = offers.request_kw.shape
+
     for k in range(len(x)):
-        s = service_of(x, k, offers)
-        cost = missing_kw = every_lane(0.0)
-        for t in range(0, WIDTH * length(shape[2]), WIDTH):
-            need_kw = load(offers, (s, REQUEST, t)) - blocks_kw(x, k, t, thermal, first, choices, block_kw)
+        genes = x[k]
+        if genes[SERVICE_GENE] < 0:
+            objective[k] = 0.0
+            violation[k] = 0.0
+            continue
+
+        service = service_of(genes, services)
+        cost = every_lane(0.0)
+        shortfall_kw = every_lane(0.0)
+        for t in range(0, WIDTH * length(sizes.steps), WIDTH):
+            need_kw = load(offers.request_kw, (service, t)) - _blocks_kw(genes, t, thermal, choices)
+
+            # The capacities, (4). Lanes past the last period hold other genes, but their capacity loads as 0.
             for i in range(conventional):
-                # Lanes past the last period hold other genes, and a size of 0 takes those out.
-                power_kw = minimum(load(x, (k, 1 + i * periods + t)), load(offers, (s, OFFERS + 2 * i, t)))
+                wanted_kw = load(genes, FIRST_POWER_GENE + i * periods + t)
+                power_kw = minimum(wanted_kw, load(offers.size_kw, (service, i, t)))
                 need_kw -= power_kw
-                cost += power_kw * load(offers, (s, OFFERS + 2 * i + 1, t))
-            size_kw, price = load(offers, (s, rebound, t)), load(offers, (s, rebound + 1, t))
-            cost += where(price < 0, size_kw, minimum(maximum(need_kw, 0.0), size_kw)) * price
-            missing_kw += maximum(need_kw - size_kw, 0.0)
-        paid = total(cost) + blocks_cost(x, k, s, thermal, first, choices) - offers[s, BENEFIT, 0]
-        objective[k], short_kw[k] = (0.0, 0.0) if x[k, 0] < 0 else (paid, total(missing_kw))
+                cost += power_kw * load(offers.price, (service, i, t))
+
+            # The DSO accepts what is left as rebound, up to its limit, (7). At a negative price it takes all.
+            limit_kw = load(offers.size_kw, (service, rebound, t))
+            price = load(offers.price, (service, rebound, t))
+            rebound_kw = where(price < 0, limit_kw, minimum(maximum(need_kw, 0.0), limit_kw))
+            cost += rebound_kw * price
+
+            shortfall_kw += maximum(need_kw - limit_kw, 0.0)
+
+        objective[k] = total(cost) + _blocks_cost(genes, service, thermal, choices) - offers.benefit[service]
+        violation[k] = total(shortfall_kw)  # another constraint adds its excess here
     return 0
+
+
+@inline
+def _cost_on_curve(curves: SupplyCurves, service: np.uint64, t: int, bought_kw: float) -> float:
+    """Return the least cost of buying that power in period t. The marginal offer is found by bisection."""
+    offer = np.uint64(0)
+    span = np.uint64(curves.supply_kw.shape[2] - 1)
+    while span > np.uint64(1):
+        half = span >> np.uint64(1)
+        if curves.supply_kw[service, t, offer + half] < bought_kw:
+            offer += half
+        span -= half
+    marginal_kw = bought_kw - curves.supply_kw[service, t, offer]
+    return curves.cost[service, t, offer] + marginal_kw * curves.slope[service, t, offer]
 
 
 @kernel
 def score_merit_order(
     x: Array,
     objective: Array,
-    short_kw: Array,
-    first: Array,
-    choices: Array,
-    block_kw: Array,
-    offers: Array,
-    curve: Array,
+    violation: Array,
+    offers: MarketOffers,
+    choices: BlockChoices,
+    curves: SupplyCurves,
     need_kw: Array,
 ) -> int:
-    thermal, periods, last = first.size - 1, curve.shape[1], curve.shape[3] - 1
+    """Score candidates that give only a service and blocks. `need_kw`, (periods,), is scratch space."""
+    thermal = len(choices.first) - 1
+    services, periods = offers.request_kw.shape
+    end_of_curve = curves.supply_kw.shape[2] - 1
+
     for k in range(len(x)):
-        s = service_of(x, k, offers)
+        genes = x[k]
+        if genes[SERVICE_GENE] < 0:
+            objective[k] = 0.0
+            violation[k] = 0.0
+            continue
+
+        service = service_of(genes, services)
         for t in range(0, periods, WIDTH):
-            store(need_kw, t, load(offers, (s, REQUEST, t)) - blocks_kw(x, k, t, thermal, first, choices, block_kw))
-        paid, missing_kw = blocks_cost(x, k, s, thermal, first, choices) - offers[s, BENEFIT, 0], 0.0
+            store(need_kw, t, load(offers.request_kw, (service, t)) - _blocks_kw(genes, t, thermal, choices))
+
+        cost = _blocks_cost(genes, service, thermal, choices) - offers.benefit[service]
+        shortfall_kw = 0.0
         for t in range(periods):
-            bought_kw = min(max(need_kw[t], 0.0), curve[s, t, SUPPLY, last])
-            missing_kw += max(need_kw[t] - bought_kw, 0.0)
-            offer, span = np.uint64(0), np.uint64(last)  # bisect for the marginal offer
-            while span > np.uint64(1):
-                half = span >> np.uint64(1)
-                offer += half * np.uint64(curve[s, t, SUPPLY, offer + half] < bought_kw)
-                span -= half
-            paid += curve[s, t, SPENT, offer] + (bought_kw - curve[s, t, SUPPLY, offer]) * curve[s, t, SLOPE, offer]
-        objective[k], short_kw[k] = (0.0, 0.0) if x[k, 0] < 0 else (paid, missing_kw)
+            on_offer_kw = curves.supply_kw[service, t, end_of_curve]
+            bought_kw = min(max(need_kw[t], 0.0), on_offer_kw)
+            shortfall_kw += max(need_kw[t] - bought_kw, 0.0)
+            cost += _cost_on_curve(curves, service, t, bought_kw)
+
+        objective[k] = cost
+        violation[k] = shortfall_kw  # another constraint adds its excess here
     return 0

@@ -1,4 +1,4 @@
-"""From a job's options to a market."""
+"""The options of a job's [problem] table, and the model that they describe."""
 
 import tomllib
 from dataclasses import replace
@@ -12,9 +12,10 @@ from dist_lem.arrays import Array
 from dist_lem.errors import at
 from dist_lem.inputs.sources import Sources
 from dist_lem.options import Options
-from dist_lem.problems.contract_market.case import MAX_FIGURE, read_case
+from dist_lem.problems.contract_market.case import read_case
+from dist_lem.problems.contract_market.case_file import MAX_FIGURE
 from dist_lem.problems.contract_market.generator import Generated, generate
-from dist_lem.problems.contract_market.market import Market
+from dist_lem.problems.contract_market.market import CONVENTIONAL, REBOUND, Market
 from dist_lem.problems.contract_market.model import ContractMarket
 from dist_lem.problems.kind import TextOr, require_file
 
@@ -27,6 +28,8 @@ Kilowatts = Annotated[float | None, Field(ge=0, le=MAX_FIGURE)]
 
 
 class MarketOptions(Options):
+    """The options that `contract-market` and `network-market` share."""
+
     case: Annotated[str | Generated, TextOr(Generated)] = Field(
         "four-aggregators",
         description="A built-in case, a case file, or { conventional, thermal, periods, seed } to generate one",
@@ -41,28 +44,45 @@ class MarketOptions(Options):
 
 
 class ContractMarketOptions(MarketOptions):
+    """The options of `contract-market`."""
+
     encoding: Literal["merit-order", "direct"] = Field(
         "merit-order", description="Search the blocks only, or every power too, as published"
     )
 
 
 def build(options: ContractMarketOptions, sources: Sources) -> ContractMarket:
-    market = load_market(options.case, options, sources)
-    return ContractMarket(market, options.encoding == "direct", options.penalty, options.activation_share)
+    """Return the model that the options describe."""
+    return ContractMarket(
+        load_market(options.case, options, sources),
+        direct=options.encoding == "direct",
+        penalty=options.penalty,
+        activation_share=options.activation_share,
+    )
 
 
 def load_market(case: str | Generated, options: MarketOptions, sources: Sources) -> Market:
-    market = generate(case) if isinstance(case, Generated) else sources.once(case, lambda: _read(case, sources))
-    offer_kw = market.offer_kw.copy()
-    offer_kw[:, :-1] = _non_zero_set_to(options.capacity_kw, offer_kw[:, :-1])
-    offer_kw[:, -1] = _non_zero_set_to(options.rebound_kw, offer_kw[:, -1])
-    request_kw = _non_zero_set_to(options.request_kw, market.request_kw)
+    """Read or generate a case, and put the options' limits in place of its own."""
+    market = _market_of(case, sources)
+    offer_kw = market.offer_kw.copy()  # the problems of a sweep share the market that was read
+    offer_kw[:, CONVENTIONAL] = _replace_non_zero(offer_kw[:, CONVENTIONAL], options.capacity_kw)
+    offer_kw[:, REBOUND] = _replace_non_zero(offer_kw[:, REBOUND], options.rebound_kw)
+    request_kw = _replace_non_zero(market.request_kw, options.request_kw)
     return replace(market, offer_kw=offer_kw, request_kw=request_kw)
 
 
-def _read(case: str, sources: Sources) -> Market:
+def _market_of(case: str | Generated, sources: Sources) -> Market:
+    """Return the market of a case. A sweep reads each file only once."""
+    if isinstance(case, Generated):
+        return generate(case)
+    return sources.once(case, lambda: _read_market(case, sources))
+
+
+def _read_market(case: str, sources: Sources) -> Market:
+    """Read a built-in case by its name, or a user's by its path."""
     if case in CASES:
-        table = tomllib.loads((resources.files(__package__) / "data" / f"{case}.toml").read_text("utf-8"))
+        file = resources.files(__package__) / "data" / f"{case}.toml"
+        table = tomllib.loads(file.read_text("utf-8"))
     else:
         require_file(case, CASES, sources)
         table = sources.toml(case)
@@ -70,5 +90,8 @@ def _read(case: str, sources: Sources) -> Market:
         return read_case(table)
 
 
-def _non_zero_set_to(value: float | None, figures: Array) -> Array:
-    return figures if value is None else np.where(figures != 0, value, 0.0)
+def _replace_non_zero(figures: Array, value: float | None) -> Array:
+    """Return the figures with `value` in place of each that is not 0, or unchanged if there is no value."""
+    if value is None:
+        return figures
+    return np.where(figures != 0, value, 0.0)

@@ -1,85 +1,135 @@
-"""A market as arrays, and what clearing it means."""
+"""A market as arrays, and what it means to clear one."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError
+from dist_lem.inputs.clock import time_of_day
 
-MAX_OFFERS = 50_000_000  # numbers in the largest array, 400 MB
+MAX_OFFERS = 50_000_000  # an array of that many floats takes 400 MB
+
+# Places along an axis of offers.
+CONVENTIONAL = slice(None, -1)
+REBOUND = -1
 
 
 def check_size(services: int, conventional: int, blocks: int, periods: int) -> None:
-    if (offers := (services * (conventional + 1) + blocks) * periods) > MAX_OFFERS:
+    """Refuse a market whose arrays would be too large, before any of them is made."""
+    offers_per_period = services * (conventional + 1) + blocks
+    offers = offers_per_period * periods
+    if offers > MAX_OFFERS:
         raise InputError(
             f"this market has {offers:,} offers (services × aggregators × periods, and blocks × periods); "
             f"the limit is {MAX_OFFERS:,}. Use fewer periods or pool aggregators."
         )
 
 
+class TwoPartPrice(NamedTuple):
+    """A cost or benefit in its two parts. They have the same shape, whose first axis is the service."""
+
+    reserve: Array  # due whether or not the service is activated
+    dispatch: Array  # due when it is activated
+
+
 @dataclass(frozen=True)
+class Clearing:
+    """One outcome of a market: the service that clears, and what the DSO takes."""
+
+    service: int
+    counts: Array  # (blocks,) the copies of each block, r in the paper
+    taken_kw: Array  # (offers, periods), p and s in the paper
+
+
+@dataclass(frozen=True, kw_only=True)
 class Market:
-    """An offer is a conventional aggregator's power or, as the last offer, the rebound that the DSO accepts."""
+    """The data of one case.
+
+    An offer is power of which the DSO may take any amount up to a limit. Each conventional aggregator makes one.
+    The rebound that the DSO accepts enters the balance in the same way, so it is kept as the last offer.
+    A block is a thermal aggregator's fixed profile of power, which is taken in whole copies.
+    """
 
     services: list[str]
     conventional: list[str]
     thermal: list[str]
     blocks: list[str]  # of all thermal aggregators, in their order
-    buses: dict[str, list[int | str]]  # aggregator → where it is connected, if the case says
+    buses: dict[str, list[object]]  # aggregator → where it is connected, if the case says
     currency: str
     start_minute: int
     period_minutes: int
-    probability: Array  # (services,)
-    benefit: Array  # (2, services): reserve, then dispatch, as in the costs below
+
+    probability: Array  # (services,) that the service is activated on a given day
+    benefit: TwoPartPrice  # (services,) to the DSO
     request_kw: Array  # (services, periods)
+
     offer_kw: Array  # (services, offers, periods)
-    offer_cost: Array  # (2, services, offers, periods), per kW
-    block_owner: Array  # (blocks,) index into thermal
+    offer_cost: TwoPartPrice  # (services, offers, periods), per kW
+
+    block_owner: Array  # (blocks,) index into `thermal`
     block_max_count: Array  # (blocks,)
-    block_kw: Array  # (blocks, periods)
-    block_cost: Array  # (2, services, blocks)
+    block_kw: Array  # (blocks, periods); rebound is negative
+    block_cost: TwoPartPrice  # (services, blocks), per copy
 
     @property
     def periods(self) -> int:
+        """The number of periods."""
         return self.request_kw.shape[1]
 
-    def expected(self, figure: Array) -> Array:
-        """Reserve + probability × dispatch, of a benefit or cost."""
-        return figure[0] + self.probability.reshape(-1, *[1] * (figure.ndim - 2)) * figure[1]
+    @property
+    def aggregators(self) -> list[str]:
+        """All aggregators' names, the conventional ones first."""
+        return self.conventional + self.thermal
+
+    @cached_property
+    def expected_benefit(self) -> Array:
+        """The expected benefit of each service, (services,)."""
+        return self.benefit.reserve + self.probability * self.benefit.dispatch
 
     @cached_property
     def offer_price(self) -> Array:
-        return self.expected(self.offer_cost)
+        """The expected cost of a kW of each offer, (services, offers, periods)."""
+        return self.offer_cost.reserve + self.probability[:, None, None] * self.offer_cost.dispatch
+
+    @cached_property
+    def block_price(self) -> Array:
+        """The expected cost of a copy of each block, (services, blocks)."""
+        return self.block_cost.reserve + self.probability[:, None] * self.block_cost.dispatch
 
     @cached_property
     def merit_order(self) -> Array:
-        """(services, periods, offers): the offers from cheapest to dearest."""
+        """The offers' indices from the cheapest to the dearest, (services, periods, offers)."""
         return np.argsort(self.offer_price.transpose(0, 2, 1), axis=2, kind="stable")
 
     def times(self) -> list[str]:
-        minutes = self.start_minute + self.period_minutes * np.arange(self.periods)
-        return [f"{minute // 60 % 24:02}:{minute % 60:02}" for minute in minutes]
+        """Return the time of day at which each period starts."""
+        return [time_of_day(self.start_minute + self.period_minutes * period) for period in range(self.periods)]
 
     def residual_kw(self, service: int, counts: Array) -> Array:
-        """(periods,): what the blocks leave for the offers to cover."""
+        """Return what these blocks leave of each period's request for the offers to cover, (periods,)."""
         used = np.flatnonzero(counts)
-        return self.request_kw[service] - (counts[used, None] * self.block_kw[used]).sum(axis=0)
+        from_blocks_kw = (counts[used, None] * self.block_kw[used]).sum(axis=0)
+        return self.request_kw[service] - from_blocks_kw
 
-    def fill(self, service: int, counts: Array) -> "Clearing":
-        """The cheapest clearing with these blocks."""
+    def shortfall_kw(self, clearing: Clearing) -> Array:
+        """Return by how much a clearing misses each period's request, (periods,). This is constraint (8)."""
+        missing_kw = self.residual_kw(clearing.service, clearing.counts) - clearing.taken_kw.sum(axis=0)
+        return np.maximum(missing_kw, 0)
+
+    def fill(self, service: int, counts: Array) -> Clearing:
+        """Return the cheapest clearing with these blocks, by taking each period's offers in merit order."""
         order = self.merit_order[service].T
-        size_kw = np.take_along_axis(self.offer_kw[service], order, 0)
-        wanted_kw = self.residual_kw(service, counts) - (np.cumsum(size_kw, axis=0) - size_kw)
-        pays = np.take_along_axis(self.offer_price[service], order, 0) < 0
+        size_kw = np.take_along_axis(self.offer_kw[service], order, axis=0)
+        price = np.take_along_axis(self.offer_price[service], order, axis=0)
+
+        cheaper_kw = np.cumsum(size_kw, axis=0) - size_kw
+        needed_kw = np.clip(self.residual_kw(service, counts) - cheaper_kw, 0, size_kw)
+        # An offer with a negative price pays the DSO, so it is taken whole.
+        taken_in_order_kw = np.where(price < 0, size_kw, needed_kw)
+
         taken_kw = np.empty_like(size_kw)
-        np.put_along_axis(taken_kw, order, np.where(pays, size_kw, np.clip(wanted_kw, 0, size_kw)), 0)
+        np.put_along_axis(taken_kw, order, taken_in_order_kw, axis=0)
         return Clearing(service, counts, taken_kw)
-
-
-@dataclass(frozen=True)
-class Clearing:
-    service: int
-    counts: Array  # (blocks,)
-    taken_kw: Array  # (offers, periods)

@@ -1,151 +1,137 @@
-"""The market as a problem: genes to clearings and back."""
+"""The market as a model that algorithms can search: from genes to clearings, and back."""
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.compiled.calls import Call, evaluated, unrolled
-from dist_lem.compiled.lanes import WIDTH
-from dist_lem.contract.audit import Audit
-from dist_lem.contract.charts import Chart
-from dist_lem.contract.problem import Advice, Metrics, Proof, Tables
-from dist_lem.errors import InputError
-from dist_lem.problems.contract_market import kernels
-from dist_lem.problems.contract_market.market import MAX_OFFERS, Clearing, Market
+from dist_lem.compiled.calls import Call, evaluated
+from dist_lem.contract.problem import Advice, CompiledEvaluation, Metrics
+from dist_lem.problems.contract_market.kernel_inputs import block_choices, market_offers, market_sizes, supply_curves
+from dist_lem.problems.contract_market.kernels import FIRST_POWER_GENE, SERVICE_GENE, score_direct, score_merit_order
+from dist_lem.problems.contract_market.market import CONVENTIONAL, REBOUND, Clearing, Market
+
+NO_SERVICE = -1.0  # the service gene of the point at which nothing clears
 
 
 class ContractMarket:
-    """Genes: the service; if `direct`, every power; then a choice for each thermal aggregator.
+    """A market with an encoding. A candidate's genes are, in this order:
 
-    Choice 0 is no block, and the others are the aggregator's (block, count) pairs in order.
+    - the service that clears;
+    - in the `direct` encoding only, each conventional aggregator's kW in each period, aggregator by aggregator;
+    - each thermal aggregator's choice: 0 for no block, and then its (block, count) pairs in order.
+
+    Without `direct`, each period is filled from its cheapest offers.
     """
 
-    advice = Advice({"kind": "exact"}, evaluations=120_000)
+    advice = Advice({"kind": "exact"}, evaluations=120_000)  # the budget of the published tuning study
 
     def __init__(self, market: Market, direct: bool, penalty: float, activation_share: float | None) -> None:
-        self.market, self.direct = market, direct
-        self.penalty, self.activation_share = penalty, activation_share
+        self.market = market
+        self.direct = direct
+        self.penalty = penalty
+        self.activation_share = activation_share
         self.objective_name = f"Expected net cost ({market.currency})"
-        self.first, self.choices = _choice_table(market)
-        power_kw = market.offer_kw[:, :-1].max(axis=0).ravel() if direct else np.empty(0)
-        self.powers = slice(1, 1 + power_kw.size)
-        self.upper = np.concatenate([[len(market.services) - 1], power_kw, np.diff(self.first) - 1])
+
+        self.choices = block_choices(market)
+        self.offers = market_offers(market)
+        self.sizes = market_sizes(market)
+        if direct:
+            self._kernel_arguments: tuple[object, ...] = (self.sizes, self.offers, self.choices)
+            most_kw = market.offer_kw[:, CONVENTIONAL].max(axis=0).ravel()
+        else:
+            self._kernel_arguments = (self.offers, self.choices, supply_curves(market), np.zeros(market.periods))
+            most_kw = np.empty(0)
+
+        self.power_genes = slice(FIRST_POWER_GENE, FIRST_POWER_GENE + len(most_kw))
+        self.choice_genes = slice(self.power_genes.stop, None)
+        last_service = len(market.services) - 1
+        last_choices = np.diff(self.choices.first) - 1
+        self.upper = np.concatenate([[last_service], most_kw, last_choices])
         self.lower = np.zeros_like(self.upper)
         self.integer = np.ones(len(self.upper), bool)
-        self.integer[self.powers] = False
-        self.arrays = tuple(
-            map(np.ascontiguousarray, (self.first, self.choices, market.block_kw, _offer_table(market)))
-        )
-        sizes = len(market.conventional), len(market.thermal), -(-market.periods // WIDTH)
-        self.evaluation_cost = market.periods * (sizes[0] + sizes[1] + 1)
-        self._last = (tuple(map(unrolled, sizes)), *self.arrays)
-        if not direct:
-            self._last = (*self.arrays, _supply_curve(market), np.zeros(market.periods))
-
-    @property
-    def evaluate_call(self) -> Call:
-        return Call(kernels.score_direct if self.direct else kernels.score_merit_order, self._last)
+        self.integer[self.power_genes] = False
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        return evaluated(self.evaluate_call, x)
+        """Return the expected net cost and the shortfall in kW of each row of x."""
+        return evaluated(self._call(), x)
+
+    def compiled(self) -> CompiledEvaluation:
+        """Return `evaluate` as a kernel."""
+        market = self.market
+        offers_and_blocks = len(market.conventional) + 1 + len(market.thermal)
+        return CompiledEvaluation(self._call(), cost=market.periods * offers_and_blocks)
+
+    def _call(self) -> Call:
+        """Return the encoding's kernel with its arguments. It is not kept, so that a pickled model holds no kernel."""
+        kernel = score_direct if self.direct else score_merit_order
+        return Call(kernel, self._kernel_arguments)
 
     def idle(self) -> Array:
-        return np.concatenate([[-1.0], self.lower[1:]])
-
-    def clearing(self, x: Array) -> Clearing | None:
-        """What the genes mean; None if nothing clears."""
-        market, service = self.market, int(x[0])
-        if service < 0:
-            return None
-        chosen = self.choices[self.first[:-1] + x[self.powers.stop :].astype(int)]
-        blocks = chosen[:, kernels.BLOCK].astype(int)
-        counts = np.bincount(blocks, chosen[:, kernels.COUNT], len(market.blocks)).astype(int)
-        if not self.direct:
-            return market.fill(service, counts)
-        size_kw = market.offer_kw[service]
-        power_kw = np.minimum(x[self.powers].reshape(-1, market.periods), size_kw[:-1])
-        wanted_kw = np.clip(market.residual_kw(service, counts) - power_kw.sum(axis=0), 0, size_kw[-1])
-        rebound_kw = np.where(market.offer_price[service, -1] < 0, size_kw[-1], wanted_kw)
-        return Clearing(service, counts, np.vstack([power_kw, rebound_kw]))
-
-    def genes(self, clearing: Clearing | None) -> Array:
-        if clearing is None:
-            return self.idle()
-        blocks, counts = self.choices[:, kernels.BLOCK].astype(int), self.choices[:, kernels.COUNT]
-        chosen = np.flatnonzero((counts > 0) & (counts == clearing.counts[blocks]))
-        owners = self.market.block_owner[blocks[chosen]]
-        picks = np.zeros(len(self.market.thermal))
-        picks[owners] = chosen - self.first[owners]
-        return np.concatenate([[clearing.service], clearing.taken_kw[:-1].ravel() if self.direct else [], picks])
-
-    def exact(self, time_limit_s: float) -> Proof:
-        from dist_lem.problems.contract_market.exact import clear_exactly
-
-        clearing, bound, finished = clear_exactly(self.market, time_limit_s)
-        return Proof("optimal" if finished else "time limit", bound, self.genes(clearing))
+        """Return the point at which nothing clears."""
+        x = self.lower.copy()
+        x[SERVICE_GENE] = NO_SERVICE
+        return x
 
     def metrics(self, x: Array) -> Metrics:
-        return market_metrics(self.market, self.clearing(x))
+        """Return a point's service, its reserve cost (2) and its dispatch cost (3)."""
+        clearing = self.clearing_of(x)
+        if clearing is None:
+            return {"service": "none", "reserve_cost": 0.0, "dispatch_cost": 0.0}
 
-    def tables(self, x: Array) -> Tables:
-        from dist_lem.problems.contract_market.tables import market_tables
+        def net_cost(offer_cost: Array, block_cost: Array, benefit: Array) -> float:
+            for_offers = (offer_cost[clearing.service] * clearing.taken_kw).sum()
+            for_blocks = (block_cost[clearing.service] * clearing.counts).sum()
+            return float(for_offers + for_blocks - benefit[clearing.service])
 
-        return market_tables(self.market, self.clearing(x), self.activation_share)
+        market = self.market
+        return {
+            "service": market.services[clearing.service],
+            "reserve_cost": net_cost(market.offer_cost.reserve, market.block_cost.reserve, market.benefit.reserve),
+            "dispatch_cost": net_cost(market.offer_cost.dispatch, market.block_cost.dispatch, market.benefit.dispatch),
+        }
 
-    def charts(self, tables: Tables) -> list[Chart]:
-        from dist_lem.problems.contract_market.figures import market_charts
+    def clearing_of(self, x: Array) -> Clearing | None:
+        """Return the clearing that a point stands for, or None if nothing clears."""
+        service = int(x[SERVICE_GENE])
+        if service < 0:
+            return None
+        counts = self._counts_of(x[self.choice_genes])
+        if self.direct:
+            return self._with_powers(service, counts, x[self.power_genes])
+        return self.market.fill(service, counts)
 
-        return market_charts(self.market.currency, tables)
+    def genes_of(self, clearing: Clearing | None) -> Array:
+        """Return the point that stands for a clearing. None is the clearing of nothing."""
+        if clearing is None:
+            return self.idle()
+        x = np.empty(len(self.lower))
+        x[SERVICE_GENE] = clearing.service
+        if self.direct:
+            x[self.power_genes] = clearing.taken_kw[CONVENTIONAL].ravel()
+        x[self.choice_genes] = self._choice_genes_of(clearing.counts)
+        return x
 
-    def audit(self, metrics: Metrics, tables: Tables) -> Audit:
-        from dist_lem.problems.contract_market.audit import audit_market
+    def _counts_of(self, choice_genes: Array) -> Array:
+        """Return the copies of each block, (blocks,), that the thermal aggregators' genes choose."""
+        choices = self.choices
+        chosen = choices.first[:-1] + choice_genes.astype(int)
+        counts = np.bincount(choices.block[chosen], weights=choices.copies[chosen], minlength=len(self.market.blocks))
+        return counts.astype(int)
 
-        return audit_market(self.market, metrics, tables)
+    def _choice_genes_of(self, counts: Array) -> Array:
+        """Return the thermal aggregators' genes that choose those copies of the blocks."""
+        choices = self.choices
+        chosen = np.flatnonzero((choices.copies > 0) & (choices.copies == counts[choices.block]))
+        owners = self.market.block_owner[choices.block[chosen]]
+        genes = np.zeros(len(self.market.thermal))
+        genes[owners] = chosen - choices.first[owners]
+        return genes
 
+    def _with_powers(self, service: int, counts: Array, power_genes: Array) -> Clearing:
+        """Return the clearing that takes the genes' powers up to the capacities, and accepts the rest as rebound."""
+        market = self.market
+        power_kw = np.minimum(power_genes.reshape(-1, market.periods), market.offer_kw[service, CONVENTIONAL])
 
-def market_metrics(market: Market, clearing: Clearing | None) -> Metrics:
-    if clearing is None:
-        return {"service": "none", "reserve_cost": 0.0, "dispatch_cost": 0.0}
-    s = clearing.service
-    reserve, dispatch = (
-        (market.offer_cost[:, s] * clearing.taken_kw).sum(axis=(1, 2))
-        + (market.block_cost[:, s] * clearing.counts).sum(axis=1)
-        - market.benefit[:, s]
-    )
-    return {"service": market.services[s], "reserve_cost": float(reserve), "dispatch_cost": float(dispatch)}
-
-
-def _choice_table(market: Market) -> tuple[Array, Array]:
-    """Where each aggregator's choices begin, (thermal + 1,), and the kernels' table of all choices."""
-    most = market.block_max_count
-    if (size := int(most.sum()) * (2 + len(market.services))) > MAX_OFFERS:
-        raise InputError(f"the blocks' counts make {size:,} figures; the limit is {MAX_OFFERS:,}. Lower max_count.")
-    blocks = np.repeat(np.arange(len(most)), most)
-    counts = np.arange(len(blocks)) - np.repeat(np.cumsum(most) - most, most) + 1
-    costs = market.expected(market.block_cost)[:, blocks] * counts
-    starts = np.searchsorted(market.block_owner[blocks], np.arange(len(market.thermal) + 1))
-    choices = np.insert(np.column_stack([blocks, counts, costs.T]), starts[:-1], 0.0, axis=0)
-    return starts + np.arange(len(starts)), np.ascontiguousarray(choices)
-
-
-def _offer_table(market: Market) -> Array:
-    services, count, periods = market.offer_kw.shape
-    offers = np.empty((services, kernels.OFFERS + 2 * count, periods))
-    offers[:, kernels.BENEFIT] = market.expected(market.benefit)[:, None]
-    offers[:, kernels.REQUEST] = market.request_kw
-    offers[:, kernels.OFFERS :: 2] = market.offer_kw
-    offers[:, kernels.OFFERS + 1 :: 2] = market.offer_price
-    return offers
-
-
-def _supply_curve(market: Market) -> Array:
-    size_kw, price = (
-        np.take_along_axis(figure.transpose(0, 2, 1), market.merit_order, 2)
-        for figure in (market.offer_kw, market.offer_price)
-    )
-    curve = np.zeros((*size_kw.shape[:2], 3, size_kw.shape[2] + 1))
-    # An offer with a negative price is taken whole whatever the need, so it adds nothing at the margin.
-    curve[:, :, kernels.SLOPE, :-1] = np.maximum(price, 0)
-    curve[:, :, kernels.SUPPLY, 1:] = np.cumsum(size_kw, axis=2)
-    curve[:, :, kernels.SPENT, 1:] = np.cumsum(size_kw * np.maximum(price, 0), axis=2)
-    curve[:, :, kernels.SPENT] += (size_kw * np.minimum(price, 0)).sum(axis=2, keepdims=True)
-    return curve
+        limit_kw = market.offer_kw[service, REBOUND]
+        needed_kw = np.clip(market.residual_kw(service, counts) - power_kw.sum(axis=0), 0, limit_kw)
+        rebound_kw = np.where(market.offer_price[service, REBOUND] < 0, limit_kw, needed_kw)
+        return Clearing(service, counts, np.vstack([power_kw, rebound_kw]))

@@ -1,8 +1,11 @@
 """`expression`: a user's own mixed-integer problem, written as text."""
 
 from dist_lem.contract.problem import Abilities, Gradients
+from dist_lem.problems.expression.audit import audit_point
+from dist_lem.problems.expression.figures import variable_charts
 from dist_lem.problems.expression.loading import ExpressionOptions, build
 from dist_lem.problems.expression.model import Expression
+from dist_lem.problems.expression.tables import point_tables
 from dist_lem.problems.kind import ProblemKind
 
 KIND = ProblemKind(
@@ -10,11 +13,13 @@ KIND = ProblemKind(
     options_model=ExpressionOptions,
     build=build,
     abilities=Abilities(
-        tables=Expression.tables,
-        charts=Expression.charts,
-        audit=Expression.audit,
+        tables=point_tables,
+        charts=variable_charts,
+        audit=audit_point,
         gradients=Gradients(
-            equalities=lambda model: model.equalities, constraints=Expression.constraints, gradient=Expression.gradient
+            equalities=Expression.equalities,
+            constraints=Expression.constraint_values,
+            gradient=Expression.gradient,
         ),
     ),
 )

@@ -1,54 +1,83 @@
-"""From a job's options to formulas."""
+"""The options of a job's [problem] table, and the model that they describe."""
 
 import math
 import re
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from dist_lem.errors import InputError, at, shown
 from dist_lem.inputs.sources import Sources
 from dist_lem.options import Options
-from dist_lem.problems.expression.case import MAX_LENGTH, NAME, parse_constraint, parse_objective
-from dist_lem.problems.expression.model import Expression
+from dist_lem.problems.expression.formula import Constraint
+from dist_lem.problems.expression.model import Expression, Variables
+from dist_lem.problems.expression.parser import MAX_LENGTH, NAME, parse_constraint, parse_objective
 
-MAX_COUNT = 10_000
+# These two keep the set-up quick. A larger problem is better written as a plug-in, with arrays.
+MAX_COUNT = 10_000  # of variables, and of constraints
+MAX_TOTAL_LENGTH = 10 * MAX_LENGTH  # the characters of all constraints
+
+MAX_BOUND = 1e15  # up to here, a float holds every whole number and the halves between them
 
 
-class Variable(Options):
-    min: float = Field(ge=-1e15)
-    max: float = Field(le=1e15)
+class VariableOptions(Options):
+    """The range of one variable."""
+
+    min: float = Field(ge=-MAX_BOUND)
+    max: float = Field(le=MAX_BOUND)
     integer: bool = False
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if (math.ceil(self.min) > math.floor(self.max)) if self.integer else self.min > self.max:
+    def _holds_a_value(self) -> Self:
+        lowest = math.ceil(self.min) if self.integer else self.min
+        if lowest > self.max:
             raise ValueError(f"nothing lies from {self.min:g} to {self.max:g}. Widen the range, or swap its ends.")
         return self
 
 
 class ExpressionOptions(Options):
+    """The options of `expression`."""
+
     minimize: str = Field(description="The objective. To maximise, put a minus in front")
     constraints: list[str] = Field(default_factory=list, max_length=MAX_COUNT, description="Each with <=, >= or ==")
-    variables: dict[str, Variable] = Field(
+    variables: dict[str, VariableOptions] = Field(
         min_length=1, max_length=MAX_COUNT, description="Name → { min, max, integer }"
     )
     penalty: float = Field(1e6, gt=0, description="Added to the fitness for each unit of violation")
 
 
 def build(options: ExpressionOptions, sources: Sources) -> Expression:
-    for name in options.variables:
-        if not re.fullmatch(NAME, name):
-            raise InputError(f"variables: {shown(name)} is no name. Use letters, digits and _, with no digit first.")
-    if (length := sum(map(len, options.constraints))) > 10 * MAX_LENGTH:
-        raise InputError(
-            f"the constraints have {length:,} characters; the limit is {10 * MAX_LENGTH:,}. Write a plug-in."
-        )
+    """Parse the formulas, and return their model. It reads no file."""
+    variables = _read_variables(options.variables)
+    _check_total_length(options.constraints)
+
     with at("minimize"):
         objective = parse_objective(options.minimize, options.variables)
-    constraints = []
-    for number, text in enumerate(options.constraints, 1):
+    constraints: list[Constraint] = []
+    for number, text in enumerate(options.constraints, start=1):
         with at(f"constraint {number}"):
-            constraints += [(text, *part) for part in parse_constraint(text, options.variables)]
-    box = {name: (one.min, one.max, one.integer) for name, one in options.variables.items()}
-    return Expression(box, objective, constraints, options.penalty)
+            constraints += parse_constraint(text, options.variables)
+    return Expression(variables, objective, constraints, options.penalty)
+
+
+def _read_variables(variables: dict[str, VariableOptions]) -> Variables:
+    """Return the variables as arrays, after checking that a formula can spell their names."""
+    for name in variables:
+        if not re.fullmatch(NAME, name):
+            raise InputError(f"variables: {shown(name)} is no name. Use letters, digits and _, with no digit first.")
+    return Variables(
+        names=list(variables),
+        lower=np.array([variable.min for variable in variables.values()], float),
+        upper=np.array([variable.max for variable in variables.values()], float),
+        integer=np.array([variable.integer for variable in variables.values()], bool),
+    )
+
+
+def _check_total_length(constraints: list[str]) -> None:
+    """Refuse constraints that are too long together, before any is parsed."""
+    length = sum(len(text) for text in constraints)
+    if length > MAX_TOTAL_LENGTH:
+        raise InputError(
+            f"the constraints have {length:,} characters; the limit is {MAX_TOTAL_LENGTH:,}. Write a plug-in."
+        )

@@ -1,9 +1,17 @@
-"""`network-market`: the contract market on a distribution grid. Lacerda's thesis, ISEP, 2021."""
+"""`network-market`: the contract market on a distribution grid, after Lacerda's thesis (ISEP, 2021).
 
-from dist_lem.contract.problem import Abilities, CompiledEvaluation
+A constraint on the aggregators is added in `contract_market`, whose `direct` kernel, program and audit are all
+used here. A limit of the grid is added in `dist_lem.grid.limits`, and checked in `dist_lem.problems.grid_audit`.
+"""
+
+from dist_lem.contract.problem import Abilities
 from dist_lem.problems.kind import ProblemKind
+from dist_lem.problems.network_market.audit import audit_on_grid
+from dist_lem.problems.network_market.exact import bound_without_grid, clear_linearised, grid_only_forbids
+from dist_lem.problems.network_market.figures import network_charts
 from dist_lem.problems.network_market.loading import CASES, NetworkMarketOptions, build
 from dist_lem.problems.network_market.model import NetworkMarket
+from dist_lem.problems.network_market.tables import network_tables
 
 KIND = ProblemKind(
     summary="The contract market, with an AC power flow of the grid",
@@ -12,16 +20,14 @@ KIND = ProblemKind(
     cases=CASES,
     abilities=Abilities(
         metrics=NetworkMarket.metrics,
-        tables=NetworkMarket.tables,
-        charts=NetworkMarket.charts,
-        exact=NetworkMarket.exact,
-        lower_bound=NetworkMarket.lower_bound,
+        tables=network_tables,
+        charts=network_charts,
+        audit=audit_on_grid,
+        exact=clear_linearised,
+        lower_bound=bound_without_grid,
+        has_bound=grid_only_forbids,
+        compiled=NetworkMarket.compiled,
         idle=NetworkMarket.idle,
         warm_up=NetworkMarket.warm_up,
-        audit=lambda model, metrics, tables: model.audit(metrics, tables),
-        compiled=lambda model: (
-            CompiledEvaluation(model.evaluate_call, model.evaluation_cost) if model.assessor.compiled else None
-        ),
-        has_bound=lambda model: model.has_bound,
     ),
 )

@@ -1,37 +1,79 @@
-"""The market's audit, and the grid's limits and benefits by pandapower."""
+"""The contract market's audit, and the grid's limits and benefits once more by pandapower."""
 
-from typing import TYPE_CHECKING
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
-from dist_lem.contract.problem import Metrics
-from dist_lem.problems.contract_market.audit import audit_market
-from dist_lem.problems.grid_audit import GridAudit, branch_figures
+from dist_lem.contract.problem import Metrics, Tables
+from dist_lem.problems.contract_market.audit import audit_clearing
+from dist_lem.problems.contract_market.market import Market
+from dist_lem.problems.grid_audit import BranchFigures, GridAudit, branch_figures
+from dist_lem.problems.network_market.model import GridBenefits, NetworkMarket
 
 if TYPE_CHECKING:
-    from dist_lem.problems.network_market.model import NetworkMarket
+    import pandas as pd
+
+FLOW_SLACK_MW = 1e-6  # two power flows stop at slightly different points, so each figure may be off by a watt
 
 
-class NetworkAudit:
-    def __init__(self, problem: "NetworkMarket") -> None:
-        self.problem, assessor = problem, problem.assessor
-        self.grid = GridAudit(assessor.flow._reference.net, assessor.limits)
-        self.before = np.array([branch_figures(self.grid.flow(demand)) for demand in assessor.demand_mva])
-        if problem.against_highest:
-            self.before[:, 0] = self.before[:, 0].max()
+class AuditSetUp(NamedTuple):
+    """What all audits of one model share."""
 
-    def __call__(self, metrics: Metrics, tables: dict[str, pd.DataFrame]) -> Audit:
-        problem, market, schedule = self.problem, self.problem.market, tables["schedule"]
-        audit = audit_market(market, metrics, tables)
-        services = [s for s, name in enumerate(market.services) if name == metrics["service"]] or slice(None)
-        shares = dict(zip(market.conventional + market.thermal, problem.assessor.spread.toarray(), strict=True))
-        for place, t in enumerate(problem.periods):
-            now = schedule[schedule["period"] == t + 1]
-            change = sum(kw * shares[name] for name, kw in zip(now["aggregator"], now["kw"], strict=True))
-            net = self.grid.check(audit, problem.assessor.demand_mva[place] + change, t + 1)
-            if net is not None and market.request_kw[services, t].any():
-                audit.objective -= np.dot(problem.benefits, self.before[place] - branch_figures(net))
-        audit.objective_slack += 1e-6 * sum(problem.benefits) * len(problem.periods)  # a watt in each flow
-        return audit
+    grid: GridAudit
+    before: list[BranchFigures]  # what each grid period's figures are compared with
+    mva_per_kw: dict[str, Array]  # aggregator → the demand that its delivery adds at each bus
+
+
+def audit_on_grid(model: NetworkMarket, metrics: Metrics, tables: Tables) -> Audit:
+    """Check the market's constraints and the grid's limits, and work out the objective."""
+    audit = audit_clearing(model.without_grid, metrics, tables)
+    set_up = _set_up(model)
+    requested = _requested_periods(model.market, str(metrics["service"]))
+    schedule = tables["schedule"]
+
+    for grid_period, t in enumerate(model.grid_periods):
+        from_market_mva = _demand_of(schedule[schedule["period"] == t + 1], set_up)
+        solved_net = set_up.grid.check(audit, model.assessor.demand_mva[grid_period] + from_market_mva, t + 1)
+        if solved_net is not None and requested[t]:
+            audit.objective -= _benefit(model.benefits, set_up.before[grid_period], branch_figures(solved_net))
+
+    per_mw = model.benefits.per_peak_mw + model.benefits.per_loss_mw
+    audit.objective_slack += FLOW_SLACK_MW * per_mw * len(model.grid_periods)
+    return audit
+
+
+@lru_cache(maxsize=1)
+def _set_up(model: NetworkMarket) -> AuditSetUp:
+    """Copy the network, and solve it without the market. That is slow, and a run audits many points of one model."""
+    assessor = model.assessor
+    grid = GridAudit(assessor.net, assessor.limits)
+    before = [branch_figures(grid.flow(demand_mva)) for demand_mva in assessor.demand_mva]
+    if model.benefits.against_highest_peak:
+        highest_mw = max(figures.peak_mw for figures in before)
+        before = [figures._replace(peak_mw=highest_mw) for figures in before]
+    mva_per_kw = dict(zip(model.market.aggregators, assessor.spread.toarray(), strict=True))
+    return AuditSetUp(grid, before, mva_per_kw)
+
+
+def _requested_periods(market: Market, service: str) -> Array:
+    """Say of each period whether the service has a request in it. If nothing clears, any service's counts."""
+    if service in market.services:
+        return market.request_kw[market.services.index(service)] != 0
+    return market.request_kw.any(axis=0)
+
+
+def _demand_of(rows: "pd.DataFrame", set_up: AuditSetUp) -> Array:
+    """Return the complex MVA that one period's rows of the schedule add to each bus's demand."""
+    demand_mva = np.zeros(len(set_up.grid.net.bus), complex)
+    for row in rows.itertuples():
+        demand_mva += row.kw * set_up.mva_per_kw[row.aggregator]
+    return demand_mva
+
+
+def _benefit(benefits: GridBenefits, before: BranchFigures, after: BranchFigures) -> float:
+    """Return what the DSO gains in one period by a lower peak and lower losses."""
+    saved_mw = [before.peak_mw - after.peak_mw, before.loss_mw - after.loss_mw]
+    return np.dot([benefits.per_peak_mw, benefits.per_loss_mw], saved_mw)

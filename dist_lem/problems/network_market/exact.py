@@ -1,97 +1,89 @@
-"""A reference clearing: the market's program with the grid linearised, solved again around each answer.
+"""A reference clearing by successive linearisation, and the one bound that this problem has.
 
-Every answer is judged by the AC power flow. The planes are not exact, so nothing here is a proven bound.
+Every answer of a linearised program is judged by the AC power flow. The planes are not exact, so the best answer is
+not proven optimal. docs/methods.md derives both methods.
 """
 
 import time
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from dist_lem.arrays import Array
-from dist_lem.comparison.order import FEASIBLE_VIOLATION
-from dist_lem.problems.contract_market.exact import block_counts, service_program
+from dist_lem.comparison.order import best_first, excesses_of
+from dist_lem.contract.problem import Proof
+from dist_lem.problems.contract_market.exact import clear_exactly
 from dist_lem.problems.contract_market.market import Clearing, Market
-from dist_lem.problems.highs import Program
-from dist_lem.problems.network_market.kernels import PER_LOSS, PER_PEAK
-from dist_lem.problems.network_market.linear import Plane, planes, reach_kw
+from dist_lem.problems.contract_market.program import Columns
+from dist_lem.problems.network_market.model import NetworkMarket
+from dist_lem.problems.network_market.program import LinearisedService
 
-if TYPE_CHECKING:
-    from dist_lem.problems.network_market.model import NetworkMarket
-
-MAX_ROUNDS = 12
-MARGIN_KVA = 0.01  # kept from each limit, since a plane's answer lies just outside the curved one
-SETTLED_KW = 0.01
+MAX_ROUNDS = 12  # each costs a mixed-integer solve, so answers that do not settle must end somewhere
+SETTLED_KW = 0.01  # if no delivery moves by this much, the next planes would be all but the same
 
 
-def clear_linearised(problem: "NetworkMarket", time_limit_s: float) -> tuple[Array, bool]:
-    """The best point, and whether time sufficed."""
+class ServiceRounds(NamedTuple):
+    """What the rounds of one service found."""
+
+    points: list[Array]  # the answer of each round
+    timed_out: bool
+
+
+def clear_linearised(model: NetworkMarket, time_limit_s: float) -> Proof:
+    """Return the best point, by the AC power flow, among all services' answers and the clearing of nothing."""
     deadline = time.perf_counter() + time_limit_s
-    market, points, finished = problem.market, [problem.idle()], True
-    for service in range(len(market.services)):
-        plain = service_program(market, service)
-        power_kw = problem.power_kw(problem.direct(points[0][None]))
-        cuts: list[list[Plane]] = [[] for _ in problem.periods]  # they add up, so that answers cannot go round
-        for _ in range(MAX_ROUNDS):
-            if (program := _with_grid(plain, problem, service, power_kw, cuts)) is None:
-                break
-            # Later services must get their turn.
-            answer = program.solve((deadline - time.perf_counter()) / (len(market.services) - service))
-            finished &= answer.status != "time limit"
-            if answer.x is None:
-                break
-            size_kw = market.offer_kw[service]
-            taken_kw = answer.x[: size_kw.size].reshape(size_kw.shape).clip(0, size_kw)
-            points.append(
-                problem.plain.genes(Clearing(service, block_counts(market, answer.x), taken_kw))[problem.kept]
-            )
-            was_kw, power_kw = power_kw, problem.power_kw(problem.direct(points[-1][None]))
-            if np.abs(power_kw - was_kw).max() < SETTLED_KW:
-                break
-    objective, violation = problem.evaluate(np.array(points))
-    return points[np.lexsort((objective, np.where(violation <= FEASIBLE_VIOLATION, 0, violation)))[0]], finished
+    points = [model.idle()]
+    timed_out = False
+    for service in range(len(model.market.services)):
+        rounds = _clear_service(model, service, deadline)
+        points += rounds.points
+        timed_out = timed_out or rounds.timed_out
+
+    objective, violation = model.evaluate(np.array(points))
+    best = best_first(excesses_of(violation), objective)[0]
+    return Proof("time limit" if timed_out else "reference", bound=None, x=points[best])
 
 
-def _with_grid(plain: Program, problem: "NetworkMarket", service: int, power_kw: Array, cuts: list) -> Program | None:
-    """More columns for each period with data: every aggregator's kW, the peak, and the excess over the limits."""
-    market, aggregators, value = problem.market, power_kw.shape[1], problem.values[service]
-    blocks, row_upper, cost = [], [], []
-    for place, period in enumerate(problem.periods):
-        excess, flows, loss = planes(problem.assessor, place, power_kw[place])
-        if not np.isfinite(loss.slopes).all():
-            return None
-        reach = reach_kw(market, period)
-        cuts[place].append(excess[(excess.extreme(reach, True) > 0) & excess.slopes.any(axis=1)])
-        flows = flows[flows.extreme(reach, True) >= flows.extreme(reach, False).max(initial=0)]
-        parts = [(flows, [-1, 0], 0.0), *((cut, [0, -1], MARGIN_KVA) for cut in cuts[place])]
-        blocks.append(np.vstack([np.hstack([p.slopes, np.tile(ends, (len(p.offset), 1))]) for p, ends, _ in parts]))
-        row_upper += [-plane.offset - margin for plane, _, margin in parts]
-        cost += [value[PER_LOSS, place] * loss.slopes[0], [value[PER_PEAK, place], 100 * problem.penalty]]
-    count = len(problem.periods)
-    own = sparse.kron(sparse.eye_array(count), -sparse.eye_array(aggregators, aggregators + 2))
-    grid, zeros = sparse.block_diag(blocks), np.zeros(count * aggregators)
-    return Program(
-        cost=np.concatenate([plain.cost, *cost]),
-        lower=np.concatenate([plain.lower, np.tile([-np.inf] * aggregators + [0, 0], count)]),
-        upper=np.concatenate([plain.upper, np.full(own.shape[1], np.inf)]),
-        matrix=sparse.block_array([[plain.matrix, None], [_delivery(market, problem.periods), own], [None, grid]]),
-        row_lower=np.concatenate([plain.row_lower, zeros, np.full(grid.shape[0], -np.inf)]),
-        row_upper=np.concatenate([plain.row_upper, zeros, *row_upper]),
-        integer=np.concatenate([np.asarray(plain.integer), np.zeros(own.shape[1], bool)]),
-        offset=plain.offset,
-    )
+def _clear_service(model: NetworkMarket, service: int, deadline: float) -> ServiceRounds:
+    """Solve a service's program again and again, each time with the grid linearised around the last answer."""
+    linearised = LinearisedService(model, service)
+    services_left = len(model.market.services) - service
+    delivered_kw = model.delivered_kw(model.idle())
+    points = []
+    timed_out = False
+
+    for _ in range(MAX_ROUNDS):
+        program = linearised.program_around(delivered_kw)
+        if program is None:
+            break
+        time_left_s = deadline - time.perf_counter()
+        answer = program.solve(time_left_s / services_left)  # later services must get their turn
+        timed_out = timed_out or answer.status == "time limit"
+        if answer.x is None:
+            break
+
+        x = model.genes_of(_clearing_from(model.market, service, answer.x))
+        points.append(x)
+        previous_kw = delivered_kw
+        delivered_kw = model.delivered_kw(x)
+        if np.abs(delivered_kw - previous_kw).max() < SETTLED_KW:
+            break
+    return ServiceRounds(points, timed_out)
 
 
-def _delivery(market: Market, periods: Array) -> sparse.sparray:
-    """Each aggregator's kW in each of those periods, from the columns of `service_program`."""
-    conventional, blocks, first = len(market.conventional), len(market.blocks), market.offer_kw[0].size
-    rows = np.concatenate([np.arange(conventional), conventional + market.block_owner])
-    parts = []
-    for t in periods:
-        columns = np.concatenate([np.arange(conventional) * market.periods + t, first + np.arange(blocks)])
-        shape = conventional + len(market.thermal), first + 2 * blocks
-        parts.append(
-            sparse.coo_array((np.append(np.ones(conventional), market.block_kw[:, t]), (rows, columns)), shape)
-        )
-    return sparse.vstack(parts)
+def _clearing_from(market: Market, service: int, solution: Array) -> Clearing:
+    """Return a solution as a clearing. The solver's powers may pass their limits by its tolerance, so they are cut."""
+    columns = Columns(market)
+    taken_kw = columns.taken_kw(solution).clip(0, market.offer_kw[service])
+    return Clearing(service, columns.counts(solution), taken_kw)
+
+
+def grid_only_forbids(model: NetworkMarket) -> bool:
+    """Say whether the grid has no part in the objective, which `bound_without_grid` needs."""
+    return model.benefits.per_peak_mw == 0 and model.benefits.per_loss_mw == 0
+
+
+def bound_without_grid(model: NetworkMarket, time_limit_s: float) -> Proof:
+    """Return the bound of the market alone, which is a relaxation if the grid only forbids clearings."""
+    proof = clear_exactly(model.without_grid, time_limit_s)
+    return Proof("relaxation" if proof.status == "optimal" else proof.status, proof.bound)

@@ -1,82 +1,160 @@
-"""The market's cost and the grid's figures for a whole population.
+"""The market's cost and the grid's figures for a whole population. `NetworkMarket` describes the genes.
 
-`market` is the arguments of the contract market's `score_direct`. `study` is the periods with network data, each
-period's place among them or −1, and the offers' merit order. `full` holds candidates in the `direct` encoding.
+A grid period is a period that has network data, and g counts those. A case is one power flow: candidate k in grid
+period g is case k × grid periods + g. `direct_x` holds candidates in the contract market's `direct` encoding.
 """
 
-from typing import Any
+from typing import NamedTuple
+
+import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import length
-from dist_lem.grid.kernels import EXCESS, LOSS, PEAK, assess
-from dist_lem.problems.contract_market.kernels import BLOCK, COUNT, OFFERS, REQUEST, choice_of, score_direct, service_of
+from dist_lem.grid.kernels.assessment import Assessment, assess
+from dist_lem.grid.kernels.records import GridFigures
+from dist_lem.problems.contract_market.kernel_inputs import BlockChoices, MarketOffers, MarketSizes
+from dist_lem.problems.contract_market.kernels import (
+    FIRST_POWER_GENE,
+    SERVICE_GENE,
+    choice_of,
+    score_direct,
+    service_of,
+)
 
-# Rows of `values`, (services + 1, 3, periods with data). The last service is the empty clearing.
-BEFORE, PER_PEAK, PER_LOSS = range(3)
+NO_GRID_PERIOD = -1
+
+
+class MarketOnGrid(NamedTuple):
+    """The market, and how its periods map to the grid's."""
+
+    sizes: MarketSizes
+    offers: MarketOffers
+    choices: BlockChoices
+    merit_order: Array  # (services, periods, offers)
+    grid_periods: Array  # (grid periods,) the market's period t of each g
+    grid_period_of: Array  # (periods,) the g of each t, or NO_GRID_PERIOD
+    topped_up: bool
+
+
+class GridCosts(NamedTuple):
+    """What the DSO counts for the grid's peak and losses. In a period without a request, all of it is 0.
+
+    Each array is (services + 1, grid periods). The last row is for the clearing of nothing.
+    """
+
+    before: Array  # the cost of the peak and the losses without the market
+    per_peak_mw: Array
+    per_loss_mw: Array
+
+
+class BatchScratch(NamedTuple):
+    """The space in which `score` works on one batch of candidates."""
+
+    direct_x: Array  # (candidates, direct genes)
+    delivered_kw: Array  # (cases, aggregators)
+    figures: GridFigures
 
 
 @inline
-def _thermal_kw(x: Array, k: int, c: int, t: int, market: Any) -> float:
-    shape, first, choices, block_kw, _ = market
-    choice = choice_of(x, k, c, length(shape[1]), first)
-    return choices[choice, COUNT] * block_kw[int(choices[choice, BLOCK]), t]
+def _thermal_kw(genes: Array, c: int, t: int, thermal: int, choices: BlockChoices) -> float:
+    """Return what a candidate has thermal aggregator c deliver in period t."""
+    choice = choice_of(genes, c, thermal, choices.first)
+    return choices.copies[choice] * choices.block_kw[choices.block[choice], t]
+
+
+@inline
+def _cover_need(direct_genes: Array, need_kw: float, order: Array, size_kw: Array, service: np.uint64, t: int) -> None:
+    """Raise a candidate's powers in period t until the need is met, going through the offers in that order."""
+    _, offers, periods = size_kw.shape
+    rebound = offers - 1
+    for i in order:
+        if need_kw <= 0:
+            return
+        if i == rebound:  # it has no gene, and `score_direct` accepts as much of it as is needed
+            need_kw -= size_kw[service, i, t]
+        else:
+            gene = FIRST_POWER_GENE + i * periods + t
+            more_kw = min(size_kw[service, i, t] - direct_genes[gene], need_kw)
+            direct_genes[gene] += more_kw
+            need_kw -= more_kw
 
 
 @kernel
-def top_up(x: Array, full: Array, market: Any, study: Any) -> None:
-    """Genes give powers in the periods with data. What the request still lacks is taken from the cheapest offers."""
-    conventional, thermal, offers = length(market[0][0]), length(market[0][1]), market[4]
-    studied, place_of, order = study
-    periods = offers.shape[2]
+def top_up(x: Array, direct_x: Array, market: MarketOnGrid) -> None:
+    """Write `top-up` candidates in the `direct` encoding, adding from the cheapest offers what a request lacks."""
+    offers = market.offers
+    conventional = length(market.sizes.conventional)
+    thermal = length(market.sizes.thermal)
+    services, periods = offers.request_kw.shape
+
     for k in range(len(x)):
-        s = service_of(x, k, offers)
-        full[k, 0] = x[k, 0]
+        genes = x[k]
+        direct_genes = direct_x[k]
+        service = service_of(genes, services)
+        direct_genes[SERVICE_GENE] = genes[SERVICE_GENE]
         for c in range(thermal):
-            full[k, full.shape[1] - thermal + c] = x[k, x.shape[1] - thermal + c]
+            direct_genes[len(direct_genes) - thermal + c] = genes[len(genes) - thermal + c]
+
         for t in range(periods):
-            need_kw = offers[s, REQUEST, t]
+            need_kw = offers.request_kw[service, t]
             for c in range(thermal):
-                need_kw -= _thermal_kw(x, k, c, t, market)
+                need_kw -= _thermal_kw(genes, c, t, thermal, market.choices)
+
+            g = market.grid_period_of[t]
             for i in range(conventional):
-                size_kw, price = offers[s, OFFERS + 2 * i, t], offers[s, OFFERS + 2 * i + 1, t]
-                wanted_kw = size_kw * (price < 0) if place_of[t] < 0 else x[k, 1 + i * len(studied) + place_of[t]]
-                full[k, 1 + i * periods + t] = min(max(wanted_kw, 0.0), size_kw)
-                need_kw -= full[k, 1 + i * periods + t]
-            for i in order[s, t]:
-                if need_kw <= 0:
-                    break
-                if i == conventional:  # rebound
-                    need_kw -= offers[s, OFFERS + 2 * i, t]
+                capacity_kw = offers.size_kw[service, i, t]
+                if g != NO_GRID_PERIOD:
+                    wanted_kw = genes[FIRST_POWER_GENE + i * len(market.grid_periods) + g]
+                elif offers.price[service, i, t] < 0:  # it pays the DSO
+                    wanted_kw = capacity_kw
                 else:
-                    more_kw = min(offers[s, OFFERS + 2 * i, t] - full[k, 1 + i * periods + t], need_kw)
-                    full[k, 1 + i * periods + t] += more_kw
-                    need_kw -= more_kw
+                    wanted_kw = 0.0
+                power_kw = min(max(wanted_kw, 0.0), capacity_kw)
+                direct_genes[FIRST_POWER_GENE + i * periods + t] = power_kw
+                need_kw -= power_kw
+
+            _cover_need(direct_genes, need_kw, market.merit_order[service, t], offers.size_kw, service, t)
 
 
 @kernel
-def deliveries(full: Array, power_kw: Array, market: Any, studied: Array) -> None:
-    """power_kw: (candidates × periods with data, aggregators)."""
-    conventional, thermal, offers = length(market[0][0]), length(market[0][1]), market[4]
-    for k in range(len(full)):
-        s, clears = service_of(full, k, offers), full[k, 0] >= 0
-        for place in range(len(studied)):
-            t, case = studied[place], k * len(studied) + place
+def list_deliveries(direct_x: Array, delivered_kw: Array, market: MarketOnGrid) -> None:
+    """Write what each aggregator delivers in each case into `delivered_kw`, (cases, aggregators)."""
+    conventional = length(market.sizes.conventional)
+    thermal = length(market.sizes.thermal)
+    services, periods = market.offers.request_kw.shape
+    grid_periods = len(market.grid_periods)
+
+    for k in range(len(direct_x)):
+        genes = direct_x[k]
+        service = service_of(genes, services)
+        for g in range(grid_periods):
+            t = market.grid_periods[g]
+            case = k * grid_periods + g
+            if genes[SERVICE_GENE] < 0:
+                for aggregator in range(conventional + thermal):
+                    delivered_kw[case, aggregator] = 0.0
+                continue
             for i in range(conventional):
-                power_kw[case, i] = clears * min(full[k, 1 + i * offers.shape[2] + t], offers[s, OFFERS + 2 * i, t])
+                wanted_kw = genes[FIRST_POWER_GENE + i * periods + t]
+                delivered_kw[case, i] = min(wanted_kw, market.offers.size_kw[service, i, t])
             for c in range(thermal):
-                power_kw[case, conventional + c] = clears * _thermal_kw(full, k, c, t, market)
+                delivered_kw[case, conventional + c] = _thermal_kw(genes, c, t, thermal, market.choices)
 
 
 @kernel
-def add_grid(x: Array, objective: Array, violation: Array, figures: Array, values: Array) -> None:
+def add_grid(x: Array, objective: Array, violation: Array, figures: GridFigures, costs: GridCosts) -> None:
+    """Take what the grid saves off each candidate's objective, and add the grid's broken limits to its violation."""
+    rows, grid_periods = costs.before.shape
+    services = rows - 1
     for k in range(len(x)):
-        value = values[min(max(int(x[k, 0]), -1), len(values) - 2)]
-        for place in range(value.shape[1]):
-            case = k * value.shape[1] + place
-            after = value[PER_PEAK, place] * figures[PEAK, case] + value[PER_LOSS, place] * figures[LOSS, case]
-            objective[k] -= value[BEFORE, place] - after
-            violation[k] += figures[EXCESS, case]
+        row = services if x[k, SERVICE_GENE] < 0 else min(int(x[k, SERVICE_GENE]), services - 1)
+        for g in range(grid_periods):
+            case = k * grid_periods + g
+            peak_cost = costs.per_peak_mw[row, g] * figures.peak_mw[case]
+            loss_cost = costs.per_loss_mw[row, g] * figures.loss_mw[case]
+            objective[k] -= costs.before[row, g] - (peak_cost + loss_cost)
+            violation[k] += figures.excess_kva[case]
 
 
 @kernel
@@ -84,21 +162,24 @@ def score(
     x: Array,
     objective: Array,
     violation: Array,
-    topped_up: bool,
-    market: Any,
-    study: Any,
-    values: Array,
-    grid: Any,
-    room: Any,
+    market: MarketOnGrid,
+    assessment: Assessment,
+    costs: GridCosts,
+    scratch: BatchScratch,
 ) -> int:
-    spare, power_kw, figures = room
-    for start in range(0, len(x), len(spare)):
-        end = min(start + len(spare), len(x))
-        full = spare[: end - start] if topped_up else x[start:end]
-        if topped_up:
-            top_up(x[start:end], full, market, study)
-        score_direct(full, objective[start:end], violation[start:end], *market)
-        deliveries(full, power_kw, market, study[0])
-        assess(grid[0], grid[1], grid[2], power_kw[: len(full) * len(study[0])], figures)
-        add_grid(full, objective[start:end], violation[start:end], figures, values)
+    """Take the steps of `NetworkMarket.evaluate` in one kernel, for as many candidates at a time as `scratch` holds."""
+    batch = len(scratch.direct_x)
+    for start in range(0, len(x), batch):
+        end = min(start + batch, len(x))
+        if market.topped_up:
+            direct_x = scratch.direct_x[: end - start]
+            top_up(x[start:end], direct_x, market)
+        else:
+            direct_x = x[start:end]
+        delivered_kw = scratch.delivered_kw[: len(direct_x) * len(market.grid_periods)]
+
+        score_direct(direct_x, objective[start:end], violation[start:end], market.sizes, market.offers, market.choices)
+        list_deliveries(direct_x, delivered_kw, market)
+        assess(assessment, delivered_kw, scratch.figures)
+        add_grid(direct_x, objective[start:end], violation[start:end], scratch.figures, costs)
     return 0

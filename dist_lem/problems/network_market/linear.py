@@ -1,67 +1,81 @@
 """How the grid answers to each aggregator's power, to first order."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.grid.assessor import Assessor
-from dist_lem.grid.kernels import EXCESS
-from dist_lem.problems.contract_market.market import Market
+from dist_lem.problems.contract_market.market import CONVENTIONAL, Market
 
-STEP_KW = 1.0
-MOST_NAMED = 3
+STEP_KW = 1.0  # of the differences: large against the power flow's tolerance, and small against a feeder's load
 
 
-@dataclass(frozen=True)
-class Plane:
-    """Figures as offset + slopes · power_kw."""
+class DeliveryRange(NamedTuple):
+    """The least and the most that each aggregator can deliver in one period, under any service."""
+
+    least_kw: Array  # (aggregators,)
+    most_kw: Array  # (aggregators,)
+
+
+class Planes(NamedTuple):
+    """Figures of the grid, each as offset + slopes · delivered_kw."""
 
     offset: Array  # (figures,)
     slopes: Array  # (figures, aggregators)
 
-    def extreme(self, reach_kw: Array, highest: bool) -> Array:
-        ends = self.slopes[None] * reach_kw[:, None]
-        return self.offset + (ends.max(axis=0) if highest else ends.min(axis=0)).sum(axis=1)
+    def highest(self, possible: DeliveryRange) -> Array:
+        """Return the highest value that each figure takes within that range."""
+        terms = np.maximum(self.slopes * possible.least_kw, self.slopes * possible.most_kw)
+        return self.offset + terms.sum(axis=1)
 
-    def __getitem__(self, rows: Array) -> "Plane":
-        return Plane(self.offset[rows], self.slopes[rows])
+    def lowest(self, possible: DeliveryRange) -> Array:
+        """Return the lowest value that each figure takes within that range."""
+        terms = np.minimum(self.slopes * possible.least_kw, self.slopes * possible.most_kw)
+        return self.offset + terms.sum(axis=1)
 
-
-def reach_kw(market: Market, period: int) -> Array:
-    """(2, aggregators): the least and the most that each can deliver."""
-    thermal = np.zeros((2, len(market.thermal)))
-    for side, extreme in zip(thermal, (np.minimum, np.maximum), strict=True):
-        extreme.at(side, market.block_owner, market.block_max_count * market.block_kw[:, period])
-    return np.hstack([np.outer([0, 1], market.offer_kw[:, :-1, period].max(axis=0)), thermal])
-
-
-def planes(assessor: Assessor, place: int, power_kw: Array) -> tuple[Plane, Plane, Plane]:
-    """Each limit's excess, each branch end's flow in either direction, and the losses, around that delivery."""
-    result = assessor.solve(np.vstack([power_kw, power_kw + STEP_KW * np.eye(len(power_kw))]), place)
-
-    def plane(figures: Array) -> Plane:
-        slopes = (figures[1:] - figures[0]).T / STEP_KW
-        return Plane(figures[0] - (slopes * power_kw).sum(axis=1), slopes)
-
-    flows = np.hstack([result.p_from_mw, result.p_to_mw])
-    return plane(assessor.limits.excess_kva(result)), plane(np.hstack([flows, -flows])), plane(result.loss_mw[:, None])
+    def select(self, wanted: Array) -> "Planes":
+        """Return the planes of the figures for which `wanted` is true."""
+        return Planes(self.offset[wanted], self.slopes[wanted])
 
 
-def lasting_violations(
-    market: Market, assessor: Assessor, periods: Array, before: Array, slack: float
-) -> Iterator[str]:
-    """The worst limits that stay broken with every aggregator doing its best for that one limit."""
-    named: set[int] = set()
-    for place in np.argsort(-before[EXCESS], kind="stable")[:MOST_NAMED].tolist():
-        if before[EXCESS, place] <= slack:
-            return
-        reach = reach_kw(market, periods[place])
-        excess = planes(assessor, place, 0 * reach[0])[0]
-        for limit in np.argsort(-excess.extreme(reach, highest=False), kind="stable")[:MOST_NAMED].tolist():
-            result = assessor.solve(np.where(excess.slopes[limit] > 0, reach[0], reach[1])[None], place)
-            if assessor.limits.excess_kva(result)[0, limit] > slack and limit not in named and len(named) < MOST_NAMED:
-                named.add(limit)
-                where, value, bound, unit = assessor.limits.describe(limit, result, 0)
-                yield f"in period {periods[place] + 1}, {where} is at best {value:.5g} {unit} (limit {bound:g})."
+class LinearGrid(NamedTuple):
+    """The grid in one period, linearised around one delivery."""
+
+    excess_kva: Planes  # a figure for each limit, above 0 where it is broken
+    flow_mw: Planes  # a figure for each end of each branch in each direction, so that the peak is the highest
+    loss_mw: Planes  # one figure
+
+
+def delivery_range(market: Market, period: int) -> DeliveryRange:
+    """Return what each aggregator can deliver in a period of the market. Only a block's rebound lies below 0."""
+    capacity_kw = market.offer_kw[:, CONVENTIONAL, period].max(axis=0)
+
+    all_copies_kw = market.block_max_count * market.block_kw[:, period]
+    thermal_least_kw = np.zeros(len(market.thermal))
+    thermal_most_kw = np.zeros(len(market.thermal))
+    np.minimum.at(thermal_least_kw, market.block_owner, all_copies_kw)
+    np.maximum.at(thermal_most_kw, market.block_owner, all_copies_kw)
+
+    return DeliveryRange(
+        least_kw=np.concatenate([np.zeros_like(capacity_kw), thermal_least_kw]),
+        most_kw=np.concatenate([capacity_kw, thermal_most_kw]),
+    )
+
+
+def linearise(assessor: Assessor, grid_period: int, delivered_kw: Array) -> LinearGrid:
+    """Linearise the grid by forward differences: one power flow at that delivery, and one for each aggregator."""
+    stepped_kw = delivered_kw + STEP_KW * np.eye(len(delivered_kw))
+    result = assessor.solve(np.vstack([delivered_kw, stepped_kw]), grid_period)
+
+    def planes_of(figures: Array) -> Planes:
+        at_delivery = figures[0]
+        slopes = (figures[1:] - at_delivery).T / STEP_KW
+        return Planes(offset=at_delivery - (slopes * delivered_kw).sum(axis=1), slopes=slopes)
+
+    flow_mw = np.hstack([result.p_from_mw, result.p_to_mw])
+    return LinearGrid(
+        excess_kva=planes_of(assessor.limits.excess_kva(result)),
+        flow_mw=planes_of(np.hstack([flow_mw, -flow_mw])),
+        loss_mw=planes_of(result.loss_mw[:, None]),
+    )

@@ -1,32 +1,39 @@
-"""From a job's options to a market on a grid."""
+"""The options of a job's [problem] table, and the market on a grid that they describe."""
 
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-import numpy as np
 from pydantic import Field
-from scipy import sparse
 
-from dist_lem.errors import InputError, at, shown, unknown
+from dist_lem.errors import InputError, at, unknown
 from dist_lem.grid import PowerFlow
 from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.buses import Buses
 from dist_lem.grid.limits import GridOptions, Limits
 from dist_lem.grid.networks import load_network
 from dist_lem.inputs.sources import Sources
+from dist_lem.problems.contract_market.case_file import MAX_FIGURE
 from dist_lem.problems.contract_market.generator import Generated
 from dist_lem.problems.contract_market.loading import MarketOptions, load_market
 from dist_lem.problems.contract_market.market import Market
 from dist_lem.problems.contract_market.model import ContractMarket
 from dist_lem.problems.kind import TableOption, TextOr
-from dist_lem.problems.network_market.case import bisite13, read_demand
-from dist_lem.problems.network_market.model import NetworkMarket
+from dist_lem.problems.network_market.case import DATA, bisite13
+from dist_lem.problems.network_market.demand import Demand, own_demand, read_demand
+from dist_lem.problems.network_market.lasting_violations import warn_of_lasting_violations
+from dist_lem.problems.network_market.model import GridBenefits, NetworkMarket
+from dist_lem.problems.network_market.placement import place_in_turn, spread_over_buses
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 BUILT_IN = "bisite13"
+BUILT_IN_MARKET = "six-aggregators"
 CASES = {BUILT_IN: "six-aggregators on the BISITE laboratory's meshed 13-bus grid (Canizes and others, 2019)"}
 
 
 class NetworkMarketOptions(GridOptions, MarketOptions):
+    """The options of `network-market`."""
+
     case: Annotated[str | Generated, TextOr(Generated)] = Field(
         BUILT_IN, description="bisite13, or any case of contract-market"
     )
@@ -34,11 +41,11 @@ class NetworkMarketOptions(GridOptions, MarketOptions):
     demand: TableOption = Field(
         None, description="A table of demand and generation by period and bus; else the network's own, in every period"
     )
-    buses: dict[str, list[Any]] = Field(
+    buses: dict[str, list[object]] = Field(
         default_factory=dict, description="Aggregator → its buses, in place of the case's"
     )
-    bus_benefit: float = Field(800, ge=0, le=1e12, description="For each MW and period less on the busiest branch")
-    loss_benefit: float = Field(0, ge=0, le=1e12, description="For each MW and period less of losses")
+    bus_benefit: float = Field(800, ge=0, le=MAX_FIGURE, description="For each MW and period less on the busiest branch")
+    loss_benefit: float = Field(0, ge=0, le=MAX_FIGURE, description="For each MW and period less of losses")
     baseline: Literal["per-period", "highest"] = Field(
         "per-period", description="The peak to compare with: the period's own, or the highest of all, as published"
     )
@@ -48,51 +55,57 @@ class NetworkMarketOptions(GridOptions, MarketOptions):
 
 
 def build(options: NetworkMarketOptions, sources: Sources) -> NetworkMarket:
-    market = load_market("six-aggregators" if options.case == BUILT_IN else options.case, options, sources)
-    name, source = options.network, options.demand
-    net = sources.once(("network", name), lambda: bisite13() if name == BUILT_IN else load_network(name, sources))
+    """Return the model that the options describe, and warn of limits that no clearing can meet."""
+    case = BUILT_IN_MARKET if options.case == BUILT_IN else options.case
+    market = load_market(case, options, sources)
+
+    name = options.network
+    net = sources.once(("network", name), lambda: _load_network(name, sources))
     with at(name):
         flow = sources.once(("flow", name, options.engine), lambda: PowerFlow(net, options.engine))
     buses = Buses(net, flow)
-    if source is None and name == BUILT_IN:
-        source, sources = "demand.csv", Sources(Path(__file__).with_name("data"))
-    periods, demand_mva = np.arange(market.periods), np.zeros((market.periods, len(buses)), complex)
-    if source is not None:
-        key = "demand", name, source, market.periods
-        periods, demand_mva = sources.once(key, lambda: read_demand(source, sources, net, buses, market.periods))
-    spread = _spread(market, options, net, buses)
-    problem = NetworkMarket(
-        ContractMarket(market, True, options.penalty, options.activation_share),
-        Assessor(flow, Limits(net, flow, options), demand_mva, spread),
-        periods,
-        benefits=(options.bus_benefit, options.loss_benefit),
-        against_highest=options.baseline == "highest",
+    demand = _load_demand(options, sources, net, buses, market.periods)
+    spread = spread_over_buses(market.aggregators, _buses_of_aggregators(market, options, net, buses), buses)
+
+    model = NetworkMarket(
+        ContractMarket(market, direct=True, penalty=options.penalty, activation_share=options.activation_share),
+        Assessor(flow, Limits(net, flow, options), demand.added_mva, spread),
+        demand.periods,
+        GridBenefits(options.bus_benefit, options.loss_benefit, against_highest_peak=options.baseline == "highest"),
         topped_up=options.encoding == "top-up",
     )
-    problem.warn_of_lasting_violations()
-    return problem
+    warn_of_lasting_violations(model)
+    return model
 
 
-def _spread(market: Market, options: NetworkMarketOptions, net: Any, buses: Buses) -> sparse.coo_array:
-    """(aggregators, buses): MW of demand for each kW delivered."""
-    names, given = market.conventional + market.thermal, market.buses | options.buses
+def _load_network(name: str, sources: Sources) -> "pandapowerNet":
+    """Return the built-in network, or the one that the job names."""
+    if name == BUILT_IN:
+        return bisite13()
+    return load_network(name, sources)
+
+
+def _load_demand(
+    options: NetworkMarketOptions, sources: Sources, net: "pandapowerNet", buses: Buses, horizon: int
+) -> Demand:
+    """Return the job's table of demand, or else the built-in network's, or else the network's own demand."""
+    source = options.demand
+    if source is not None:
+        key = ("demand", options.network, source, horizon)
+        return sources.once(key, lambda: read_demand(source, sources, net, buses, horizon))
+    if options.network == BUILT_IN:
+        return read_demand("demand.csv", Sources(DATA), net, buses, horizon)
+    return own_demand(buses, horizon)
+
+
+def _buses_of_aggregators(
+    market: Market, options: NetworkMarketOptions, net: "pandapowerNet", buses: Buses
+) -> dict[str, list[object]]:
+    """Return each aggregator's buses. The job's take the place of the case's."""
+    aggregators = market.aggregators
     for name in options.buses:
-        if name not in names:
-            raise InputError("buses: " + unknown("aggregator", name, names))
-    if isinstance(options.case, Generated):  # in turn, on the buses that have loads
-        loaded = np.isin(buses.ids, net.load["bus"]) if len(net.load) else ~np.isin(buses.ids, net.ext_grid["bus"])
-        places = buses.ids[loaded & buses.supplied].tolist() or buses.ids.tolist()
-        given = {name: [places[a % len(places)]] for a, name in enumerate(names)} | options.buses
-    links = []
-    for a, name in enumerate(names):
-        with at(f"aggregator {shown(name)}"):
-            if not given.get(name):
-                raise InputError(
-                    f"it is on no bus. Add buses = [...] to its table, or buses.{name} = [...] to the job."
-                )
-            for bus in given[name]:
-                if fault := buses.fault(bus):
-                    raise InputError(fault)
-                links.append((a, buses.place(bus), -1e-3 / len(given[name])))
-    rows, columns, weights = zip(*links, strict=True)
-    return sparse.coo_array((np.array(weights, complex), (rows, columns)), (len(names), len(buses)))
+        if name not in aggregators:
+            raise InputError("buses: " + unknown("aggregator", name, aggregators))
+    if isinstance(options.case, Generated):
+        return place_in_turn(aggregators, net, buses) | options.buses
+    return market.buses | options.buses

@@ -2,25 +2,38 @@
 
 from typing import TYPE_CHECKING
 
-import pandas as pd
+import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.problem import Tables
+from dist_lem.grid.result import FlowResult
 from dist_lem.grid.tables import element_tables, period_figures, violations_table
 from dist_lem.problems.contract_market.tables import market_tables
+from dist_lem.problems.network_market.model import NetworkMarket
 
 if TYPE_CHECKING:
-    from dist_lem.problems.network_market.model import NetworkMarket
+    import pandas as pd
 
 
-def network_tables(problem: "NetworkMarket", x: Array) -> Tables:
-    full = problem.direct(x[None].copy())
-    power_kw, limits = problem.power_kw(full), problem.assessor.limits
-    results = {"_before": problem.assessor.solve(0 * power_kw), "_after": problem.assessor.solve(power_kw)}
-    states = [{"period": problem.periods + 1, "when": key[1:], **period_figures(results[key])} for key in results]
-    return {
-        **market_tables(problem.market, problem.plain.clearing(full[0]), problem.plain.activation_share, True),
-        "network": pd.concat(map(pd.DataFrame, states)).sort_values("period", kind="stable", ignore_index=True),
-        **element_tables(limits, results),
-        "violations": violations_table(limits, results["_after"], problem.periods + 1),
-    }
+def network_tables(model: NetworkMarket, x: Array) -> Tables:
+    """Return the contract market's tables of one point, and the grid's before and after the market."""
+    delivered_kw = model.delivered_kw(x)
+    before = model.assessor.solve(np.zeros_like(delivered_kw))
+    after = model.assessor.solve(delivered_kw)
+    limits = model.assessor.limits
+    period_numbers = model.grid_periods + 1
+
+    tables = market_tables(model.without_grid, model.direct_point(x), out_of_merit=True)
+    tables["network"] = _network_table(period_numbers, before, after)
+    tables |= element_tables(limits, {"_before": before, "_after": after})
+    tables["violations"] = violations_table(limits, after, period_numbers)
+    return tables
+
+
+def _network_table(period_numbers: Array, before: FlowResult, after: FlowResult) -> "pd.DataFrame":
+    """Return two rows for each grid period, with its peak, losses, voltages and loading before and after."""
+    import pandas as pd
+
+    rows_before = pd.DataFrame({"period": period_numbers, "when": "before", **period_figures(before)})
+    rows_after = pd.DataFrame({"period": period_numbers, "when": "after", **period_figures(after)})
+    return pd.concat([rows_before, rows_after]).sort_values("period", kind="stable", ignore_index=True)

@@ -1,0 +1,122 @@
+"""A market in the form that kernels read: records of contiguous arrays, which a model builds once."""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from dist_lem.arrays import Array
+from dist_lem.compiled.calls import unrolled
+from dist_lem.compiled.lanes import WIDTH
+from dist_lem.errors import InputError
+from dist_lem.problems.contract_market.market import MAX_OFFERS, Market
+
+# A loop's length as `unrolled` gives it. Kernels turn it back into a number with `length`.
+LoopLength: TypeAlias = int | tuple[int, ...]
+
+
+class MarketSizes(NamedTuple):
+    """The lengths of the inner loops. Small ones are compiled in, so that those loops disappear."""
+
+    conventional: LoopLength
+    thermal: LoopLength
+    steps: LoopLength  # of WIDTH periods each
+
+
+class MarketOffers(NamedTuple):
+    """What the DSO asks for under each service, and the offers that can cover it. The last offer is the rebound."""
+
+    benefit: Array  # (services,) expected
+    request_kw: Array  # (services, periods)
+    size_kw: Array  # (services, offers, periods)
+    price: Array  # (services, offers, periods), expected, per kW
+
+
+class BlockChoices(NamedTuple):
+    """All that the thermal aggregators can choose from, one aggregator after the other.
+
+    A choice is a number of copies of one block. Each aggregator's first choice has no copies, and means "no block".
+    """
+
+    first: Array  # (thermal + 1,) aggregator c has the choices from first[c] up to first[c + 1]
+    block: Array  # (choices,) a row of `block_kw`
+    copies: Array  # (choices,)
+    cost: Array  # (services, choices), expected, of all the copies
+    block_kw: Array  # (blocks, periods)
+
+
+class SupplyCurves(NamedTuple):
+    """The least cost of buying any power in a period, as a piecewise linear curve.
+
+    Each array is (services, periods, offers + 1). Entry j describes the start of the j-th cheapest offer, and the
+    last entry the end of the dearest.
+    """
+
+    supply_kw: Array  # the power of all cheaper offers
+    cost: Array  # of that power
+    slope: Array  # the cost of each further kW
+
+
+def market_sizes(market: Market) -> MarketSizes:
+    """Return the lengths of the kernels' loops."""
+    return MarketSizes(
+        conventional=unrolled(len(market.conventional)),
+        thermal=unrolled(len(market.thermal)),
+        steps=unrolled(math.ceil(market.periods / WIDTH)),
+    )
+
+
+def market_offers(market: Market) -> MarketOffers:
+    """Return the requests and the offers, at their expected values."""
+    return MarketOffers(
+        benefit=np.ascontiguousarray(market.expected_benefit),
+        request_kw=np.ascontiguousarray(market.request_kw),
+        size_kw=np.ascontiguousarray(market.offer_kw),
+        price=np.ascontiguousarray(market.offer_price),
+    )
+
+
+def block_choices(market: Market) -> BlockChoices:
+    """List every choice of every thermal aggregator. One gene then picks among them, which keeps (5) and (6)."""
+    max_count = market.block_max_count
+    figures_each = 2 + len(market.services)  # a block, its copies, and a cost under each service
+    figures = int(max_count.sum()) * figures_each
+    if figures > MAX_OFFERS:
+        raise InputError(f"the blocks' counts make {figures:,} figures; the limit is {MAX_OFFERS:,}. Lower max_count.")
+
+    # Blocks with a max_count of 2 and 3 give block = 0 0 1 1 1 and copies = 1 2 1 2 3.
+    block = np.repeat(np.arange(len(max_count)), max_count)
+    block_start = np.cumsum(max_count) - max_count
+    copies = np.arange(len(block)) - block_start[block] + 1.0
+    cost = market.block_price[:, block] * copies
+
+    # "No block" goes in front of each aggregator's choices, which moves those of aggregator c on by c places.
+    aggregators = np.arange(len(market.thermal) + 1)
+    aggregator_start = np.searchsorted(market.block_owner[block], aggregators)
+    in_front = aggregator_start[:-1]
+    return BlockChoices(
+        first=aggregator_start + aggregators,
+        block=np.insert(block, in_front, 0),
+        copies=np.insert(copies, in_front, 0.0),
+        cost=np.ascontiguousarray(np.insert(cost, in_front, 0.0, axis=1)),
+        block_kw=np.ascontiguousarray(market.block_kw),
+    )
+
+
+def supply_curves(market: Market) -> SupplyCurves:
+    """Add up each period's offers in merit order."""
+    size_kw = np.take_along_axis(market.offer_kw.transpose(0, 2, 1), market.merit_order, axis=2)
+    price = np.take_along_axis(market.offer_price.transpose(0, 2, 1), market.merit_order, axis=2)
+
+    # An offer with a negative price is taken whole whatever the need. It lowers the whole curve, and has no slope.
+    slope = np.maximum(price, 0)
+    cost_of_paying_offers = (size_kw * np.minimum(price, 0)).sum(axis=2, keepdims=True)
+
+    services, periods, offers = size_kw.shape
+    shape = (services, periods, offers + 1)
+    curves = SupplyCurves(supply_kw=np.zeros(shape), cost=np.zeros(shape), slope=np.zeros(shape))
+    curves.supply_kw[:, :, 1:] = np.cumsum(size_kw, axis=2)
+    curves.cost[:, :, 1:] = np.cumsum(size_kw * slope, axis=2)
+    curves.cost[:] += cost_of_paying_offers
+    curves.slope[:, :, :-1] = slope
+    return curves

@@ -1,0 +1,97 @@
+"""Tables of load and generation by period and bus."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dist_lem.arrays import Array
+from dist_lem.errors import InputError
+from dist_lem.grid.buses import Buses
+from dist_lem.inputs.cells import TableFile
+from dist_lem.inputs.headings import Column
+from dist_lem.inputs.sources import Sources
+from dist_lem.inputs.table import Table, read_table, repeats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from pandapower import pandapowerNet
+
+# A column that the table lacks reads as NaN.
+POWER_COLUMNS = [
+    Column("load_mw", unit="MW", default=np.nan, aliases=("demand",)),
+    Column("load_mvar", unit="Mvar", default=np.nan, aliases=("demand",)),
+    Column("generation_mw", unit="MW", default=np.nan, aliases=("gen",)),
+    Column("generation_mvar", unit="Mvar", default=np.nan, aliases=("gen",)),
+]
+COLUMNS = [Column("period", "whole"), Column("bus", "text", aliases=("node", "bus_id")), *POWER_COLUMNS]
+
+
+class Demand(NamedTuple):
+    """The periods that have network data, and how their demand differs from the network's own."""
+
+    periods: Array  # (grid periods,) counted from 0
+    added_mva: Array  # (grid periods, buses) complex
+
+
+def own_demand(buses: Buses, horizon: int) -> Demand:
+    """Return the network's own demand for each of the market's `horizon` periods."""
+    return Demand(np.arange(horizon), added_mva=np.zeros((horizon, len(buses)), complex))
+
+
+def read_demand(source: str | TableFile, sources: Sources, net: "pandapowerNet", buses: Buses, horizon: int) -> Demand:
+    """Read a table of demand for a market of `horizon` periods.
+
+    A row's load takes the place of the network's loads at that bus, and its generation of the static generators.
+    """
+    table = read_table(source, sources, COLUMNS)
+    if "load_mw" not in table and "generation_mw" not in table:
+        raise InputError(f'{table.place}: no column is headed "load_mw" or "generation_mw". Add one.')
+    powers = np.nan_to_num([table[column.name] for column in POWER_COLUMNS])
+    bus = buses.rows_of(table, used=powers.any(axis=0))
+    _check_rows(table, bus, horizon)
+
+    own_load_mva = _power_by_bus(net, net.load)[bus]
+    own_generation_mva = _power_by_bus(net, net.sgen)[bus]
+    more_load_mva = _stated_mva(table, "load", own_load_mva) - own_load_mva
+    more_generation_mva = _stated_mva(table, "generation", own_generation_mva) - own_generation_mva
+
+    periods, grid_period = np.unique(table["period"] - 1, return_inverse=True)
+    added_mva = np.zeros((len(periods), len(buses)), complex)
+    added_mva[grid_period, bus] += more_load_mva
+    added_mva[grid_period, bus] -= more_generation_mva
+    return Demand(periods, added_mva)
+
+
+def _check_rows(table: Table, bus: Array, horizon: int) -> None:
+    """Raise the faults of all rows at once. `bus` is negative in a row whose bus is unknown."""
+    period = table["period"]
+    outside = (period < 1) | (period > horizon)
+    table.check(outside, "period", lambda row: f"got {period[row]}. The market's run from 1 to {horizon}.")
+
+    repeated = repeats(period, bus) & (bus >= 0)
+    table.check(repeated, "bus", "this period and bus have an earlier row. Add the two up.")
+
+    for column in POWER_COLUMNS:
+        if column.name in table:
+            table.check(np.isnan(table[column.name]), column.name, "there is no value. Fill it in; 0 will do.")
+    table.raise_faults()
+
+
+def _power_by_bus(net: "pandapowerNet", elements: "pd.DataFrame") -> Array:
+    """Return the complex MVA of the network's loads or static generators, summed at each bus."""
+    power_mva = (elements["p_mw"] + 1j * elements["q_mvar"]) * elements["scaling"] * elements["in_service"]
+    by_bus = np.zeros(len(net.bus), complex)
+    np.add.at(by_bus, net.bus.index.get_indexer(elements["bus"]), power_mva.to_numpy(complex))
+    return by_bus
+
+
+def _stated_mva(table: Table, kind: str, own_mva: Array) -> Array:
+    """Return each row's complex "load" or "generation". What the table leaves out follows from the network's own."""
+    p_mw = table[f"{kind}_mw"] if f"{kind}_mw" in table else own_mva.real
+    if f"{kind}_mvar" in table:
+        return p_mw + 1j * table[f"{kind}_mvar"]
+
+    # The power factor stays as it is.
+    q_per_p = np.divide(own_mva.imag, own_mva.real, out=np.zeros(len(own_mva)), where=own_mva.real != 0)
+    q_mvar = np.where(p_mw == own_mva.real, own_mva.imag, q_per_p * p_mw)
+    return p_mw + 1j * q_mvar
