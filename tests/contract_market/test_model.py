@@ -1,6 +1,7 @@
 """The kernels, the MILP and the prices against plain code, on random markets."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -9,11 +10,30 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from support import model_of, solve, sweep
 
+from dist_lem.contract.problem import Problem
+from dist_lem.problems.contract_market import KIND
 from dist_lem.problems.contract_market.case import read_case
 from dist_lem.problems.contract_market.model import ContractMarket
 
 
+class Offer(NamedTuple):
+    price: float
+    size_kw: float
+
+
+class Choice(NamedTuple):
+    aggregator: dict
+    block: dict
+    copies: int
+
+
+class Score(NamedTuple):
+    cost: float
+    shortfall_kw: float
+
+
 def random_case(seed, conventional, thermal, periods):
+    """Return the contents of a case file with two services, a and b. Some of its prices are negative."""
     rng = np.random.default_rng(seed)
 
     def figure(low, high):
@@ -48,40 +68,76 @@ def random_case(seed, conventional, thermal, periods):
     }
 
 
-def offers_and_need(case, service, picks, t):
-    """(price, size) of each offer with rebound last, the kW to cover, and the cost that the periods share."""
-    terms = case["service"][service]
-    name, probability = terms["name"], terms["probability"]
-    rebound = {key: case[f"rebound_{key}"] for key in ("reserve_cost", "dispatch_cost")}
-    offers = [
-        (offer["reserve_cost"][name][t] + probability * offer["dispatch_cost"][name][t], offer["capacity_kw"][name][t])
-        for offer in [*case["conventional"], rebound | {"capacity_kw": case["rebound_kw"]}]
-    ]
-    need, fixed = case["request_kw"][name][t], -terms["reserve_benefit"] - probability * terms["dispatch_benefit"]
-    for owner, pick in zip(case["thermal"], picks, strict=True):
-        pairs = [(block, count + 1) for block in owner["blocks"] for count in range(block["max_count"])]
-        if pick:
-            block, count = pairs[int(pick) - 1]
-            need -= count * block["kw"][t]
-            fixed += count * (owner["reserve_cost"][name] + probability * owner["dispatch_cost"])
-    return offers, need, fixed
+def expected_value(service, reserve, dispatch):
+    return reserve + service["probability"] * dispatch
+
+
+def offers_in(case, service, t):
+    """Return the conventional aggregators' offers in a period, and then the rebound that the DSO accepts."""
+
+    def offer(size_kw, reserve, dispatch):
+        name = service["name"]
+        return Offer(expected_value(service, reserve[name][t], dispatch[name][t]), size_kw[name][t])
+
+    offers = [offer(one["capacity_kw"], one["reserve_cost"], one["dispatch_cost"]) for one in case["conventional"]]
+    offers.append(offer(case["rebound_kw"], case["rebound_reserve_cost"], case["rebound_dispatch_cost"]))
+    return offers
+
+
+def chosen_blocks(case, x):
+    """Return what the last genes choose, for each thermal aggregator that delivers."""
+    genes = x[len(x) - len(case["thermal"]) :]
+    chosen = []
+    for aggregator, gene in zip(case["thermal"], genes, strict=True):
+        choices = [
+            Choice(aggregator, block, copies)
+            for block in aggregator["blocks"]
+            for copies in range(1, block["max_count"] + 1)
+        ]
+        if gene > 0:
+            chosen.append(choices[int(gene) - 1])
+    return chosen
+
+
+def need_after_blocks_kw(case, service, chosen, t):
+    from_blocks_kw = sum(choice.copies * choice.block["kw"][t] for choice in chosen)
+    return case["request_kw"][service["name"]][t] - from_blocks_kw
 
 
 def plain_score(case, x, direct):
-    periods, thermal = len(case["request_kw"]["a"]), len(case["thermal"])
-    cost = short = 0
+    """Score a point from the case file alone. This is the slow twin of both kernels."""
+    periods = len(case["request_kw"]["a"])
+    service = case["service"][int(x[0])]
+    chosen = chosen_blocks(case, x)
+
+    cost = -expected_value(service, service["reserve_benefit"], service["dispatch_benefit"])
+    for choice in chosen:
+        reserve = choice.aggregator["reserve_cost"][service["name"]]
+        cost += choice.copies * expected_value(service, reserve, choice.aggregator["dispatch_cost"])
+
+    shortfall_kw = 0
     for t in range(periods):
-        offers, need, fixed = offers_and_need(case, int(x[0]), x[len(x) - thermal :], t)
-        for i, (price, size) in enumerate(offers if direct else sorted(offers)):
-            wanted = size if price < 0 else max(need, 0)
-            taken = min(size, x[1 + i * periods + t] if direct and i < len(offers) - 1 else wanted)
-            cost, need = cost + price * taken, need - taken
-        short += max(need, 0)
-    return cost + fixed, short
+        need_kw = need_after_blocks_kw(case, service, chosen, t)
+        offers = offers_in(case, service, t)
+        if not direct:
+            offers.sort()
+        for i, offer in enumerate(offers):
+            if direct and i < len(case["conventional"]):
+                wanted_kw = x[1 + i * periods + t]
+            elif offer.price < 0:
+                wanted_kw = offer.size_kw
+            else:
+                wanted_kw = max(need_kw, 0)
+            taken_kw = min(wanted_kw, offer.size_kw)
+            cost += offer.price * taken_kw
+            need_kw -= taken_kw
+        shortfall_kw += max(need_kw, 0)
+    return Score(cost, shortfall_kw)
 
 
-def built(case, direct):
-    return ContractMarket(read_case(case), direct, 100, None)
+def problem_from(case, direct):
+    model = ContractMarket(read_case(case), direct=direct, penalty=100, activation_share=None)
+    return Problem(model, KIND.abilities)
 
 
 @pytest.mark.parametrize("direct", [True, False])
@@ -89,22 +145,24 @@ def built(case, direct):
 @given(seed=st.integers(0, 10**6))
 def test_the_kernels_equal_plain_code(direct, size, seed):
     case = random_case(seed, *size)
-    problem = built(case, direct)
+    problem = problem_from(case, direct)
     x = np.random.default_rng(seed).uniform(problem.lower, problem.upper, (5, len(problem.lower)))
     x = np.where(problem.integer, x.round(), x)
     expected = [plain_score(case, row, direct) for row in x]
     np.testing.assert_allclose(np.transpose(problem.evaluate(x)), expected, atol=1e-9)
     metrics = problem.metrics(x[0])
     probability = case["service"][int(x[0, 0])]["probability"]
-    assert metrics["reserve_cost"] + probability * metrics["dispatch_cost"] == pytest.approx(expected[0][0])
+    assert metrics["reserve_cost"] + probability * metrics["dispatch_cost"] == pytest.approx(expected[0].cost)
 
 
 @given(seed=st.integers(0, 10**6), size=st.sampled_from([(2, 2, 4), (1, 3, 3), (0, 2, 2), (3, 0, 5)]))
 def test_exact_equals_enumeration(seed, size):
     case = random_case(seed, *size)
-    problem = built(case, False)
-    scores = [plain_score(case, x, False) for x in product(*(range(int(most) + 1) for most in problem.upper))]
-    optimum = min([0, *(cost for cost, short in scores if short == 0)])
+    problem = problem_from(case, direct=False)
+    values_of_genes = [range(int(most) + 1) for most in problem.upper]
+    scores = [plain_score(case, x, direct=False) for x in product(*values_of_genes)]
+    feasible_costs = [score.cost for score in scores if score.shortfall_kw == 0]
+    optimum = min([0, *feasible_costs])  # to clear nothing costs 0
     proof = problem.exact(30)
     assert proof.status == "optimal"
     assert proof.bound == pytest.approx(optimum, abs=1e-3)
@@ -114,11 +172,19 @@ def test_exact_equals_enumeration(seed, size):
 @given(seed=st.integers(0, 10**6))
 def test_prices_are_the_duals_of_the_balance(seed):
     case = random_case(seed, 3, 2, 4)
-    problem = built(case, False)
+    problem = problem_from(case, direct=False)
     x = np.random.default_rng(seed).integers(problem.upper + 1).astype(float)
+    service = case["service"][int(x[0])]
+    chosen = chosen_blocks(case, x)
     for t, price in enumerate(problem.tables(x)["prices"]["price"]):
-        offers, need, _ = offers_and_need(case, int(x[0]), x[1:], t)
-        lp = linprog([cost for cost, _ in offers], [[-1] * 4], [-need], bounds=[(0, size) for _, size in offers])
+        offers = offers_in(case, service, t)
+        need_kw = need_after_blocks_kw(case, service, chosen, t)
+        lp = linprog(
+            [offer.price for offer in offers],
+            A_ub=[[-1] * len(offers)],
+            b_ub=[-need_kw],
+            bounds=[(0, offer.size_kw) for offer in offers],
+        )
         assert price == pytest.approx(-lp.ineqlin.marginals[0] if lp.success else np.nan, nan_ok=True)
 
 
@@ -131,9 +197,9 @@ def test_the_generator_is_seeded():
     assert not np.array_equal(market(1).block_kw, market(2).block_kw)
 
 
-@pytest.mark.parametrize("counts", [(3, 0), (0, 3), (10, 10)])
-def test_generated_markets_clear_with_a_profit(counts):
-    case = {"conventional": counts[0], "thermal": counts[1], "periods": 24}
+@pytest.mark.parametrize(("conventional", "thermal"), [(3, 0), (0, 3), (10, 10)])
+def test_generated_markets_clear_with_a_profit(conventional, thermal):
+    case = {"conventional": conventional, "thermal": thermal, "periods": 24}
     solution = solve({"problem": {"kind": "contract-market", "case": case}})
     assert solution.objective < 0 and solution.gap < 1e-5
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import model_of, solve
+from support import model_of, problem_of, solve
 
 
 def clear(case, **options):
@@ -30,7 +30,8 @@ def test_optima(case, objective, service, reserve, dispatch, encoding):
     ],
 )
 def test_the_papers_best_runs(case, genes, blocks, objective, reserve, dispatch):
-    problem, x = model_of(kind="contract-market", case=case), np.array(genes, float)
+    problem = problem_of(kind="contract-market", case=case)
+    x = np.array(genes, float)
     assert problem.tables(x)["blocks"][["aggregator", "block"]].values.tolist() == blocks
     assert np.ravel(problem.evaluate(x[None])) == pytest.approx([objective, 0])
     assert problem.metrics(x) == pytest.approx({"service": "Cond2", "reserve_cost": reserve, "dispatch_cost": dispatch})

@@ -1,15 +1,18 @@
+"""Formulas against textbook optima and finite differences, and the parser with bad text."""
+
 import math
 import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, model_of, sweep
+from support import ROOT, problem_of, sweep
 
 from dist_lem import InputError
 
 
 def minlp(minimize, constraints, whole, **ranges):
+    """Return a [problem] table. `whole` has each integer variable's upper bound, and ";" parts the constraints."""
     variables = {name: {"min": low, "max": high} for name, (low, high) in ranges.items()}
     variables |= {name: {"min": 0, "max": most, "integer": True} for name, most in whole.items()}
     return {"kind": "expression", "minimize": minimize, "constraints": constraints.split(";"), "variables": variables}
@@ -74,9 +77,9 @@ def test_textbook_problems_reach_their_published_optima(name):
     assert set(run.trials["algorithm_kind"]) == {"gradient-ga"} and run.verify().empty
 
 
-def of(text, *constraints):
+def problem_in_x_and_y(text, *constraints):
     box = {"x": {"min": -5, "max": 5}, "y": {"min": 0, "max": 5}}
-    return model_of(kind="expression", minimize=text, constraints=list(constraints), variables=box)
+    return problem_of(kind="expression", minimize=text, constraints=list(constraints), variables=box)
 
 
 @pytest.mark.parametrize(
@@ -93,12 +96,14 @@ def of(text, *constraints):
     ids=lambda case: str(case)[:20],
 )
 def test_precedence(text, value):
-    assert of(text).evaluate(np.array([[3.0, 2.0]]))[0][0] == pytest.approx(value)
+    objective, _ = problem_in_x_and_y(text).evaluate(np.array([[3.0, 2.0]]))
+    assert objective[0] == pytest.approx(value)
 
 
 def test_gradients_equal_finite_differences():
-    problem = of("sin(x*y) + sqrt(y)*exp(-x) + max(x, y)", "1 <= x^2*y <= 4", "tanh(x) == log10(y)")
-    x, weights = np.array([[0.3, 1.7], [2.0, 0.4]]), np.array([[1, 2, 3.0], [0, -1, 5]])
+    problem = problem_in_x_and_y("sin(x*y) + sqrt(y)*exp(-x) + max(x, y)", "1 <= x^2*y <= 4", "tanh(x) == log10(y)")
+    x = np.array([[0.3, 1.7], [2.0, 0.4]])
+    weights = np.array([[1, 2, 3.0], [0, -1, 5]])
 
     def combined(at):
         objective, values = problem.constraints(at)
@@ -133,5 +138,5 @@ def test_a_log_of_a_negative_number_ranks_last(kind, text, rule):
 )
 def test_bad_text_is_shown_with_its_position_and_never_run(texts, words):
     with pytest.raises(InputError, match=words):
-        of(*texts)
+        problem_in_x_and_y(*texts)
     assert not Path("ran").exists()

@@ -1,3 +1,5 @@
+"""The market on a grid against the thesis, against pandapower, and with bad input."""
+
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 from support import ROOT, model_of, solve, sweep
 
 from dist_lem import InputError
+from dist_lem.compiled.calls import evaluated
 from dist_lem.problems.network_market.case import bisite13
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -26,8 +29,8 @@ PRINTED = [
 
 
 def test_the_base_case_has_the_published_flows():
-    problem = model_of(**KIND)
-    result = problem.assessor.solve(np.zeros((4, 6)))
+    model = model_of(**KIND)
+    result = model.assessor.solve(np.zeros((4, 6)))
     assert result.p_from_mw.max(axis=1) == pytest.approx([5.507558, 5.369768, 6.193277, 6.578686], abs=1e-6)
     assert result.loss_mw == pytest.approx([0.004124, 0.003890, 0.005203, 0.006036], abs=1e-6)
     printed = np.array(PRINTED, float)
@@ -56,16 +59,19 @@ def test_without_benefits_the_market_alone_is_a_bound():
 @pytest.mark.parametrize("encoding", ["direct", "top-up"])
 def test_the_kernel_equals_pandapower_on_the_decoded_schedule(encoding):
     options = KIND | {"encoding": encoding, "loss_benefit": 5000, "min_vm_pu": 0.9992, "max_loading_percent": 55}
-    problem, slow = model_of(**options), model_of(**options, engine="pandapower")
-    x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (37, len(problem.lower)))
-    x = np.vstack([problem.idle(), np.where(problem.integer, x.round(), x)])
-    kernel, last = problem.evaluate_call
-    kernel(x, *(scores := np.empty((2, len(x)))), *last)
-    np.testing.assert_array_equal(scores, problem.evaluate(x))
-    np.testing.assert_allclose(scores[:, :3], slow.evaluate(x[:3]), atol=1e-3)
-    assert (scores[1] > 100).all() and scores[0, 0] == 0
+    model = model_of(**options)
+    slow = model_of(**options, engine="pandapower")
+    x = np.random.default_rng(1).uniform(model.lower, model.upper, (37, len(model.lower)))
+    x = np.vstack([model.idle(), np.where(model.integer, x.round(), x)])
+
+    objective, violation = evaluated(model.compiled().call, x)
+    np.testing.assert_array_equal((objective, violation), model.evaluate(x))
+    np.testing.assert_allclose((objective[:3], violation[:3]), slow.evaluate(x[:3]), atol=1e-3)
+    assert (violation > 100).all()
+    assert objective[0] == 0
     if encoding == "top-up":
-        assert (problem.plain.evaluate(problem.direct(x))[1] < 1e-9).mean() > 0.9
+        _, shortfall_kw = model.without_grid.evaluate(model.as_direct(x))
+        assert (shortfall_kw < 1e-9).mean() > 0.9
 
 
 def test_a_candidate_that_diverges_ranks_last():
@@ -76,7 +82,8 @@ def test_a_candidate_that_diverges_ranks_last():
 
 def test_a_full_line_changes_the_clearing():
     job = ROOT / "jobs/own-grid.toml"
-    tight, loose = solve(job), solve(job, "loose", overrides={"problem.max_loading_percent": 200})
+    tight = solve(job)
+    loose = solve(job, "loose", overrides={"problem.max_loading_percent": 200})
     assert loose.objective == pytest.approx(-1206.8) and tight.feasible and tight.objective > -1200
     worst = tight.tables["loadings"].iloc[0]
     assert worst["element"] == "line" and 99.99 < worst["loading_percent_after"] <= 100
@@ -92,12 +99,12 @@ def test_limits_that_no_clearing_meets_are_named(caplog):
 
 def test_a_table_takes_the_place_of_the_loads_at_its_buses():
     Path("demand.csv").write_text("Period;Node;Load (kW)\n2;17;450\n3;17;0\n")
-    problem = model_of(**KIND, case={"seed": 2}, network="case33bw", demand="demand.csv")
+    model = model_of(**KIND, case={"seed": 2}, network="case33bw", demand="demand.csv")
     net = pn.case33bw()
     net.load.loc[net.load.bus == 17, ["p_mw", "q_mvar"]] = 0.45, 0.2
     pp.runpp(net, numba=False)
-    assert problem.periods.tolist() == [1, 2]
-    assert problem.assessor.solve(np.zeros((2, 4))).vm_pu[0] == pytest.approx(net.res_bus.vm_pu.to_numpy())
+    assert model.grid_periods.tolist() == [1, 2]
+    assert model.assessor.solve(np.zeros((2, 4))).vm_pu[0] == pytest.approx(net.res_bus.vm_pu.to_numpy())
 
 
 @pytest.mark.parametrize(
@@ -122,6 +129,9 @@ def test_bad_input(options, demand, words):
     pp.to_json(net, "cut.json")
     net.ext_grid = net.ext_grid.iloc[:0]
     pp.to_json(net, "dead.json")
-    Path("demand.csv").write_text(demand or "")
+    problem = KIND | options
+    if demand:
+        Path("demand.csv").write_text(demand)
+        problem["demand"] = "demand.csv"
     with pytest.raises(InputError, match=words):
-        solve({"problem": KIND | options | ({"demand": "demand.csv"} if demand else {})})
+        solve({"problem": problem})

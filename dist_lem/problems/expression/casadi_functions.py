@@ -73,9 +73,10 @@ class RowFunction:
         plain_arguments = [np.require(argument, float, ["C_CONTIGUOUS", "WRITEABLE"]) for argument in arguments]
         results = np.empty((rows, self._function.size1_out(0)))
 
+        # CasADi's type stubs ask for a size too, which it takes from the memory view.
         for place, argument in enumerate(plain_arguments):
-            mapped.buffer.set_arg(place, argument.data)
-        mapped.buffer.set_res(0, results.data)
+            mapped.buffer.set_arg(place, argument.data)  # type: ignore[call-arg]
+        mapped.buffer.set_res(0, results.data)  # type: ignore[call-arg]
         mapped.run()
         return results
 

@@ -61,8 +61,8 @@ def _set_up(model: NetworkMarket) -> AuditSetUp:
 def _requested_periods(market: Market, service: str) -> Array:
     """Say of each period whether the service has a request in it. If nothing clears, any service's counts."""
     if service in market.services:
-        return market.request_kw[market.services.index(service)] != 0
-    return market.request_kw.any(axis=0)
+        return market.request_kw[market.services.index(service)] > 0
+    return market.request_kw.max(axis=0) > 0
 
 
 def _demand_of(rows: "pd.DataFrame", set_up: AuditSetUp) -> Array:

@@ -87,7 +87,8 @@ def _power_by_bus(net: "pandapowerNet", elements: "pd.DataFrame") -> Array:
 
 def _stated_mva(table: Table, kind: str, own_mva: Array) -> Array:
     """Return each row's complex "load" or "generation". What the table leaves out follows from the network's own."""
-    p_mw = table[f"{kind}_mw"] if f"{kind}_mw" in table else own_mva.real
+    stated_mw = table[f"{kind}_mw"]
+    p_mw = np.where(np.isnan(stated_mw), own_mva.real, stated_mw)
     if f"{kind}_mvar" in table:
         return p_mw + 1j * table[f"{kind}_mvar"]
 

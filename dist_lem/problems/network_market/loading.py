@@ -44,7 +44,9 @@ class NetworkMarketOptions(GridOptions, MarketOptions):
     buses: dict[str, list[object]] = Field(
         default_factory=dict, description="Aggregator → its buses, in place of the case's"
     )
-    bus_benefit: float = Field(800, ge=0, le=MAX_FIGURE, description="For each MW and period less on the busiest branch")
+    bus_benefit: float = Field(
+        800, ge=0, le=MAX_FIGURE, description="For each MW and period less on the busiest branch"
+    )
     loss_benefit: float = Field(0, ge=0, le=MAX_FIGURE, description="For each MW and period less of losses")
     baseline: Literal["per-period", "highest"] = Field(
         "per-period", description="The peak to compare with: the period's own, or the highest of all, as published"
