@@ -1,18 +1,20 @@
-"""A market in the form that kernels read: records of contiguous arrays, which a model builds once."""
+"""A market in the form that kernels read: records of contiguous arrays, which a model builds once.
+
+Kernels take the periods in steps of WIDTH. An axis of periods is therefore cut into (steps, WIDTH), with zeros after
+the last period, so that a step can be read without a test for the end of the row. Period t lies at divmod(t, WIDTH).
+"""
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.compiled.calls import unrolled
-from dist_lem.compiled.lanes import WIDTH
+from dist_lem.compiled.calls import LoopLength, unrolled
+from dist_lem.compiled.lanes import WIDTH, new_rows
 from dist_lem.errors import InputError
 from dist_lem.problems.contract_market.market import MAX_OFFERS, Market
 
-# A loop's length as `unrolled` gives it. Kernels turn it back into a number with `length`.
-LoopLength: TypeAlias = int | tuple[int, ...]
 
 
 class MarketSizes(NamedTuple):
@@ -21,15 +23,16 @@ class MarketSizes(NamedTuple):
     conventional: LoopLength
     thermal: LoopLength
     steps: LoopLength  # of WIDTH periods each
+    periods: int
 
 
 class MarketOffers(NamedTuple):
     """What the DSO asks for under each service, and the offers that can cover it. The last offer is the rebound."""
 
     benefit: Array  # (services,) expected
-    request_kw: Array  # (services, periods)
-    size_kw: Array  # (services, offers, periods)
-    price: Array  # (services, offers, periods), expected, per kW
+    request_kw: Array  # (services, steps, WIDTH)
+    size_kw: Array  # (services, offers, steps, WIDTH)
+    price: Array  # (services, offers, steps, WIDTH), expected, per kW
 
 
 class BlockChoices(NamedTuple):
@@ -42,7 +45,7 @@ class BlockChoices(NamedTuple):
     block: Array  # (choices,) a row of `block_kw`
     copies: Array  # (choices,)
     cost: Array  # (services, choices), expected, of all the copies
-    block_kw: Array  # (blocks, periods)
+    block_kw: Array  # (blocks, steps, WIDTH)
 
 
 class SupplyCurves(NamedTuple):
@@ -57,12 +60,27 @@ class SupplyCurves(NamedTuple):
     slope: Array  # the cost of each further kW
 
 
+def _count_steps(periods: int) -> int:
+    """Return how many steps cover that many periods."""
+    return math.ceil(periods / WIDTH)
+
+
+def _in_steps(figures: Array) -> Array:
+    """Return the figures with their last axis, the periods, cut into (steps, WIDTH)."""
+    *other_axes, periods = figures.shape
+    steps = _count_steps(periods)
+    in_steps = new_rows(*other_axes, steps)
+    in_steps.reshape(*other_axes, steps * WIDTH)[..., :periods] = figures
+    return in_steps
+
+
 def market_sizes(market: Market) -> MarketSizes:
     """Return the lengths of the kernels' loops."""
     return MarketSizes(
         conventional=unrolled(len(market.conventional)),
         thermal=unrolled(len(market.thermal)),
-        steps=unrolled(math.ceil(market.periods / WIDTH)),
+        steps=unrolled(_count_steps(market.periods)),
+        periods=market.periods,
     )
 
 
@@ -70,9 +88,9 @@ def market_offers(market: Market) -> MarketOffers:
     """Return the requests and the offers, at their expected values."""
     return MarketOffers(
         benefit=np.ascontiguousarray(market.expected_benefit),
-        request_kw=np.ascontiguousarray(market.request_kw),
-        size_kw=np.ascontiguousarray(market.offer_kw),
-        price=np.ascontiguousarray(market.offer_price),
+        request_kw=_in_steps(market.request_kw),
+        size_kw=_in_steps(market.offer_kw),
+        price=_in_steps(market.offer_price),
     )
 
 
@@ -99,7 +117,7 @@ def block_choices(market: Market) -> BlockChoices:
         block=np.insert(block, in_front, 0),
         copies=np.insert(copies, in_front, 0.0),
         cost=np.ascontiguousarray(np.insert(cost, in_front, 0.0, axis=1)),
-        block_kw=np.ascontiguousarray(market.block_kw),
+        block_kw=_in_steps(market.block_kw),
     )
 
 

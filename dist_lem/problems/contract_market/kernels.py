@@ -11,7 +11,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import length
-from dist_lem.compiled.lanes import WIDTH, Vector, every_lane, load, maximum, minimum, store, total, where
+from dist_lem.compiled.lanes import WIDTH, Vector, every_lane, load, maximum, minimum, row, store, total, where
 from dist_lem.problems.contract_market.kernel_inputs import BlockChoices, MarketOffers, MarketSizes, SupplyCurves
 
 SERVICE_GENE = 0  # it is negative in the point at which nothing clears
@@ -47,12 +47,12 @@ def _blocks_cost(genes: Array, service: np.uint64, thermal: int, choices: BlockC
 
 
 @inline
-def _blocks_kw(genes: Array, t: int, thermal: int, choices: BlockChoices) -> Vector:
-    """Return what a candidate's blocks deliver in the WIDTH periods from t on."""
+def _blocks_kw(genes: Array, step: int, thermal: int, choices: BlockChoices) -> Vector:
+    """Return what a candidate's blocks deliver in the periods of one step."""
     power_kw = every_lane(0.0)
     for c in range(thermal):
         choice = choice_of(genes, c, thermal, choices.first)
-        power_kw += choices.copies[choice] * load(choices.block_kw, (choices.block[choice], t))
+        power_kw += choices.copies[choice] * row(choices.block_kw, (choices.block[choice], step))
     return power_kw
 
 
@@ -64,7 +64,7 @@ def score_direct(
     conventional = length(sizes.conventional)
     thermal = length(sizes.thermal)
     rebound = conventional  # the last offer
-    services, periods = offers.request_kw.shape
+    services = len(offers.benefit)
 
     for k in range(len(x)):
         genes = x[k]
@@ -76,19 +76,19 @@ def score_direct(
         service = service_of(genes, services)
         cost = every_lane(0.0)
         shortfall_kw = every_lane(0.0)
-        for t in range(0, WIDTH * length(sizes.steps), WIDTH):
-            need_kw = load(offers.request_kw, (service, t)) - _blocks_kw(genes, t, thermal, choices)
+        for step in range(length(sizes.steps)):
+            need_kw = row(offers.request_kw, (service, step)) - _blocks_kw(genes, step, thermal, choices)
 
-            # The capacities, (4). Lanes past the last period hold other genes, but their capacity loads as 0.
+            # The capacities, (4). Lanes past the last period hold other genes, but their capacity is 0.
             for i in range(conventional):
-                wanted_kw = load(genes, FIRST_POWER_GENE + i * periods + t)
-                power_kw = minimum(wanted_kw, load(offers.size_kw, (service, i, t)))
+                wanted_kw = load(genes, FIRST_POWER_GENE + i * sizes.periods + step * WIDTH)
+                power_kw = minimum(wanted_kw, row(offers.size_kw, (service, i, step)))
                 need_kw -= power_kw
-                cost += power_kw * load(offers.price, (service, i, t))
+                cost += power_kw * row(offers.price, (service, i, step))
 
             # The DSO accepts what is left as rebound, up to its limit, (7). At a negative price it takes all.
-            limit_kw = load(offers.size_kw, (service, rebound, t))
-            price = load(offers.price, (service, rebound, t))
+            limit_kw = row(offers.size_kw, (service, rebound, step))
+            price = row(offers.price, (service, rebound, step))
             rebound_kw = where(price < 0, limit_kw, minimum(maximum(need_kw, 0.0), limit_kw))
             cost += rebound_kw * price
 
@@ -125,7 +125,8 @@ def score_merit_order(
 ) -> int:
     """Score candidates that give only a service and blocks. `need_kw`, (periods,), is scratch space."""
     thermal = len(choices.first) - 1
-    services, periods = offers.request_kw.shape
+    services, steps, _ = offers.request_kw.shape
+    periods = len(need_kw)
     end_of_curve = curves.supply_kw.shape[2] - 1
 
     for k in range(len(x)):
@@ -136,8 +137,9 @@ def score_merit_order(
             continue
 
         service = service_of(genes, services)
-        for t in range(0, periods, WIDTH):
-            store(need_kw, t, load(offers.request_kw, (service, t)) - _blocks_kw(genes, t, thermal, choices))
+        for step in range(steps):
+            residual_kw = row(offers.request_kw, (service, step)) - _blocks_kw(genes, step, thermal, choices)
+            store(need_kw, step * WIDTH, residual_kw)
 
         cost = _blocks_cost(genes, service, thermal, choices) - offers.benefit[service]
         shortfall_kw = 0.0

@@ -6,11 +6,10 @@ period g is case k × grid periods + g. `direct_x` holds candidates in the contr
 
 from typing import NamedTuple
 
-import numpy as np
-
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import length
+from dist_lem.compiled.lanes import WIDTH
 from dist_lem.grid.kernels.assessment import Assessment, assess
 from dist_lem.grid.kernels.records import GridFigures
 from dist_lem.problems.contract_market.kernel_inputs import BlockChoices, MarketOffers, MarketSizes
@@ -60,22 +59,21 @@ class BatchScratch(NamedTuple):
 def _thermal_kw(genes: Array, c: int, t: int, thermal: int, choices: BlockChoices) -> float:
     """Return what a candidate has thermal aggregator c deliver in period t."""
     choice = choice_of(genes, c, thermal, choices.first)
-    return choices.copies[choice] * choices.block_kw[choices.block[choice], t]
+    return choices.copies[choice] * choices.block_kw[choices.block[choice], t // WIDTH, t % WIDTH]
 
 
 @inline
-def _cover_need(direct_genes: Array, need_kw: float, order: Array, size_kw: Array, service: np.uint64, t: int) -> None:
-    """Raise a candidate's powers in period t until the need is met, going through the offers in that order."""
-    _, offers, periods = size_kw.shape
-    rebound = offers - 1
+def _cover_need(direct_genes: Array, need_kw: float, order: Array, size_kw: Array, t: int, periods: int) -> None:
+    """Raise a candidate's powers in period t until the need is met, taking offers of those sizes in that order."""
+    rebound = len(size_kw) - 1
     for i in order:
         if need_kw <= 0:
             return
         if i == rebound:  # it has no gene, and `score_direct` accepts as much of it as is needed
-            need_kw -= size_kw[service, i, t]
+            need_kw -= size_kw[i]
         else:
             gene = FIRST_POWER_GENE + i * periods + t
-            more_kw = min(size_kw[service, i, t] - direct_genes[gene], need_kw)
+            more_kw = min(size_kw[i] - direct_genes[gene], need_kw)
             direct_genes[gene] += more_kw
             need_kw -= more_kw
 
@@ -86,7 +84,8 @@ def top_up(x: Array, direct_x: Array, market: MarketOnGrid) -> None:
     offers = market.offers
     conventional = length(market.sizes.conventional)
     thermal = length(market.sizes.thermal)
-    services, periods = offers.request_kw.shape
+    services = len(offers.benefit)
+    periods = market.sizes.periods
 
     for k in range(len(x)):
         genes = x[k]
@@ -97,24 +96,26 @@ def top_up(x: Array, direct_x: Array, market: MarketOnGrid) -> None:
             direct_genes[len(direct_genes) - thermal + c] = genes[len(genes) - thermal + c]
 
         for t in range(periods):
-            need_kw = offers.request_kw[service, t]
+            step = t // WIDTH
+            lane = t % WIDTH
+            size_kw = offers.size_kw[service, :, step, lane]
+            need_kw = offers.request_kw[service, step, lane]
             for c in range(thermal):
                 need_kw -= _thermal_kw(genes, c, t, thermal, market.choices)
 
             g = market.grid_period_of[t]
             for i in range(conventional):
-                capacity_kw = offers.size_kw[service, i, t]
                 if g != NO_GRID_PERIOD:
                     wanted_kw = genes[FIRST_POWER_GENE + i * len(market.grid_periods) + g]
-                elif offers.price[service, i, t] < 0:  # it pays the DSO
-                    wanted_kw = capacity_kw
+                elif offers.price[service, i, step, lane] < 0:  # it pays the DSO
+                    wanted_kw = size_kw[i]
                 else:
                     wanted_kw = 0.0
-                power_kw = min(max(wanted_kw, 0.0), capacity_kw)
+                power_kw = min(max(wanted_kw, 0.0), size_kw[i])
                 direct_genes[FIRST_POWER_GENE + i * periods + t] = power_kw
                 need_kw -= power_kw
 
-            _cover_need(direct_genes, need_kw, market.merit_order[service, t], offers.size_kw, service, t)
+            _cover_need(direct_genes, need_kw, market.merit_order[service, t], size_kw, t, periods)
 
 
 @kernel
@@ -122,7 +123,8 @@ def list_deliveries(direct_x: Array, delivered_kw: Array, market: MarketOnGrid) 
     """Write what each aggregator delivers in each case into `delivered_kw`, (cases, aggregators)."""
     conventional = length(market.sizes.conventional)
     thermal = length(market.sizes.thermal)
-    services, periods = market.offers.request_kw.shape
+    services = len(market.offers.benefit)
+    periods = market.sizes.periods
     grid_periods = len(market.grid_periods)
 
     for k in range(len(direct_x)):
@@ -137,7 +139,8 @@ def list_deliveries(direct_x: Array, delivered_kw: Array, market: MarketOnGrid) 
                 continue
             for i in range(conventional):
                 wanted_kw = genes[FIRST_POWER_GENE + i * periods + t]
-                delivered_kw[case, i] = min(wanted_kw, market.offers.size_kw[service, i, t])
+                capacity_kw = market.offers.size_kw[service, i, t // WIDTH, t % WIDTH]
+                delivered_kw[case, i] = min(wanted_kw, capacity_kw)
             for c in range(thermal):
                 delivered_kw[case, conventional + c] = _thermal_kw(genes, c, t, thermal, market.choices)
 
