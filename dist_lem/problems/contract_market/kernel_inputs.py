@@ -1,7 +1,7 @@
 """A market in the form that kernels read: records of contiguous arrays, which a model builds once.
 
 Kernels take the periods in steps of WIDTH. An axis of periods is therefore cut into (steps, WIDTH), with zeros after
-the last period, so that a step can be read without a test for the end of the row. Period t lies at divmod(t, WIDTH).
+the last period, so that a step can be read without a test for the end of the row.
 """
 
 import math
@@ -14,7 +14,6 @@ from dist_lem.compiled.calls import LoopLength, unrolled
 from dist_lem.compiled.lanes import WIDTH, new_rows
 from dist_lem.errors import InputError
 from dist_lem.problems.contract_market.market import MAX_OFFERS, Market
-
 
 
 class MarketSizes(NamedTuple):

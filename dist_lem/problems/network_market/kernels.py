@@ -9,7 +9,6 @@ from typing import NamedTuple
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import length
-from dist_lem.compiled.lanes import WIDTH
 from dist_lem.grid.kernels.assessment import Assessment, assess
 from dist_lem.grid.kernels.records import GridFigures
 from dist_lem.problems.contract_market.kernel_inputs import BlockChoices, MarketOffers, MarketSizes
@@ -25,11 +24,14 @@ NO_GRID_PERIOD = -1
 
 
 class MarketOnGrid(NamedTuple):
-    """The market, and how its periods map to the grid's."""
+    """The market period by period, as `Market` describes it, and how its periods map to the grid's."""
 
     sizes: MarketSizes
-    offers: MarketOffers
     choices: BlockChoices
+    request_kw: Array  # (services, periods)
+    offer_kw: Array  # (services, offers, periods)
+    offer_price: Array  # (services, offers, periods)
+    block_kw: Array  # (blocks, periods)
     merit_order: Array  # (services, periods, offers)
     grid_periods: Array  # (grid periods,) the market's period t of each g
     grid_period_of: Array  # (periods,) the g of each t, or NO_GRID_PERIOD
@@ -47,6 +49,15 @@ class GridCosts(NamedTuple):
     per_loss_mw: Array
 
 
+class ScoringInputs(NamedTuple):
+    """What the steps of `score` read."""
+
+    market: MarketOnGrid
+    offers: MarketOffers
+    assessment: Assessment
+    costs: GridCosts
+
+
 class BatchScratch(NamedTuple):
     """The space in which `score` works on one batch of candidates."""
 
@@ -56,24 +67,25 @@ class BatchScratch(NamedTuple):
 
 
 @inline
-def _thermal_kw(genes: Array, c: int, t: int, thermal: int, choices: BlockChoices) -> float:
+def _thermal_kw(genes: Array, c: int, t: int, thermal: int, choices: BlockChoices, block_kw: Array) -> float:
     """Return what a candidate has thermal aggregator c deliver in period t."""
     choice = choice_of(genes, c, thermal, choices.first)
-    return choices.copies[choice] * choices.block_kw[choices.block[choice], t // WIDTH, t % WIDTH]
+    return choices.copies[choice] * block_kw[choices.block[choice], t]
 
 
 @inline
-def _cover_need(direct_genes: Array, need_kw: float, order: Array, size_kw: Array, t: int, periods: int) -> None:
-    """Raise a candidate's powers in period t until the need is met, taking offers of those sizes in that order."""
-    rebound = len(size_kw) - 1
+def _cover_need(direct_genes: Array, need_kw: float, order: Array, size_kw: Array, t: int) -> None:
+    """Raise a candidate's powers in period t until the need is met, taking offers in that order, up to `size_kw[i, t]`."""
+    offers, periods = size_kw.shape
+    rebound = offers - 1
     for i in order:
         if need_kw <= 0:
             return
         if i == rebound:  # it has no gene, and `score_direct` accepts as much of it as is needed
-            need_kw -= size_kw[i]
+            need_kw -= size_kw[i, t]
         else:
             gene = FIRST_POWER_GENE + i * periods + t
-            more_kw = min(size_kw[i] - direct_genes[gene], need_kw)
+            more_kw = min(size_kw[i, t] - direct_genes[gene], need_kw)
             direct_genes[gene] += more_kw
             need_kw -= more_kw
 
@@ -81,41 +93,37 @@ def _cover_need(direct_genes: Array, need_kw: float, order: Array, size_kw: Arra
 @kernel
 def top_up(x: Array, direct_x: Array, market: MarketOnGrid) -> None:
     """Write `top-up` candidates in the `direct` encoding, adding from the cheapest offers what a request lacks."""
-    offers = market.offers
     conventional = length(market.sizes.conventional)
     thermal = length(market.sizes.thermal)
-    services = len(offers.benefit)
-    periods = market.sizes.periods
+    services, periods = market.request_kw.shape
 
     for k in range(len(x)):
         genes = x[k]
         direct_genes = direct_x[k]
         service = service_of(genes, services)
+        size_kw = market.offer_kw[service]
         direct_genes[SERVICE_GENE] = genes[SERVICE_GENE]
         for c in range(thermal):
             direct_genes[len(direct_genes) - thermal + c] = genes[len(genes) - thermal + c]
 
         for t in range(periods):
-            step = t // WIDTH
-            lane = t % WIDTH
-            size_kw = offers.size_kw[service, :, step, lane]
-            need_kw = offers.request_kw[service, step, lane]
+            need_kw = market.request_kw[service, t]
             for c in range(thermal):
-                need_kw -= _thermal_kw(genes, c, t, thermal, market.choices)
+                need_kw -= _thermal_kw(genes, c, t, thermal, market.choices, market.block_kw)
 
             g = market.grid_period_of[t]
             for i in range(conventional):
                 if g != NO_GRID_PERIOD:
                     wanted_kw = genes[FIRST_POWER_GENE + i * len(market.grid_periods) + g]
-                elif offers.price[service, i, step, lane] < 0:  # it pays the DSO
-                    wanted_kw = size_kw[i]
+                elif market.offer_price[service, i, t] < 0:  # it pays the DSO
+                    wanted_kw = size_kw[i, t]
                 else:
                     wanted_kw = 0.0
-                power_kw = min(max(wanted_kw, 0.0), size_kw[i])
+                power_kw = min(max(wanted_kw, 0.0), size_kw[i, t])
                 direct_genes[FIRST_POWER_GENE + i * periods + t] = power_kw
                 need_kw -= power_kw
 
-            _cover_need(direct_genes, need_kw, market.merit_order[service, t], size_kw, t, periods)
+            _cover_need(direct_genes, need_kw, market.merit_order[service, t], size_kw, t)
 
 
 @kernel
@@ -123,8 +131,7 @@ def list_deliveries(direct_x: Array, delivered_kw: Array, market: MarketOnGrid) 
     """Write what each aggregator delivers in each case into `delivered_kw`, (cases, aggregators)."""
     conventional = length(market.sizes.conventional)
     thermal = length(market.sizes.thermal)
-    services = len(market.offers.benefit)
-    periods = market.sizes.periods
+    services, periods = market.request_kw.shape
     grid_periods = len(market.grid_periods)
 
     for k in range(len(direct_x)):
@@ -139,10 +146,11 @@ def list_deliveries(direct_x: Array, delivered_kw: Array, market: MarketOnGrid) 
                 continue
             for i in range(conventional):
                 wanted_kw = genes[FIRST_POWER_GENE + i * periods + t]
-                capacity_kw = market.offers.size_kw[service, i, t // WIDTH, t % WIDTH]
-                delivered_kw[case, i] = min(wanted_kw, capacity_kw)
+                delivered_kw[case, i] = min(wanted_kw, market.offer_kw[service, i, t])
             for c in range(thermal):
-                delivered_kw[case, conventional + c] = _thermal_kw(genes, c, t, thermal, market.choices)
+                delivered_kw[case, conventional + c] = _thermal_kw(
+                    genes, c, t, thermal, market.choices, market.block_kw
+                )
 
 
 @kernel
@@ -161,16 +169,9 @@ def add_grid(x: Array, objective: Array, violation: Array, figures: GridFigures,
 
 
 @kernel
-def score(
-    x: Array,
-    objective: Array,
-    violation: Array,
-    market: MarketOnGrid,
-    assessment: Assessment,
-    costs: GridCosts,
-    scratch: BatchScratch,
-) -> int:
+def score(x: Array, objective: Array, violation: Array, inputs: ScoringInputs, scratch: BatchScratch) -> int:
     """Take the steps of `NetworkMarket.evaluate` in one kernel, for as many candidates at a time as `scratch` holds."""
+    market = inputs.market
     batch = len(scratch.direct_x)
     for start in range(0, len(x), batch):
         end = min(start + batch, len(x))
@@ -181,8 +182,8 @@ def score(
             direct_x = x[start:end]
         delivered_kw = scratch.delivered_kw[: len(direct_x) * len(market.grid_periods)]
 
-        score_direct(direct_x, objective[start:end], violation[start:end], market.sizes, market.offers, market.choices)
+        score_direct(direct_x, objective[start:end], violation[start:end], market.sizes, inputs.offers, market.choices)
         list_deliveries(direct_x, delivered_kw, market)
-        assess(assessment, delivered_kw, scratch.figures)
-        add_grid(direct_x, objective[start:end], violation[start:end], scratch.figures, costs)
+        assess(inputs.assessment, delivered_kw, scratch.figures)
+        add_grid(direct_x, objective[start:end], violation[start:end], scratch.figures, inputs.costs)
     return 0

@@ -13,7 +13,13 @@ from dist_lem.grid.kernels.records import GridFigures
 from dist_lem.problems.contract_market.market import Clearing
 from dist_lem.problems.contract_market.model import ContractMarket
 from dist_lem.problems.network_market import kernels
-from dist_lem.problems.network_market.kernels import NO_GRID_PERIOD, BatchScratch, GridCosts, MarketOnGrid
+from dist_lem.problems.network_market.kernels import (
+    NO_GRID_PERIOD,
+    BatchScratch,
+    GridCosts,
+    MarketOnGrid,
+    ScoringInputs,
+)
 
 BATCH = 16  # candidates at a time: their cases fill the power flow's lanes, and the scratch space stays small
 READS_PER_BUS = 10  # a rough count of the numbers that one power flow reads, for `CompiledEvaluation.cost`
@@ -89,10 +95,12 @@ class NetworkMarket:
         """Return `evaluate` as a kernel, or None if the power flow is pandapower's."""
         if not self.assessor.compiled:
             return None
-        arguments = (self._market_on_grid, self.assessor.assessment, self.grid_costs, self._scratch)
+        inputs = ScoringInputs(
+            self._market_on_grid, self.without_grid.offers, self.assessor.assessment, self.grid_costs
+        )
         buses = self.assessor.spread.shape[1]
         cost = self.without_grid.compiled().cost + READS_PER_BUS * buses * len(self.grid_periods)
-        return CompiledEvaluation(Call(kernels.score, arguments), cost)
+        return CompiledEvaluation(Call(kernels.score, (inputs, self._scratch)), cost)
 
     def warm_up(self) -> None:
         """Score one point, so that the kernels and the power flow's engine are loaded."""
@@ -183,8 +191,11 @@ class NetworkMarket:
         grid_period_of[self.grid_periods] = np.arange(len(self.grid_periods))
         return MarketOnGrid(
             sizes=self.without_grid.sizes,
-            offers=self.without_grid.offers,
             choices=self.without_grid.choices,
+            request_kw=np.ascontiguousarray(self.market.request_kw),
+            offer_kw=np.ascontiguousarray(self.market.offer_kw),
+            offer_price=np.ascontiguousarray(self.market.offer_price),
+            block_kw=np.ascontiguousarray(self.market.block_kw),
             merit_order=np.ascontiguousarray(self.market.merit_order),
             grid_periods=self.grid_periods,
             grid_period_of=grid_period_of,
