@@ -75,7 +75,7 @@ def _thermal_kw(genes: Array, c: int, t: int, thermal: int, choices: BlockChoice
 
 @inline
 def _cover_need(direct_genes: Array, need_kw: float, order: Array, size_kw: Array, t: int) -> None:
-    """Raise a candidate's powers in period t until the need is met, taking offers in that order, up to `size_kw[i, t]`."""
+    """Raise the powers of period t in that order until the need is met. `size_kw` is (offers, periods)."""
     offers, periods = size_kw.shape
     rebound = offers - 1
     for i in order:
