@@ -7,7 +7,6 @@ import numpy as np
 from dist_lem.contract.charts import Chart, Plot, Series
 from dist_lem.contract.problem import Tables
 from dist_lem.problems.contract_market.model import ContractMarket
-from dist_lem.problems.figures import largest, stacked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +33,8 @@ def market_charts(model: ContractMarket, tables: Tables) -> list[Chart]:
 
 def _schedule_plot(schedule: "pd.DataFrame", prices: "pd.DataFrame") -> Plot:
     """Stack the aggregators' powers and the accepted rebound, and draw the request over them."""
+    from dist_lem.problems.figures import stacked  # it loads pandas
+
     periods = np.arange(len(prices))
     series = stacked(schedule, "aggregator", "kw", len(periods))
     if prices["rebound_kw"].any():
@@ -50,6 +51,8 @@ def _price_plot(prices: "pd.DataFrame", currency: str) -> Plot:
 
 def _payment_plot(payments: "pd.DataFrame", currency: str) -> Plot:
     """Stack each aggregator's two payments, and mark its cost."""
+    from dist_lem.problems.figures import largest  # it loads pandas
+
     shown = largest(payments, "cost", MOST_PAID_SHOWN)
     places = np.arange(len(shown))
     series = [

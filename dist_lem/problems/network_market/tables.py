@@ -7,7 +7,6 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.contract.problem import Tables
 from dist_lem.grid.result import FlowResult
-from dist_lem.grid.tables import element_tables, period_figures, violations_table
 from dist_lem.problems.contract_market.tables import market_tables
 from dist_lem.problems.network_market.model import NetworkMarket
 
@@ -17,6 +16,8 @@ if TYPE_CHECKING:
 
 def network_tables(model: NetworkMarket, x: Array) -> Tables:
     """Return the contract market's tables of one point, and the grid's before and after the market."""
+    from dist_lem.grid.tables import element_tables, violations_table  # it loads pandas
+
     delivered_kw = model.delivered_kw(x)
     before = model.assessor.solve(np.zeros_like(delivered_kw))
     after = model.assessor.solve(delivered_kw)
@@ -33,6 +34,8 @@ def network_tables(model: NetworkMarket, x: Array) -> Tables:
 def _network_table(period_numbers: Array, before: FlowResult, after: FlowResult) -> "pd.DataFrame":
     """Return two rows for each grid period, with its peak, losses, voltages and loading before and after."""
     import pandas as pd
+
+    from dist_lem.grid.tables import period_figures
 
     rows_before = pd.DataFrame({"period": period_numbers, "when": "before", **period_figures(before)})
     rows_after = pd.DataFrame({"period": period_numbers, "when": "after", **period_figures(after)})
