@@ -47,7 +47,8 @@ def read_demand(source: str | TableFile, sources: Sources, net: "pandapowerNet",
     if "load_mw" not in table and "generation_mw" not in table:
         raise InputError(f'{table.place}: no column is headed "load_mw" or "generation_mw". Add one.')
     powers = np.nan_to_num([table[column.name] for column in POWER_COLUMNS])
-    bus = buses.rows_of(table, used=powers.any(axis=0))
+    has_power = np.abs(powers).max(axis=0) > 0
+    bus = buses.rows_of(table, used=has_power)
     _check_rows(table, bus, horizon)
 
     own_load_mva = _power_by_bus(net, net.load)[bus]
