@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,75 +12,125 @@ from threadpoolctl import threadpool_limits
 
 import dist_lem
 from benchmarks.measure import JOBS, race, trial_of, watch
+from dist_lem.contract.problem import Problem
 from dist_lem.problems.grid_audit import GridAudit
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from plain_schedule import plain_program
 
 KIND = {"kind": "energy-resources"}
+QUIETLY_ON_ONE_CPU = ("--cpus", 1, "--no-report", "--quiet")
+PERIODS = 24
+NOON = 12
+POPULATION = 5  # as published
+GENERATIONS_TIMED = 10
+PUBLISHED_EVALUATIONS = 10_000
+
+
+def evaluator(problem: Problem) -> Callable[[], None]:
+    """Return a function that scores a random population with every unit on, once for each timed generation."""
+    x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (POPULATION, len(problem.lower)))
+    x[:, problem.integer] = 1
+
+    def evaluate() -> None:
+        for _ in range(GENERATIONS_TIMED):
+            problem.evaluate(x)
+
+    return evaluate
+
+
+def day_of_runpp(net: pp.pandapowerNet, **settings: object) -> Callable[[], None]:
+    """Return a function that runs as many power flows as one evaluation needs."""
+
+    def run() -> None:
+        for _ in range(PERIODS):
+            pp.runpp(net, **settings)
+
+    return run
 
 
 def evaluations() -> float:
-    """Returns the seconds of 24 runpp calls."""
-    entrants = {}
-    for name, case in {"ten times": {"buses": 2010, "vehicles": 40_000}, "ours": {}}.items():
-        problem, _ = trial_of({"problem": KIND | {"case": case, "encoding": "direct"}})
-        x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (5, len(problem.lower)))
-        x[:, problem.integer] = 1
-        entrants[name] = lambda problem=problem, x=x: [problem.evaluate(x) for _ in range(10)]
-    grid = GridAudit(problem.assessor.flow._reference.net, problem.assessor.limits)
-    grid.flow(problem.assessor.demand_mva[12])
-    for name, settings in {"numba": {"lightsim2grid": False}, "lightsim2grid": {"lightsim2grid": True}}.items():
-        entrants[name] = lambda settings=settings: [pp.runpp(grid.net, init="results", **settings) for _ in range(24)]
-    entrants["default"] = lambda: [pp.runpp(grid.net) for _ in range(24)]
+    """Print one evaluation's time beside runpp's, and return the seconds of a day of tuned runpp calls."""
+    direct = KIND | {"encoding": "direct"}
+    large, _ = trial_of({"problem": direct | {"case": {"buses": 2010, "vehicles": 40_000}}})
+    problem, _ = trial_of({"problem": direct})
+    assessor = problem.model.assessor
+    grid = GridAudit(assessor.net, assessor.limits)
+    grid.flow(assessor.demand_mva[NOON])
+    entrants = {
+        "ten times": evaluator(large),
+        "ours": evaluator(problem),
+        "numba": day_of_runpp(grid.net, init="results", lightsim2grid=False),
+        "lightsim2grid": day_of_runpp(grid.net, init="results", lightsim2grid=True),
+        "default": day_of_runpp(grid.net),
+    }
     seconds = race(entrants, 7)
-    ours, runpp = seconds["ours"] / 50, min(seconds["numba"], seconds["lightsim2grid"])
+    ours = seconds["ours"] / (POPULATION * GENERATIONS_TIMED)
+    runpp = min(seconds["numba"], seconds["lightsim2grid"])
     print(f"one direct evaluation: {1000 * ours:.2f} ms; 24 runpp calls: {1000 * runpp:.0f} ms; 1/{runpp / ours:.0f}")
     print(f"with runpp's default start: {1000 * seconds['default']:.0f} ms; 1/{seconds['default'] / ours:.0f}")
     print(f"at ten times the size it takes {seconds['ten times'] / seconds['ours']:.1f} times as long")
     return runpp
 
 
-def published_trials(scratch: Path, runpp: float) -> None:
-    settings = "--set", "trials=1", "--set", "problem.demand_response=true", "--cpus", 1, "--no-report", "--quiet"
-    run = watch("sweep", JOBS / "energy-resources.toml", "--out", scratch / "published", *settings)
-    for name, seconds in dist_lem.open_run(scratch / "published").trials[["algorithm", "seconds"]].to_numpy():
-        print(f"{name}, 5 × 2,000: {seconds:.1f} s, 1/{10_000 * runpp / seconds:.0f} of what runpp would need")
+def published_trials(scratch: Path, runpp_s: float) -> None:
+    """Print the time of one trial of each algorithm in the published experiment."""
+    out = scratch / "published"
+    settings = ("--set", "trials=1", "--set", "problem.demand_response=true")
+    run = watch("sweep", JOBS / "energy-resources.toml", "--out", out, *settings, *QUIETLY_ON_ONE_CPU)
+    for name, seconds in dist_lem.open_run(out).trials[["algorithm", "seconds"]].to_numpy():
+        speed_up = PUBLISHED_EVALUATIONS * runpp_s / seconds
+        print(f"{name}, 5 × 2,000: {seconds:.1f} s, 1/{speed_up:.0f} of what runpp would need")
     print(f"the process's peak: {run.peak_mb:.0f} MB")
 
 
-def recommended(scratch: Path) -> None:
-    for stressed in (False, True):
-        gaps, seconds = [], []
-        for seed in range(1, 7):
-            problem, run = trial_of({"problem": KIND | {"case": {"seed": seed, "stressed": stressed}}})
-            started = time.perf_counter()
-            bound, outcome = problem.lower_bound(60).bound, run()
-            seconds.append(time.perf_counter() - started)
-            gaps.append(100 * (1 - bound / outcome.objective) if outcome.feasible else np.inf)
-        print(
-            f"stressed = {stressed}, 6 seeds: gap at most {max(gaps):.2f} %, "
-            f"median {np.median(seconds):.1f} s with the bound"
-        )
-    program = plain_program(trial_of({"problem": KIND})[0].case)
+def recommended_solver(stressed: bool) -> None:
+    """Print the heuristic's worst gap and its median time over six synthetic cases."""
+    gaps_percent = []
+    seconds = []
+    for seed in range(1, 7):
+        problem, run = trial_of({"problem": KIND | {"case": {"seed": seed, "stressed": stressed}}})
+        started = time.perf_counter()
+        bound = problem.lower_bound(60).bound
+        outcome = run()
+        seconds.append(time.perf_counter() - started)
+        gaps_percent.append(100 * (1 - bound / outcome.objective) if outcome.feasible else np.inf)
+    print(
+        f"stressed = {stressed}, 6 seeds: gap at most {max(gaps_percent):.2f} %, "
+        f"median {np.median(seconds):.1f} s with the bound"
+    )
+
+
+def plain_lp() -> None:
+    """Print what HiGHS takes for the bound's relaxation as one linear program."""
+    problem, _ = trial_of({"problem": KIND})
+    program = plain_program(problem.model.case)
     for solver in ("simplex", "ipm"):
-        highs = program._loaded(False)
-        for option, value in {"solver": solver, "run_crossover": "off", "time_limit": 60.0}.items():
-            highs.setOptionValue(option, value)
+        highs = program._loaded(mixed=False)
+        highs.setOptionValue("solver", solver)
+        highs.setOptionValue("run_crossover", "off")
+        highs.setOptionValue("time_limit", 60.0)
         highs.run()
         print(f"HiGHS's {solver} on the plain LP: {highs.getRunTime():.1f} s, {highs.getModelStatus().name}")
-    for buses, vehicles in [(5, 4), (201, 4000), (2010, 40_000)]:
-        out, case = scratch / str(buses), f"problem.case={{buses={buses},vehicles={vehicles}}}"
-        run = watch(
-            "sweep", JOBS / "day-ahead.toml", "--out", out, "--set", case, "--cpus", 1, "--no-report", "--quiet"
-        )
-        trial = dist_lem.open_run(out).trials.iloc[0]
-        print(
-            f"{vehicles:,} EVs: {trial['seconds']:.1f} s, {run.seconds:.1f} s at the prompt, "
-            f"{run.peak_mb:.0f} MB, gap {100 * trial['gap']:.2f} %"
-        )
+
+
+def at_the_prompt(scratch: Path, buses: int, vehicles: int) -> None:
+    """Print the time, the memory and the gap of the recommended solver, as a user runs it."""
+    out = scratch / str(buses)
+    case = f"problem.case={{buses={buses},vehicles={vehicles}}}"
+    run = watch("sweep", JOBS / "day-ahead.toml", "--out", out, "--set", case, *QUIETLY_ON_ONE_CPU)
+    trial = dist_lem.open_run(out).trials.iloc[0]
+    print(
+        f"{vehicles:,} EVs: {trial['seconds']:.1f} s, {run.seconds:.1f} s at the prompt, "
+        f"{run.peak_mb:.0f} MB, gap {100 * trial['gap']:.2f} %"
+    )
 
 
 with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
     published_trials(Path(folder), evaluations())
-    recommended(Path(folder))
+    recommended_solver(stressed=False)
+    recommended_solver(stressed=True)
+    plain_lp()
+    at_the_prompt(Path(folder), buses=5, vehicles=4)
+    at_the_prompt(Path(folder), buses=201, vehicles=4000)
+    at_the_prompt(Path(folder), buses=2010, vehicles=40_000)

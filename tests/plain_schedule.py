@@ -1,45 +1,60 @@
 """The day ahead without its grid, as one plain linear program."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from dist_lem.problems.highs import Program
 
 
+class Variables(NamedTuple):
+    """A block of the program's columns, period after period. `lower` and `cost` broadcast to the shape of `upper`."""
+
+    lower: object
+    upper: np.ndarray
+    cost: object
+
+
 def plain_program(case, most_loss_mw=0.0):
-    """Columns by period: charge, discharge and energy of each battery; each offer; supplier, market and losses."""
-    fleet, offers, link, hours = case.fleet, case.offers, case.link, case.clock.hours
-    (periods, batteries), each = fleet.trip_mwh.shape, sparse.eye_array(len(fleet.trip_mwh))
-    slack = [
-        (0, link.supplier_mw[1], link.supplier_price),
-        (-link.sell_mw[1], link.buy_mw[1], link.market_price),
-        (0, most_loss_mw, 0),
-    ]
-    parts = [
-        (0, fleet.max_charge_mw, 0),
-        (0, fleet.max_discharge_mw, fleet.discharge_price),
-        (fleet.min_mwh, fleet.capacity_mwh + 0 * fleet.trip_mwh, 0),
-    ]
-    parts += [(0, offers.most_mw, offers.price), *((low, np.full(periods, high), cost) for low, high, cost in slack)]
-    lower, upper, cost = (
-        np.concatenate([np.broadcast_to(part[k], part[1].shape).ravel() for part in parts]) for k in range(3)
-    )
+    """Return the program. Its rows are each period's balance, and then each battery's energy in each period."""
+    blocks = _variables(case, most_loss_mw)
+    lower = np.concatenate([np.broadcast_to(block.lower, block.upper.shape).ravel() for block in blocks])
+    upper = np.concatenate([block.upper.ravel() for block in blocks])
+    cost = np.concatenate([np.broadcast_to(block.cost, block.upper.shape).ravel() for block in blocks])
 
-    def summed(count):
-        return sparse.kron(each, np.ones((1, count)))
+    given_mwh = -case.fleet.trip_mwh
+    given_mwh[0] += case.fleet.initial_mwh
+    sides = np.concatenate([case.load_mva.real.sum(axis=1), given_mwh.ravel()])
+    return Program(case.clock.hours * cost, lower, upper, _matrix(case), sides, sides, offset=case.fixed_cost)
 
-    steps = sparse.kron(each - sparse.eye_array(periods, k=-1), sparse.eye_array(batteries))
-    inward, outward = (
-        sparse.diags_array(np.tile(rate, periods))
-        for rate in (-hours * fleet.charge_efficiency, hours / fleet.discharge_efficiency)
-    )
-    matrix = sparse.block_array(
-        [
-            [-summed(batteries), summed(batteries), None, summed(len(offers.price)), each, each, -each],
-            [inward, outward, steps, None, None, None, None],
-        ]
-    )
-    energy = -fleet.trip_mwh
-    energy[0] += fleet.initial_mwh
-    sides = np.concatenate([case.load_mva.real.sum(axis=1), energy.ravel()])
-    return Program(hours * cost, lower, upper, matrix, sides, sides, offset=case.fixed_cost)
+
+def _variables(case, most_loss_mw):
+    """Return the blocks of columns, in the order of the matrix."""
+    fleet = case.fleet
+    slack = case.slack
+    charge = Variables(0, fleet.max_charge_mw, cost=0)
+    discharge = Variables(0, fleet.max_discharge_mw, cost=fleet.discharge_price)
+    energy = Variables(fleet.min_mwh, np.tile(fleet.capacity_mwh, (case.periods, 1)), cost=0)
+    offers = Variables(0, case.offers.max_mw, cost=case.offers.price)
+    supplier = Variables(0, np.full(case.periods, slack.supplier_mw.high), cost=slack.supplier_price)
+    market = Variables(-slack.sell_mw.high, np.full(case.periods, slack.buy_mw.high), cost=slack.market_price)
+    losses = Variables(0, np.full(case.periods, most_loss_mw), cost=0)
+    return [charge, discharge, energy, offers, supplier, market, losses]
+
+
+def _matrix(case):
+    """Return the balances' and the energies' coefficients."""
+    fleet = case.fleet
+    batteries = len(fleet.initial_mwh)
+    each_period = sparse.eye_array(case.periods)
+    all_batteries = sparse.kron(each_period, np.ones((1, batteries)))
+    all_offers = sparse.kron(each_period, np.ones((1, len(case.offers.price))))
+    balance = [-all_batteries, all_batteries, None, all_offers, each_period, each_period, -each_period]
+
+    stored = sparse.diags_array(np.tile(case.clock.hours * fleet.charge_efficiency, case.periods))
+    drawn = sparse.diags_array(np.tile(case.clock.hours / fleet.discharge_efficiency, case.periods))
+    less_the_period_before = each_period - sparse.eye_array(case.periods, k=-1)
+    gained = sparse.kron(less_the_period_before, sparse.eye_array(batteries))
+    energy = [-stored, drawn, gained, None, None, None, None]
+    return sparse.block_array([balance, energy])

@@ -6,6 +6,8 @@ answer move smoothly with the prices, so that prices alone can share a fleet's c
 The energy that it would hold after a period is a rising, piecewise-linear function of μ. A forward pass builds that
 function and notes where the battery's limits cut it off. A backward pass then reads off μ, and from μ the power.
 docs/methods.md derives both.
+
+The helpers are `shared` because that compiles sooner than `inline`, which also builds a way in from Python.
 """
 
 from functools import lru_cache
@@ -14,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.compiled import inline, kernel
+from dist_lem.compiled import kernel, shared
 
 UPWARD, DOWNWARD = 1, -1  # the two ways to walk along the knots
 
@@ -37,10 +39,6 @@ class Fleet(NamedTuple):
     discharge_efficiency: Array
     discharge_price: Array  # paid for each MWh discharged, as for wear
     charge_price: Array  # likewise for each MWh charged
-
-    charge_mw = property(lambda self: self.max_charge_mw)  # type: ignore[misc]  # TRANSITIONAL
-    discharge_mw = property(lambda self: self.max_discharge_mw)  # type: ignore[misc]  # TRANSITIONAL
-    price = property(lambda self: self.discharge_price)  # type: ignore[misc]  # TRANSITIONAL
 
 
 class Response(NamedTuple):
@@ -148,7 +146,7 @@ def _respond(
     return costs.value, costs.bound
 
 
-@inline
+@shared
 def _forward_pass(fleet: Fleet, b: int, signal: PriceSignal, knots: Knots, plan: BatteryPlan) -> None:
     """Find for each period the range of μ in which battery b keeps within its limits."""
     charge_efficiency = fleet.charge_efficiency[b]
@@ -184,7 +182,7 @@ def _forward_pass(fleet: Fleet, b: int, signal: PriceSignal, knots: Knots, plan:
             plan.highest_worth[t] = knots.worth[end - 1]
 
 
-@inline
+@shared
 def _add_slope(knots: Knots, first: int, end: int, start: float, width: float, rise_mwh: float) -> int:
     """Make the function rise by `rise_mwh` more while μ goes from `start` to `start + width`. Return the new end."""
     slope = rise_mwh / width
@@ -193,7 +191,7 @@ def _add_slope(knots: Knots, first: int, end: int, start: float, width: float, r
     return end + 2
 
 
-@inline
+@shared
 def _insert_knot(knots: Knots, first: int, end: int, worth: float, bend: float) -> None:
     """Insert a knot in its place, moving those above it up by one."""
     k = end
@@ -205,7 +203,7 @@ def _insert_knot(knots: Knots, first: int, end: int, worth: float, bend: float) 
     knots.bend[k] = bend
 
 
-@inline
+@shared
 def _cut_off(knots: Knots, k: int, last: int, way: int, surplus_mwh: float) -> int:
     """Flatten `surplus_mwh` of the function, from the end at knot k towards `last`. Return the new end's knot."""
     slope = way * knots.bend[k]
@@ -222,7 +220,7 @@ def _cut_off(knots: Knots, k: int, last: int, way: int, surplus_mwh: float) -> i
     return k
 
 
-@inline
+@shared
 def _backward_pass(
     fleet: Fleet, b: int, signal: PriceSignal, plan: BatteryPlan, flow: Array, costs: FleetCosts
 ) -> FleetCosts:
@@ -257,7 +255,7 @@ def _backward_pass(
     return FleetCosts(value - initial_worth, bound - initial_worth)
 
 
-@inline
+@shared
 def _add_curvature(
     fleet: Fleet, b: int, signal: PriceSignal, plan: BatteryPlan, coupling: Coupling, curvature: Array
 ) -> None:
@@ -292,7 +290,7 @@ def _add_curvature(
     _couple_block(coupling, 0, block_end, stiffness, curvature)
 
 
-@inline
+@shared
 def _couple_block(coupling: Coupling, first: int, end: int, stiffness: float, curvature: Array) -> None:
     """Add the ties within a block. Its energy is fixed at both ends, so what one period gives up the others take."""
     for t in range(first, end):

@@ -66,8 +66,6 @@ class DualState(NamedTuple, Generic[Answer]):
     curvature: Array  # minus the Hessian
     answer: Answer  # what the resources do
 
-    y = property(lambda self: self.multipliers)  # type: ignore[misc]  # TRANSITIONAL
-
 
 class SoftDual(ABC, Generic[Answer]):
     """A softened dual function. A subclass sets the three attributes and writes `state`; this class maximises it."""
@@ -93,8 +91,6 @@ class SoftDual(ABC, Generic[Answer]):
             previous = state.multipliers
             state = self.maximise_at(previous + trend, softness)
         return state
-
-    descend = maximise  # TRANSITIONAL
 
     def maximise_at(self, start: Array, softness: float) -> DualState[Answer]:
         """Maximise at one softness, by Newton's method within the floor and the ceiling."""
@@ -157,6 +153,3 @@ def _solve_in_box(matrix: Array, gradient: Array, free: Array, low: Array, high:
             break
         free = free & ~outside
     return step
-
-
-ramp, offered, State = share_taken, answer_offers, DualState  # TRANSITIONAL

@@ -1,10 +1,26 @@
-"""`energy-resources`: an aggregator schedules generation, loads, storage and vehicles for the next day."""
+"""`energy-resources`: an aggregator schedules generation, loads, storage and vehicles for the next day.
+
+Equation numbers in this folder are those of the published study that docs/published.md compares with.
+
+- From a job to a `Case`: loading.py, which calls on reading, generator, horizon, slack, assembly, checks and fleet.
+- From genes to a cost: model.py. encodings.py proposes powers, decoding.py and balancing.py make a schedule of them,
+  and constraints.py measures the limits that it still breaks.
+- The problem's own methods: dual.py, on which bound.py and heuristic.py build.
+- For the user: tables.py, figures.py and audit.py.
+
+To add a constraint, start at constraints.py.
+"""
 
 from dist_lem.contract.problem import Abilities
+from dist_lem.problems.energy_resources.audit import audit_schedule
+from dist_lem.problems.energy_resources.bound import lower_bound
+from dist_lem.problems.energy_resources.figures import schedule_charts
 from dist_lem.problems.energy_resources.generator import CASES
+from dist_lem.problems.energy_resources.heuristic import PriceHeuristic
 from dist_lem.problems.energy_resources.loading import build
 from dist_lem.problems.energy_resources.model import EnergyResources
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
+from dist_lem.problems.energy_resources.tables import schedule_tables
 from dist_lem.problems.kind import ProblemKind
 
 KIND = ProblemKind(
@@ -14,11 +30,11 @@ KIND = ProblemKind(
     cases=CASES,
     abilities=Abilities(
         metrics=EnergyResources.metrics,
-        tables=EnergyResources.tables,
-        charts=EnergyResources.charts,
-        lower_bound=EnergyResources.lower_bound,
-        heuristic=EnergyResources.heuristic,
+        tables=schedule_tables,
+        charts=schedule_charts,
+        audit=audit_schedule,
+        lower_bound=lower_bound,
+        heuristic=PriceHeuristic,
         warm_up=EnergyResources.warm_up,
-        audit=lambda model, metrics, tables: model.audit(metrics, tables),
     ),
 )

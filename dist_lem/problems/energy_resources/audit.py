@@ -1,119 +1,218 @@
-"""Every resource's rules, the balance and the cost, from a schedule's tables and pandapower."""
+"""Every resource's rules, the balance and the cost, checked anew from a schedule's tables and by pandapower.
 
-from typing import Any
+A rule is reported in one of two ways:
+
+- A limit that a schedule may break if it says so, as are those of constraints.py, goes to `audit.limit` with its excess
+  in kW. The excesses must add up to the trial's violation. `_check_grid` is an example.
+- A rule that decoding keeps goes to `_forbid`. To break it is a fault of the program. `_check_units` is an example.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
 from dist_lem.contract.problem import Metrics, Tables
-from dist_lem.grid.assessor import Assessor
-from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNIT, UNSERVED, Case
+from dist_lem.problems.energy_resources.case import KILO, REDUCTION, RENEWABLE, UNIT, UNSERVED, Case
+from dist_lem.problems.energy_resources.model import EnergyResources
 from dist_lem.problems.grid_audit import SLACK_KVA, GridAudit
 
-TOLERANCE = 1e-8  # MW and MWh
+TOLERANCE = 1e-8  # MW and MWh: above the rounding of a day's sums, and below anything that a meter shows
 
 
-class ScheduleAudit:
-    def __init__(self, case: Case, assessor: Assessor) -> None:
-        self.case, self.grid = case, GridAudit(assessor.flow._reference.net, assessor.limits)
+class StatedSchedule(NamedTuple):
+    """What the user's tables say. Each array is (periods, resources), and the last three have one resource."""
 
-    def __call__(self, metrics: Metrics, tables: Tables) -> Audit:
-        case, link, audit, market = self.case, self.case.link, Audit(), tables["market"]
-        demand = np.zeros((len(case.clock), len(self.grid.net.bus)), complex)
-        cost = (
-            self._batteries(audit, tables, demand)
-            + self._plants(audit, tables, demand)
-            + self._loads(audit, tables, demand)
-        )
-        for name, (least, most) in {"supplier": link.supplier_mw, "bought": link.buy_mw, "sold": link.sell_mw}.items():
-            power = market[[f"{name}_mw"]].to_numpy()
-            _check(
-                audit,
-                _outside(power, least, most) & (np.abs(power) > TOLERANCE),
-                [f"{name}_mw"],
-                "is outside its range",
-            )
-        _check(
-            audit,
-            (market[["bought_mw"]].to_numpy() > 0) & (market[["sold_mw"]].to_numpy() > 0),
-            ["the market"],
-            "buys and sells",
-        )
-        traded = (market["bought_mw"] - market["sold_mw"]).to_numpy()
-        cost += (market["supplier_mw"] * link.supplier_price + traded * link.market_price).sum()
-        audit.objective = cost * case.clock.hours
-        for t, supplied_mw in enumerate(market["supplier_mw"] + traded):
-            if (net := self.grid.check(audit, demand[t], t + 1)) is not None:
-                slack = net.res_ext_grid[["p_mw", "q_mvar"]].sum() + net.res_gen[["p_mw", "q_mvar"]].sum()
-                short_kw, mvar = 1000 * (slack["p_mw"] - supplied_mw), slack["q_mvar"]
-                audit.limit(abs(short_kw), f"period {t + 1} is {short_kw:g} kW out of balance", SLACK_KVA)
-                beyond_kvar = 1000 * max(link.mvar[0] - mvar, mvar - link.mvar[1])
-                audit.limit(beyond_kvar, f"the supplier gives {mvar:g} Mvar in period {t + 1}", SLACK_KVA)
-        return audit
-
-    def _columns(self, table: pd.DataFrame, *names: str) -> list[Array]:
-        """Each as (periods, resources)."""
-        periods = len(self.case.clock)
-        return [table[name].to_numpy(float).reshape(periods, len(table) // periods) for name in names]
-
-    def _batteries(self, audit: Audit, tables: Tables, demand: Array) -> float:
-        case, fleet, names = self.case, self.case.fleet, self.case.battery_names
-        parts = (
-            self._columns(tables[kind], "charge_kw", "discharge_kw", "energy_kwh") for kind in ("storage", "vehicles")
-        )
-        charge, discharge, stated = (np.hstack(both) / 1000 for both in zip(*parts, strict=True))
-        energy, held = np.empty(charge.shape), fleet.initial_mwh
-        for t in range(len(energy)):
-            change = fleet.charge_efficiency * charge[t] - discharge[t] / fleet.discharge_efficiency
-            energy[t] = held = held + change * case.clock.hours - fleet.trip_mwh[t]
-            np.add.at(demand[t], fleet.bus[t], charge[t] - discharge[t])
-        too_fast = _outside(charge, 0, fleet.max_charge_mw) | _outside(discharge, 0, fleet.max_discharge_mw)
-        _check(audit, too_fast, names, "passes its rate, or is not plugged in,")
-        _check(audit, (charge > 0) & (discharge > 0), names, "charges and discharges at once")
-        _check(
-            audit,
-            _outside(energy, fleet.min_mwh, fleet.capacity_mwh),
-            names,
-            "is below its minimum or above its capacity",
-        )
-        _check(audit, _outside(stated, energy, energy), names, "has an energy that does not follow from its flows")
-        return float((discharge * fleet.discharge_price).sum())
-
-    def _plants(self, audit: Audit, tables: Tables, demand: Array) -> float:
-        case, offers = self.case, self.case.offers
-        units, renewables = case.of_kind(UNIT), case.of_kind(RENEWABLE)
-        mw, mvar = self._columns(tables["generators"], "mw", "mvar")
-        wrong = _outside(mw, offers.least_mw[units], offers.most_mw[:, units]) | _outside(mvar, *case.unit_mvar)
-        _check(audit, wrong & ((mw != 0) | (mvar != 0)), case.offer_names[units], "is neither off nor within its range")
-        taken, curtailed = self._columns(tables["renewables"], "mw", "curtailed_mw")
-        forecast = offers.most_mw[:, renewables]
-        wrong = _outside(taken, 0, forecast) | _outside(taken + curtailed, forecast, forecast)
-        _check(audit, wrong, case.offer_names[renewables], "does not give its forecast less its curtailment")
-        np.subtract.at(demand.T, offers.bus[units], (mw + 1j * mvar).T)
-        np.subtract.at(demand.T, offers.bus[renewables], taken.T)
-        return float(
-            (mw * offers.price[units]).sum()
-            + (forecast * case.renewable_price - curtailed * offers.price[renewables]).sum()
-        )
-
-    def _loads(self, audit: Audit, tables: Tables, demand: Array) -> float:
-        case, offers, load_mw = self.case, self.case.offers, self.case.load_mva.real
-        reduced, unserved = self._columns(tables["loads"], "reduced_mw", "unserved_mw")
-        limit, price, own = np.zeros(load_mw.shape), np.zeros(load_mw.shape[1]), case.of_kind(REDUCTION)
-        limit[:, case.reducible], price[case.reducible] = offers.most_mw[:, own], offers.price[own]
-        _check(audit, _outside(reduced, 0, limit), case.load_names, "is reduced past its limit")
-        _check(audit, _outside(unserved, 0, load_mw - reduced), case.load_names, "sheds more than its load")
-        served = 1 - np.divide(reduced + unserved, load_mw, np.zeros(load_mw.shape), where=load_mw > 0)
-        np.add.at(demand.T, case.load_bus, (served * case.load_mva).T)
-        return float((reduced * price + unserved * offers.price[case.of_kind(UNSERVED)]).sum())
+    charge_mw: Array
+    discharge_mw: Array
+    energy_mwh: Array
+    unit_mw: Array
+    unit_mvar: Array
+    renewable_mw: Array
+    curtailed_mw: Array
+    reduced_mw: Array  # of every load
+    unserved_mw: Array
+    supplier_mw: Array
+    bought_mw: Array
+    sold_mw: Array
 
 
-def _outside(values: Array, least: Any, most: Any) -> Array:
+def audit_schedule(model: EnergyResources, metrics: Metrics, tables: Tables) -> Audit:
+    """Return the schedule's cost and violation as its tables give them, and every rule that it breaks."""
+    case = model.case
+    stated = _read_tables(tables, case.periods)
+    audit = Audit(objective=_cost(case, stated))
+    _check_batteries(audit, case, stated)
+    _check_units(audit, case, stated)
+    _check_renewables(audit, case, stated)
+    _check_loads(audit, case, stated)
+    _check_trades(audit, case, stated)
+    _check_grid(audit, case, stated, _grid_audit(model))
+    return audit
+
+
+@lru_cache(maxsize=1)
+def _grid_audit(model: EnergyResources) -> GridAudit:
+    """Return pandapower's copy of the network, which takes long enough to make that a run's audits share it."""
+    return GridAudit(model.assessor.net, model.assessor.limits)
+
+
+def _read_tables(tables: Tables, periods: int) -> StatedSchedule:
+    """Return the tables' columns as arrays in MW and MWh."""
+
+    def column(table: str, name: str) -> Array:
+        values = tables[table][name].to_numpy(float)
+        return values.reshape(periods, len(values) // periods)
+
+    def of_batteries(name: str) -> Array:
+        return np.hstack([column("storage", name), column("vehicles", name)]) / KILO
+
+    return StatedSchedule(
+        charge_mw=of_batteries("charge_kw"),
+        discharge_mw=of_batteries("discharge_kw"),
+        energy_mwh=of_batteries("energy_kwh"),
+        unit_mw=column("generators", "mw"),
+        unit_mvar=column("generators", "mvar"),
+        renewable_mw=column("renewables", "mw"),
+        curtailed_mw=column("renewables", "curtailed_mw"),
+        reduced_mw=column("loads", "reduced_mw"),
+        unserved_mw=column("loads", "unserved_mw"),
+        supplier_mw=column("market", "supplier_mw"),
+        bought_mw=column("market", "bought_mw"),
+        sold_mw=column("market", "sold_mw"),
+    )
+
+
+def _cost(case: Case, stated: StatedSchedule) -> float:
+    """Return the cost of the day (equation 1)."""
+    price = case.offers.price
+    of_batteries = (stated.discharge_mw * case.fleet.discharge_price).sum()
+    of_units = (stated.unit_mw * price[case.of_kind(UNIT)]).sum()
+
+    renewables = case.of_kind(RENEWABLE)
+    forecast_mw = case.offers.max_mw[:, renewables]
+    curtailment_price = -price[renewables]
+    of_renewables = (forecast_mw * case.renewable_price + stated.curtailed_mw * curtailment_price).sum()
+    of_generators = of_units + of_renewables
+
+    reduction_price = np.zeros(len(case.load_names))
+    reduction_price[case.reducible] = price[case.of_kind(REDUCTION)]
+    of_loads = (stated.reduced_mw * reduction_price + stated.unserved_mw * price[case.of_kind(UNSERVED)]).sum()
+
+    traded_mw = stated.bought_mw - stated.sold_mw
+    of_slack = (stated.supplier_mw * case.slack.supplier_price + traded_mw * case.slack.market_price[:, None]).sum()
+    return float(of_batteries + of_generators + of_loads + of_slack) * case.clock.hours
+
+
+def _check_batteries(audit: Audit, case: Case, stated: StatedSchedule) -> None:
+    """Check the batteries' rates, directions and energies (equations 16 to 31)."""
+    fleet = case.fleet
+    energy_mwh = np.empty(stated.charge_mw.shape)
+    held_mwh = fleet.initial_mwh
+    for t in range(case.periods):
+        stored_mw = fleet.charge_efficiency * stated.charge_mw[t] - stated.discharge_mw[t] / fleet.discharge_efficiency
+        held_mwh = held_mwh + stored_mw * case.clock.hours - fleet.trip_mwh[t]
+        energy_mwh[t] = held_mwh
+
+    charges_too_fast = _outside(stated.charge_mw, 0, fleet.max_charge_mw)
+    discharges_too_fast = _outside(stated.discharge_mw, 0, fleet.max_discharge_mw)
+    goes_both_ways = (stated.charge_mw > 0) & (stated.discharge_mw > 0)
+    is_out_of_range = _outside(energy_mwh, fleet.min_mwh, fleet.capacity_mwh)
+    is_misstated = _outside(stated.energy_mwh, energy_mwh, energy_mwh)
+    names = case.battery_names
+    _forbid(audit, charges_too_fast | discharges_too_fast, names, "passes its rate, or is not plugged in,")
+    _forbid(audit, goes_both_ways, names, "charges and discharges at once")
+    _forbid(audit, is_out_of_range, names, "is below its minimum or above its capacity")
+    _forbid(audit, is_misstated, names, "has an energy that does not follow from its flows")
+
+
+def _check_units(audit: Audit, case: Case, stated: StatedSchedule) -> None:
+    """Check that each unit is off or within its ranges (equations 12 and 13)."""
+    units = case.of_kind(UNIT)
+    is_on = (stated.unit_mw != 0) | (stated.unit_mvar != 0)
+    wrong_mw = _outside(stated.unit_mw, case.offers.min_mw[units], case.offers.max_mw[:, units])
+    wrong_mvar = _outside(stated.unit_mvar, case.unit_min_mvar, case.unit_max_mvar)
+    _forbid(audit, is_on & (wrong_mw | wrong_mvar), case.offer_names[units], "is neither off nor within its range")
+
+
+def _check_renewables(audit: Audit, case: Case, stated: StatedSchedule) -> None:
+    """Check that what each renewable gives and what is curtailed make up its forecast."""
+    renewables = case.of_kind(RENEWABLE)
+    forecast_mw = case.offers.max_mw[:, renewables]
+    is_out_of_range = _outside(stated.renewable_mw, 0, forecast_mw)
+    does_not_add_up = _outside(stated.renewable_mw + stated.curtailed_mw, forecast_mw, forecast_mw)
+    names = case.offer_names[renewables]
+    _forbid(audit, is_out_of_range | does_not_add_up, names, "does not give its forecast less its curtailment")
+
+
+def _check_loads(audit: Audit, case: Case, stated: StatedSchedule) -> None:
+    """Check each load's reduction (equation 32) and what it sheds."""
+    load_mw = case.load_mva.real
+    max_reduction_mw = np.zeros(load_mw.shape)
+    max_reduction_mw[:, case.reducible] = case.offers.max_mw[:, case.of_kind(REDUCTION)]
+    is_reduced_too_far = _outside(stated.reduced_mw, 0, max_reduction_mw)
+    sheds_too_much = _outside(stated.unserved_mw, 0, load_mw - stated.reduced_mw)
+    _forbid(audit, is_reduced_too_far, case.load_names, "is reduced past its limit")
+    _forbid(audit, sheds_too_much, case.load_names, "sheds more than its load")
+
+
+def _check_trades(audit: Audit, case: Case, stated: StatedSchedule) -> None:
+    """Check that the supplier (equation 14), purchases and sales are each 0 or within their range."""
+    for name, power_mw, allowed in [
+        ("supplier_mw", stated.supplier_mw, case.slack.supplier_mw),
+        ("bought_mw", stated.bought_mw, case.slack.buy_mw),
+        ("sold_mw", stated.sold_mw, case.slack.sell_mw),
+    ]:
+        is_on = np.abs(power_mw) > TOLERANCE
+        _forbid(audit, is_on & _outside(power_mw, allowed.low, allowed.high), [name], "is outside its range")
+    _forbid(audit, (stated.bought_mw > 0) & (stated.sold_mw > 0), ["the market"], "buys and sells")
+
+
+def _check_grid(audit: Audit, case: Case, stated: StatedSchedule, grid: GridAudit) -> None:
+    """Run pandapower in each period, and check the grid's limits, the balance and the supplier's reactive power."""
+    demand_mva = _demand_mva(case, stated)
+    supplied_mw = (stated.supplier_mw + (stated.bought_mw - stated.sold_mw)).ravel()
+    allowed = case.slack.supplier_mvar
+    for t in range(case.periods):
+        period = t + 1
+        net = grid.check(audit, demand_mva[t], period)
+        if net is None:  # the flow diverged, which `check` has noted
+            continue
+        slack = net.res_ext_grid[["p_mw", "q_mvar"]].sum() + net.res_gen[["p_mw", "q_mvar"]].sum()
+        short_kw = KILO * (slack["p_mw"] - supplied_mw[t])
+        audit.limit(abs(short_kw), f"period {period} is {short_kw:g} kW out of balance", SLACK_KVA)
+        mvar = slack["q_mvar"]
+        excess_kvar = KILO * max(allowed.low - mvar, mvar - allowed.high)
+        audit.limit(excess_kvar, f"the supplier gives {mvar:g} Mvar in period {period}", SLACK_KVA)
+
+
+def _demand_mva(case: Case, stated: StatedSchedule) -> Array:
+    """Return the net demand at each bus, (periods, buses) complex."""
+    demand_mva = np.zeros((case.periods, case.buses), complex)
+    for t in range(case.periods):
+        np.add.at(demand_mva[t], case.fleet.bus[t], stated.charge_mw[t] - stated.discharge_mw[t])
+
+    by_bus = demand_mva.T  # a view of the same numbers
+    np.subtract.at(by_bus, case.offers.bus[case.of_kind(UNIT)], (stated.unit_mw + 1j * stated.unit_mvar).T)
+    np.subtract.at(by_bus, case.offers.bus[case.of_kind(RENEWABLE)], stated.renewable_mw.T)
+
+    load_mw = case.load_mva.real
+    cut_mw = stated.reduced_mw + stated.unserved_mw
+    served_share = 1 - np.divide(cut_mw, load_mw, out=np.zeros(load_mw.shape), where=load_mw > 0)
+    np.add.at(by_bus, case.load_bus, (served_share * case.load_mva).T)
+    return demand_mva
+
+
+def _outside(values: Array, least: Array | float, most: Array | float) -> Array:
+    """Mark the values that are not within their range, which includes any NaN."""
     return ~((values >= least - TOLERANCE) & (values <= most + TOLERANCE))
 
 
-def _check(audit: Audit, broken: Array, names: Any, rule: str) -> None:
-    for t, k in np.argwhere(broken)[:1]:
-        audit.require(False, f"{names[k]} {rule} in period {t + 1}")
+def _forbid(audit: Audit, broken: Array, names: Array | Sequence[str], rule: str) -> None:
+    """Note a fault for the first resource that `broken`, (periods, resources), marks."""
+    if broken.any():
+        t, resource = np.argwhere(broken)[0]
+        audit.faults.append(f"{names[resource]} {rule} in period {t + 1}")

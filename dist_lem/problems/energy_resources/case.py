@@ -3,61 +3,113 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from dist_lem.arrays import Array
 from dist_lem.inputs.clock import Clock
 from dist_lem.problems.batteries import Fleet
 
-UNIT, REDUCTION, RENEWABLE, UNSERVED = range(4)  # kinds of offer, in the order that they are stored
+KILO = 1000  # kW in a MW, and likewise for kWh, kvar and kVA
+
+# The kinds of offer, in the order in which they are stored.
+UNIT = 0  # a dispatchable generator
+REDUCTION = 1  # a load that is paid to use less
+RENEWABLE = 2  # a generator with a forecast, which may be curtailed
+UNSERVED = 3  # the rest of a load, which is shed as a last resort
+
+LOWEST_LEVEL = 1e-3  # of the dearest offer's price: the price level of a day on which trade is free of charge
+SHEDDING_WEIGHT = 1e-3  # load that could be shed is hardly flexible, but gives a bus with nothing else some weight
 
 
-class Offers(NamedTuple):
-    """Whatever relieves the balance at a price. A renewable's is minus that of curtailing it."""
+class SupplyOffers(NamedTuple):
+    """Whatever adds supply or takes away demand at a price, apart from batteries and the slack bus."""
 
-    most_mw: Array  # (periods, offers)
-    least_mw: Array  # (offers,) while it is on, as are the rest
-    price: Array
+    max_mw: Array  # (periods, offers); the other fields are (offers,)
+    min_mw: Array  # while it is on
+    price: Array  # a renewable's is minus the price of curtailing it, as its forecast is paid for in any case
     kind: Array
     bus: Array
-    mvar_per_mw: Array  # the reactive demand that goes with a load
-    order: Array  # cheapest first
+    mvar_per_mw: Array  # the reactive demand that goes away with a MW of load
+    merit_order: Array  # the offers' numbers, cheapest first
 
 
-class Link(NamedTuple):
-    """The slack bus. Each range is (least, most), and 0 is allowed besides."""
+class PowerRange(NamedTuple):
+    """The least and the most of a power."""
 
-    supplier_mw: tuple[float, float]
-    buy_mw: tuple[float, float]
-    sell_mw: tuple[float, float]
+    low: float
+    high: float
+
+
+class SlackBus(NamedTuple):
+    """The supplier and the market. Each active power is either 0 or within its range."""
+
+    supplier_mw: PowerRange
+    buy_mw: PowerRange
+    sell_mw: PowerRange
+    supplier_mvar: PowerRange
     supplier_price: float
     market_price: Array  # (periods,)
-    mvar: tuple[float, float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Case:
+    """All that an aggregator knows of the next day, apart from the grid itself."""
+
     clock: Clock
-    fleet: Fleet  # storage, then vehicles
-    offers: Offers
-    link: Link
+    buses: int  # how many the grid has. A bus is known by its row in pandapower's table
+    most_loss_mw: float  # in any period of a feasible schedule
+    slack: SlackBus
+
+    fleet: Fleet  # storage, then vehicles, then charging sessions
     battery_names: Array
-    storage: int  # how many of the batteries
+    storage_count: int
+
+    offers: SupplyOffers
     offer_names: Array
     offer_types: Array
-    unit_mvar: Array  # (2, units): least and most, while on
+    unit_min_mvar: Array  # (units,) while it is on
+    unit_max_mvar: Array
+    renewable_price: Array  # (renewables,) paid on the whole forecast
+
     load_names: Array
     load_bus: Array
     load_mva: Array  # (periods, loads) complex
-    reducible: Array  # (loads,) bool
-    renewable_price: Array  # (renewables,) paid on the whole forecast
-    most_loss_mw: float  # in any period of a feasible schedule
+    reducible: Array  # (loads,) bool: those that have a REDUCTION offer
+
+    @property
+    def periods(self) -> int:
+        """How many periods the day has."""
+        return len(self.clock)
 
     def of_kind(self, kind: int) -> slice:
-        return slice(*self.offers.kind.searchsorted([kind, kind + 1]).tolist())
+        """Return where the offers of one kind lie among all offers."""
+        start, stop = self.offers.kind.searchsorted([kind, kind + 1]).tolist()
+        return slice(start, stop)
 
     @property
     def fixed_cost(self) -> float:
-        """The forecasts, and the price of curtailing all of them, which each MWh taken earns back."""
-        own = self.of_kind(RENEWABLE)
-        return float(
-            (self.offers.most_mw[:, own] * (self.renewable_price - self.offers.price[own])).sum() * self.clock.hours
-        )
+        """The cost of the renewables' forecasts and of curtailing all of them. Each MWh taken earns some back."""
+        renewables = self.of_kind(RENEWABLE)
+        price = self.renewable_price - self.offers.price[renewables]
+        return float((self.offers.max_mw[:, renewables] * price).sum() * self.clock.hours)
+
+    @property
+    def usual_price(self) -> Array:
+        """The price of buying at the slack bus in each period: the market's if it sells, or else the supplier's."""
+        if self.slack.buy_mw.high > 0:
+            return self.slack.market_price
+        return np.full(self.periods, self.slack.supplier_price)
+
+    @property
+    def price_level(self) -> float:
+        """A typical price, of which softnesses and price genes are shares."""
+        mean_market_price = float(np.abs(self.slack.market_price).mean())
+        dearest_offer = np.abs(self.offers.price).max(initial=1)
+        return max(mean_market_price, abs(self.slack.supplier_price), LOWEST_LEVEL * dearest_offer)
+
+    def flexible_mw(self, t: int) -> Array:
+        """Return the power that can move at each bus in period t."""
+        offered_mw = self.offers.max_mw[t] * np.where(self.offers.kind == UNSERVED, SHEDDING_WEIGHT, 1)
+        of_batteries = np.bincount(self.fleet.bus[t], self.fleet.max_charge_mw[t], self.buses)
+        of_offers = np.bincount(self.offers.bus, offered_mw, self.buses)
+        return of_batteries + of_offers

@@ -1,103 +1,177 @@
-"""What genes wish for. `kernels.decode` then makes a schedule of it."""
+"""The two ways in which genes propose a day's powers. decoding.py then makes a schedule of the proposal."""
 
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.problems.batteries import respond
 from dist_lem.problems.energy_resources.case import RENEWABLE, UNIT, Case
-from dist_lem.problems.energy_resources.exact import price_level
-from dist_lem.problems.soft_dual import ramp
+from dist_lem.problems.energy_resources.schedule import ProposedPowers, Schedule
+from dist_lem.problems.soft_dual import share_taken
 
-LOSS_HEADROOM = 0.03  # of what the slack can give
-FARTHEST = 0.9995  # a price gene there is 400 times the price level from the usual
+# Of what the slack bus can give. With too little the losses overload it, and more leaves cheap power unused.
+LOSS_HEADROOM = 0.03
 
-
-class Wishes(NamedTuple):
-    """Each has a first axis for the candidates."""
-
-    flow: Array  # the batteries' powers, period after period, and maybe more behind them; positive charges
-    out: Array  # (periods, offers)
-    market: Array  # (periods,), NaN where the merit order is to choose
-    unit_mvar: Array  # (periods, units), if on
+PRICE_SPREAD = 0.2  # of the price level: how far from the usual price a gene of 1/2 lies
+FARTHEST_PRICE_GENE = 0.9995  # which is 400 times the price level from the usual price; 1 would be infinite
+LEAST_SOFTNESS_GENE = 0.01  # the answers divide by the softness, which is the price level × this gene squared
 
 
-class Direct:
-    """As published. Each of these for every period: the batteries' signed powers, then the units' set-points, the
-    load reductions and the curtailments, then whether each unit is on, its reactive power, and the market."""
+class DirectGenes(NamedTuple):
+    """The blocks of the direct encoding, in their order among the genes. Each has a row for each period."""
+
+    battery_mw: Array  # positive charges
+    set_point_mw: Array  # the units' powers, then the load reductions, then the curtailments
+    unit_on: Array
+    unit_mvar: Array
+    market_mw: Array  # positive buys
+
+    def joined(self) -> Array:
+        """Return the blocks as one row of genes."""
+        return np.concatenate([block.ravel() for block in self])
+
+
+class DirectEncoding:
+    """The published encoding, with a gene for each resource's power in each period."""
 
     def __init__(self, case: Case) -> None:
-        self.case, fleet, offers, link = case, case.fleet, case.offers, case.link
-        periods, units, chosen = len(case.clock), case.of_kind(UNIT), slice(case.of_kind(RENEWABLE).stop)
-        ranges: list[tuple[Any, Array]] = [
-            (-fleet.max_discharge_mw, fleet.max_charge_mw),
-            (offers.least_mw[chosen], offers.most_mw[:, chosen]),
-            (0, np.ones((periods, units.stop))),
-            (case.unit_mvar[0], np.tile(case.unit_mvar[1], (periods, 1))),
-            (-link.sell_mw[1], np.full((periods, 1), link.buy_mw[1])),
-        ]
-        self.lower = np.concatenate([np.broadcast_to(low, high.shape).ravel() for low, high in ranges]) + 0.0
-        self.upper = np.concatenate([high.ravel() for _, high in ranges])
-        self.cuts = np.cumsum([high.size for _, high in ranges])[:-1]
+        self.case = case
+        self.units = case.of_kind(UNIT)
+        self.renewables = case.of_kind(RENEWABLE)
+        self.with_genes = slice(self.renewables.stop)  # the offers that have a set-point: all but unserved demand
+        self.headroom_mw = LOSS_HEADROOM * (case.slack.supplier_mw.high + case.slack.buy_mw.high)
+
+        each_period = (case.periods, 1)
+        lowest = DirectGenes(
+            battery_mw=-case.fleet.max_discharge_mw,
+            set_point_mw=np.tile(case.offers.min_mw[self.with_genes], each_period),
+            unit_on=np.zeros((case.periods, self.units.stop)),
+            unit_mvar=np.tile(case.unit_min_mvar, each_period),
+            market_mw=np.full(case.periods, -case.slack.sell_mw.high),
+        )
+        highest = DirectGenes(
+            battery_mw=case.fleet.max_charge_mw,
+            set_point_mw=case.offers.max_mw[:, self.with_genes],
+            unit_on=np.ones((case.periods, self.units.stop)),
+            unit_mvar=np.tile(case.unit_max_mvar, each_period),
+            market_mw=np.full(case.periods, case.slack.buy_mw.high),
+        )
+        self.lower = lowest.joined() + 0.0  # adding 0 turns −0 into 0
+        self.upper = highest.joined()
+
+        # Where each block begins among the genes. The batteries' begins at 0.
+        self.set_points_at = highest.battery_mw.size
+        self.unit_on_at = self.set_points_at + highest.set_point_mw.size
+        self.unit_mvar_at = self.unit_on_at + highest.unit_on.size
+        self.market_at = self.unit_mvar_at + highest.unit_mvar.size
         self.integer = np.zeros(len(self.upper), bool)
-        self.integer[self.cuts[1] : self.cuts[2]] = True
-        self.headroom = LOSS_HEADROOM * (link.supplier_mw[1] + link.buy_mw[1])
+        self.integer[self.unit_on_at : self.unit_mvar_at] = True
 
-    def of_schedule(self, schedule: Any) -> Array:
-        case, renewables = self.case, self.case.of_kind(RENEWABLE)
-        chosen = schedule.out[:, : renewables.stop].copy()
-        chosen[:, renewables] = case.offers.most_mw[:, renewables] - chosen[:, renewables]
-        parts = schedule.flow, chosen, chosen[:, case.of_kind(UNIT)] > 0, schedule.unit_mvar, schedule.market
-        return np.clip(np.concatenate([part.ravel() for part in parts]), self.lower, self.upper)
+    def genes_of(self, schedule: Schedule) -> Array:
+        """Return the genes that propose a schedule."""
+        set_point_mw = schedule.offer_mw[:, self.with_genes].copy()
+        forecast_mw = self.case.offers.max_mw[:, self.renewables]
+        set_point_mw[:, self.renewables] = forecast_mw - schedule.offer_mw[:, self.renewables]
+        genes = DirectGenes(
+            battery_mw=schedule.battery_mw,
+            set_point_mw=set_point_mw,
+            unit_on=schedule.offer_mw[:, self.units] > 0,
+            unit_mvar=schedule.unit_mvar,
+            market_mw=schedule.market_mw,
+        )
+        return np.clip(genes.joined(), self.lower, self.upper)
 
-    def wishes(self, x: Array) -> Wishes:
-        case, link, periods = self.case, self.case.link, len(self.case.clock)
-        parts = (x[:, start:end] for start, end in pairwise([*self.cuts, None]))
-        chosen, on, mvar, market = (part.reshape(len(x), periods, part.shape[1] // periods) for part in parts)
-        out, renewables = np.zeros((len(x), *case.offers.most_mw.shape)), case.of_kind(RENEWABLE)
-        out[..., : renewables.stop] = chosen
-        out[..., : on.shape[2]] *= on
-        out[..., renewables] = case.offers.most_mw[:, renewables] - out[..., renewables]
-        market = market[..., 0]
-        return Wishes(x, out, market * ((market >= link.buy_mw[0]) | (market <= -link.sell_mw[0])), mvar.copy())
+    def propose(self, x: Array) -> ProposedPowers:
+        """Return the powers that the candidates x ask for."""
+        offers = self.case.offers
+        offer_mw = np.zeros((len(x), *offers.max_mw.shape))
+        offer_mw[..., self.with_genes] = self._by_period(x[:, self.set_points_at : self.unit_on_at])
+        offer_mw[..., self.units] *= self._by_period(x[:, self.unit_on_at : self.unit_mvar_at])
+        curtailed_mw = offer_mw[..., self.renewables]
+        offer_mw[..., self.renewables] = offers.max_mw[:, self.renewables] - curtailed_mw
+
+        slack = self.case.slack
+        market_mw = x[:, self.market_at :]
+        large_enough = (market_mw >= slack.buy_mw.low) | (market_mw <= -slack.sell_mw.low)
+        return ProposedPowers(
+            battery_mw=x,  # their genes come first, and are too many to copy
+            offer_mw=offer_mw,
+            unit_mvar=self._by_period(x[:, self.unit_mvar_at : self.market_at]).copy(),
+            market_mw=np.where(large_enough, market_mw, 0.0),
+        )
+
+    def _by_period(self, block: Array) -> Array:
+        """Return one block of the candidates' genes as (candidates, periods, resources)."""
+        candidates, genes = block.shape
+        periods = self.case.periods
+        return block.reshape(candidates, periods, genes // periods)
 
 
-class Prices:
-    """A price for each period and zone, to which every resource answers; for each period, the units' share of their
-    reactive range; and how softly they all answer. A price gene g is the usual price + spread × g / (1 − |g|)."""
+class PriceEncoding:
+    """A few hundred genes whatever the fleet: prices, to which every resource gives its best answer.
 
-    headroom = 0.0
+    The genes are, in this order:
+
+    - for each period and zone a gene g, which gives the price: usual price + spread × g / (1 − |g|);
+    - for each period, the units' share of their reactive range, from −1 to 1;
+    - one for how softly all resources answer.
+    """
+
+    headroom_mw = 0.0  # the prices themselves can call for the losses
 
     def __init__(self, case: Case, zone: Array) -> None:
-        self.case, self.zone, self.level, link = case, zone, price_level(case), case.link
-        self.shape, self.spread = (len(case.clock), int(zone.max()) + 1), 0.2 * self.level
-        self.usual = (link.market_price if link.buy_mw[1] else 0 * link.market_price + link.supplier_price)[:, None]
-        self.upper = np.concatenate([np.full(np.prod(self.shape), FARTHEST), np.ones(self.shape[0] + 1)])
-        self.lower = np.append(-self.upper[:-1], 0.01)
+        self.case = case
+        self.zone = zone
+        self.zones = int(zone.max()) + 1
+        self.price_level = case.price_level
+        self.spread = PRICE_SPREAD * self.price_level
+        self.usual_price = case.usual_price[:, None]
+
+        self.reactive_at = case.periods * self.zones  # where the reactive shares begin among the genes
+        farthest = np.full(self.reactive_at, FARTHEST_PRICE_GENE)
+        whole_range = np.ones(case.periods)
+        self.lower = np.concatenate([-farthest, -whole_range, [LEAST_SOFTNESS_GENE]])
+        self.upper = np.concatenate([farthest, whole_range, [1.0]])
         self.integer = np.zeros(len(self.upper), bool)
 
-    def genes(self, prices: Array, reactive: Array, softness: float) -> Array:
-        offset = ((prices - self.usual) / self.spread).ravel()
-        genes = np.concatenate([offset / (1 + np.abs(offset)), reactive, [np.sqrt(softness / self.level)]])
-        return np.clip(genes, self.lower, self.upper)
+    def genes_of(self, prices: Array, reactive_share: Array, softness: float) -> Array:
+        """Return the genes for prices, (periods, zones), reactive shares, (periods,), and a softness."""
+        spreads = ((prices - self.usual_price) / self.spread).ravel()
+        price_genes = spreads / (1 + np.abs(spreads))
+        softness_gene = np.sqrt(softness / self.price_level)
+        return np.clip(np.concatenate([price_genes, reactive_share, [softness_gene]]), self.lower, self.upper)
 
-    def wishes(self, x: Array) -> Wishes:
-        return Wishes(*map(np.array, zip(*map(self._answers, x), strict=True)))
+    def propose(self, x: Array) -> ProposedPowers:
+        """Return the resources' answers to the prices of the candidates x."""
+        case = self.case
+        battery_mw = []
+        offer_mw = []
+        unit_mvar = []
+        for genes in x:
+            price_genes = genes[: self.reactive_at].reshape(case.periods, self.zones)
+            prices = self.usual_price + self.spread * price_genes / (1 - np.abs(price_genes))
+            softness = self.price_level * genes[-1] ** 2
+            battery_mw.append(respond(case.fleet, case.clock.hours, self.zone, prices, softness).flow.ravel())
+            offer_mw.append(self._offer_mw(prices, softness))
+            unit_mvar.append(self._unit_mvar(genes[self.reactive_at : -1]))
+        left_open = np.full((len(x), case.periods), np.nan)
+        return ProposedPowers(np.array(battery_mw), np.array(offer_mw), np.array(unit_mvar), market_mw=left_open)
 
-    def _answers(self, x: Array) -> tuple[Array, ...]:
-        case, offers, periods = self.case, self.case.offers, self.shape[0]
-        genes, share, softness = (
-            x[: -periods - 1].reshape(self.shape),
-            x[-periods - 1 : -1, None],
-            self.level * x[-1] ** 2,
-        )
-        prices = self.usual + self.spread * genes / (1 - np.abs(genes))
-        out = offers.most_mw * ramp(prices[:, self.zone[offers.bus]], offers.price, softness)
-        out = np.where(2 * out < offers.least_mw, 0, np.maximum(out, offers.least_mw))
-        least, most = case.unit_mvar
-        idle = np.clip(0, least, most)
-        mvar = idle + share * np.where(share > 0, most - idle, idle - least)
-        flow = respond(case.fleet, case.clock.hours, self.zone, prices, softness).flow
-        return flow.ravel(), out, np.full(periods, np.nan), mvar
+    def _offer_mw(self, prices: Array, softness: float) -> Array:
+        """Return the offers' answers. A unit that would be below its minimum goes to the nearer of that and off."""
+        offers = self.case.offers
+        offer_mw = offers.max_mw * share_taken(prices[:, self.zone[offers.bus]], offers.price, softness)
+        nearer_to_off = 2 * offer_mw < offers.min_mw
+        return np.where(nearer_to_off, 0, np.maximum(offer_mw, offers.min_mw))
+
+    def _unit_mvar(self, reactive_share: Array) -> Array:
+        """Return the units' reactive powers: the least at a share of −1, the nearest to none at 0, the most at 1."""
+        least_mvar = self.case.unit_min_mvar
+        most_mvar = self.case.unit_max_mvar
+        idle_mvar = np.clip(0, least_mvar, most_mvar)
+        share = reactive_share[:, None]
+        return idle_mvar + share * np.where(share > 0, most_mvar - idle_mvar, idle_mvar - least_mvar)
+
+
+Encoding = DirectEncoding | PriceEncoding

@@ -1,60 +1,101 @@
-"""A schedule as charts."""
-
-from typing import Any
+"""A schedule's tables as charts."""
 
 import numpy as np
-import pandas as pd
 
+from dist_lem.arrays import Array
 from dist_lem.contract.charts import Chart, Plot, Series
 from dist_lem.contract.problem import Tables
-from dist_lem.problems.figures import grid_chart, stacked
+from dist_lem.problems.energy_resources.case import KILO
+from dist_lem.problems.energy_resources.model import EnergyResources
+
+LEAST_LAYER_MW = 1e-9  # a layer that never passes this is rounding, and would only lengthen the legend
 
 
-def schedule_charts(tables: Tables) -> list[Chart]:
-    market, network = tables["market"], tables["network"]
-    t, times = np.arange(len(market)), list(market["time"])
+def schedule_charts(model: EnergyResources, tables: Tables) -> list[Chart]:
+    """Return the charts of one point's tables."""
+    from dist_lem.problems.figures import grid_chart  # it imports pandas, which is slow to load
 
-    def summed(name: str, column: str) -> Any:
-        rows = tables[name]
-        return np.bincount(rows["period"] - 1, rows[column], len(t)) / (1000 if "_kw" in column else 1)
-
-    def plot(y_label: str, series: list[Series]) -> Plot:
-        return Plot("Time", y_label, series, ticks=times)
-
-    def layers(parts: dict[str, Any]) -> list[Series]:
-        return [Series(name, t, values, "stack") for name, values in parts.items() if np.abs(values).max() > 1e-9]
-
-    plants = pd.concat([tables[name][["period", "type", "mw"]] for name in ("generators", "renewables")])
-    discharge = summed("storage", "discharge_kw") + summed("vehicles", "discharge_kw")
-    supply = {"market": market["bought_mw"], "supplier": market["supplier_mw"], "discharge": discharge}
-    load_mw = summed("loads", "load_mw")
-    use = {"load served": load_mw - summed("loads", "reduced_mw") - summed("loads", "unserved_mw")}
-    use |= {"EV charging": summed("vehicles", "charge_kw"), "storage charging": summed("storage", "charge_kw")}
-    use |= {"sales": market["sold_mw"], "losses": network["loss_mw"]}
-    held = [Series(name, t, summed(name, "energy_kwh")) for name in ("vehicles", "storage") if len(tables[name])]
-    voltages = [
-        Series(name, t, network[column]) for name, column in {"lowest": "min_vm_pu", "highest": "max_vm_pu"}.items()
-    ]
     return [
-        Chart(
-            "generation",
-            "Where the power comes from.",
-            [plot("Power (MW)", stacked(plants, "type", "mw", len(t)) + layers(supply))],
-        ),
-        Chart(
-            "consumption",
-            "Where it goes, against the load before any reduction.",
-            [plot("Power (MW)", [*layers(use), Series("load", t, load_mw, "reference")])],
-        ),
-        Chart(
-            "fleet",
-            "The energy in the batteries beside the market's price, and the grid's extremes in each period.",
-            [
-                plot("Stored energy (MWh)", held),
-                plot("Price (m.u./MWh)", [Series("market price", t, market["price"], "bar")]),
-                plot("Voltage (pu)", voltages),
-                plot("Highest loading (%)", [Series("loading", t, network["max_loading_percent"])]),
-            ],
-        ),
+        _generation_chart(tables),
+        _consumption_chart(tables),
+        _fleet_chart(tables),
         grid_chart(tables, {"": "scheduled"}),
     ]
+
+
+def _generation_chart(tables: Tables) -> Chart:
+    """Return the supply, stacked by its source."""
+    import pandas as pd
+
+    from dist_lem.problems.figures import stacked
+
+    market = tables["market"]
+    generators = pd.concat([tables[name][["period", "type", "mw"]] for name in ("generators", "renewables")])
+    discharge_mw = _battery_total(tables, "storage", "discharge_kw") + _battery_total(
+        tables, "vehicles", "discharge_kw"
+    )
+    other_supply_mw = {"market": market["bought_mw"], "supplier": market["supplier_mw"], "discharge": discharge_mw}
+    layers = stacked(generators, "type", "mw", len(market)) + _layers(other_supply_mw)
+    return Chart("generation", "Where the power comes from.", [_over_the_day(tables, "Power (MW)", layers)])
+
+
+def _consumption_chart(tables: Tables) -> Chart:
+    """Return the demand, stacked by its use."""
+    load_mw = _total(tables, "loads", "load_mw")
+    use_mw = {
+        "load served": load_mw - _total(tables, "loads", "reduced_mw") - _total(tables, "loads", "unserved_mw"),
+        "EV charging": _battery_total(tables, "vehicles", "charge_kw"),
+        "storage charging": _battery_total(tables, "storage", "charge_kw"),
+        "sales": tables["market"]["sold_mw"],
+        "losses": tables["network"]["loss_mw"],
+    }
+    series = [*_layers(use_mw), Series("load", np.arange(len(load_mw)), load_mw, "reference")]
+    caption = "Where it goes, against the load before any reduction."
+    return Chart("consumption", caption, [_over_the_day(tables, "Power (MW)", series)])
+
+
+def _fleet_chart(tables: Tables) -> Chart:
+    """Return the stored energy beside what drives and limits it."""
+    network = tables["network"]
+    periods = np.arange(len(network))
+    stored = [
+        Series(name, periods, _battery_total(tables, name, "energy_kwh"))
+        for name in ("vehicles", "storage")
+        if len(tables[name]) > 0
+    ]
+    price = Series("market price", periods, tables["market"]["price"], "bar")
+    voltages = [Series("lowest", periods, network["min_vm_pu"]), Series("highest", periods, network["max_vm_pu"])]
+    loading = Series("loading", periods, network["max_loading_percent"])
+    panels = [
+        _over_the_day(tables, "Stored energy (MWh)", stored),
+        _over_the_day(tables, "Price (m.u./MWh)", [price]),
+        _over_the_day(tables, "Voltage (pu)", voltages),
+        _over_the_day(tables, "Highest loading (%)", [loading]),
+    ]
+    caption = "The energy in the batteries beside the market's price, and the grid's extremes in each period."
+    return Chart("fleet", caption, panels)
+
+
+def _total(tables: Tables, name: str, column: str) -> Array:
+    """Return a column's sum over the resources, for each period."""
+    table = tables[name]
+    return np.bincount(table["period"] - 1, table[column], len(tables["market"])).astype(float)
+
+
+def _battery_total(tables: Tables, name: str, column: str) -> Array:
+    """Return the same for a column in kW or kWh, as MW or MWh."""
+    return _total(tables, name, column) / KILO
+
+
+def _layers(powers_mw: dict[str, Array]) -> list[Series]:
+    """Return a layer of a stack for each power that is used at all."""
+    return [
+        Series(name, np.arange(len(power_mw)), power_mw, "stack")
+        for name, power_mw in powers_mw.items()
+        if np.abs(power_mw).max() > LEAST_LAYER_MW
+    ]
+
+
+def _over_the_day(tables: Tables, y_label: str, series: list[Series]) -> Plot:
+    """Return a plot with the periods' times on its axis."""
+    return Plot("Time", y_label, series, ticks=list(tables["market"]["time"]))

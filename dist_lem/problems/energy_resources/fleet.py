@@ -1,171 +1,221 @@
 """Storage, vehicles with their trips, and charging sessions, all as batteries."""
 
-import datetime
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.errors import InputError, shown
+from dist_lem.errors import InputError
 from dist_lem.grid.buses import Buses
-from dist_lem.inputs.clock import DAY, Clock
-from dist_lem.inputs.moments import Moment, date_order, read_moment
-from dist_lem.inputs.numbers import read_both_ways
 from dist_lem.inputs.table import Table
 from dist_lem.problems.batteries import Fleet
+from dist_lem.problems.energy_resources.case import KILO
+from dist_lem.problems.energy_resources.horizon import HOUR, Horizon
+from dist_lem.problems.energy_resources.reading import ResourceTables
+from dist_lem.problems.energy_resources.times import read_times
+from dist_lem.problems.energy_resources.trips import NONE, Whereabouts, staying_put, travelling
 
-MAX_CELLS = 50_000_000  # batteries × periods
-ROUNDING_KWH = 1e-7
-
-
-def fleet_of(tables: dict[str, Table], buses: Buses, clock: Clock, day: datetime.date | None) -> Fleet:
-    """Faults are noted in the tables."""
-    if (count := sum(len(tables[kind]) for kind in ("storage", "vehicles", "sessions"))) * len(clock) > MAX_CELLS:
-        raise InputError(f"{count:,} batteries × {len(clock)} periods is past the limit of {MAX_CELLS:,}. Pool some.")
-    parts = [
-        _batteries(tables["storage"], None, buses, clock, day),
-        _batteries(tables["vehicles"], tables["trips"], buses, clock, day),
-        _sessions(tables["sessions"], buses, clock, day),
-    ]
-    return Fleet(*(np.ascontiguousarray(np.concatenate(arrays, axis=-1)) for arrays in zip(*parts, strict=True)))
+MAX_CELLS = 50_000_000  # batteries × periods. Each of a fleet's arrays then takes 400 MB
+ROUNDING_KWH = 1e-7  # a battery that lacks no more than this has just enough
+LEAST_EFFICIENCY = 0.01  # efficiencies are divided by
+LEAST_STAY_H = 1e-9  # and so is the length of a stay, even of a faulty one
 
 
-def _minutes(table: Table, day: datetime.date | None) -> tuple[Array, Array]:
-    """Arrivals and departures, from the day's first midnight. A plain number is in hours."""
+class BatteriesInKw(NamedTuple):
+    """Batteries in the units of the user's tables. The fields are shaped as those of `Fleet`."""
 
-    def read(cell: Any) -> Moment:
-        hours = next((number for number in read_both_ways(cell) if number is not None), None)
-        return read_moment(cell) if hours is None else Moment(None, round(60 * hours) if abs(hours) < 1000 else None)
-
-    moments = {cell: read(cell) for cell in {*table["arrival"], *table["departure"]}}
-    order = date_order(moments.values(), day)
-    if order is None:  # sessions lie close together, which they would not with the month in the day's place
-        spans = [[m.dates[k] for m in moments.values() if m.dates] for k in (0, 1)]
-        spans_days = [(max(dates) - min(dates)).days if all(dates) else np.inf for dates in spans]  # type: ignore[type-var,operator]
-        if np.isinf(min(spans_days)):
-            raise InputError(f"{table.place}: its dates are not written one way. Write them as 2024-05-12 13:00.")
-        order = int(np.argmin(spans_days))
-    dates: dict[Any, Any] = {cell: moment.dates[order] for cell, moment in moments.items() if moment.dates}
-    first = day or min(dates.values(), default=None)
-    minutes = {cell: np.nan if moment.minute is None else moment.minute for cell, moment in moments.items()}
-    minutes |= {cell: (moments[cell].minute or 0) + DAY * (date - first).days for cell, date in dates.items()}
-    found = []
-    for name in ("arrival", "departure"):
-        found.append(np.array([minutes[cell] for cell in table[name]], float))
-        table.check(np.isnan(found[-1]), name, "this is no time. Write 07:30, 7.5 or 2024-05-12 07:30.")
-    table.sound &= ~np.isnan(found[0] + found[1])
-    return np.nan_to_num(found[0]), np.nan_to_num(found[1])
+    max_charge_kw: Array
+    max_discharge_kw: Array
+    trip_kwh: Array
+    min_kwh: Array
+    bus: Array
+    capacity_kwh: Array
+    initial_kwh: Array
+    charge_efficiency: Array
+    discharge_efficiency: Array
+    discharge_price: Array
 
 
-def _fleet(clock: Clock, spread: list[Array], trip: Array, least: Array, bus: Array, own: list[Array]) -> Fleet:
-    """From kW and kWh. `own` is capacity, initial energy, the efficiencies and the price."""
-    need = least.copy()
-    for t in range(len(clock) - 1, 0, -1):
-        need[t - 1] = np.maximum(least[t - 1], need[t] + trip[t] - own[2] * spread[0][t] * clock.hours)
-    places = np.array(np.broadcast_to(np.maximum(bus, 0), trip.shape), np.int32)
-    in_kw = (*spread, trip, least, need)
-    return Fleet(*(part / 1000 for part in in_kw), places, own[0] / 1000, own[1] / 1000, *own[2:], 0 * own[4])  # type: ignore[call-arg]
+def fleet_of(tables: ResourceTables, buses: Buses, horizon: Horizon) -> Fleet:
+    """Return all batteries: the storage, then the vehicles, then the sessions. Faults are noted in the tables."""
+    count = len(tables.storage) + len(tables.vehicles) + len(tables.sessions)
+    periods = len(horizon.clock)
+    if count * periods > MAX_CELLS:
+        raise InputError(f"{count:,} batteries × {periods} periods is past the limit of {MAX_CELLS:,}. Pool some.")
+
+    hours = horizon.clock.hours
+    storage = _in_mw(_storage(tables.storage, buses, horizon), hours)
+    vehicles = _in_mw(_vehicles(tables.vehicles, tables.trips, buses, horizon), hours)
+    sessions = _in_mw(_sessions(tables.sessions, buses, horizon), hours)
+    fields = []
+    for parts in zip(storage, vehicles, sessions, strict=True):
+        fields.append(np.ascontiguousarray(np.concatenate(parts, axis=-1)))
+    return Fleet._make(fields)
 
 
-def _sessions(table: Table, buses: Buses, clock: Clock, day: datetime.date | None) -> Fleet:
-    bus, (arrival, departure) = buses.places(table), _minutes(table, day)
-    energy, power, end = table["energy_kwh"], table["power_kw"], clock.starts.max() + clock.minutes
-    table.at_least(0, "energy_kwh", "power_kw")
-    backwards = departure <= arrival
-    remedy = "the departure is not after its arrival. For the next morning, give a date or write 31:00 for 07:00."
-    table.check(backwards, "departure", remedy)
-    plugged = clock.shares(arrival, departure)
-    outside_h = (np.maximum(departure - end, 0) + np.maximum(clock.starts[0] - arrival, 0)) / 60
-    hours = plugged.sum(axis=0) * clock.hours + outside_h
-    table.check(
-        ~backwards & ((arrival >= end) | (departure <= clock.starts[0])),
-        "arrival",
-        f"the session lies outside the day{f' ({day})' * bool(day)}. Remove it, or choose its day.",
-    )
-    table.check(
-        ~backwards & (energy > power * hours + ROUNDING_KWH),
+def _storage(table: Table, buses: Buses, horizon: Horizon) -> BatteriesInKw:
+    """Return the batteries that stay where they are."""
+    _check_figures(table)
+    batteries = _batteries(table, staying_put(buses.rows_of(table), len(horizon.clock)))
+    short_at = _first_period_short(batteries, table, horizon.clock.hours)
+    _blame_charging_rate(table, short_at != NONE)
+    return batteries
+
+
+def _vehicles(table: Table, trips: Table, buses: Buses, horizon: Horizon) -> BatteriesInKw:
+    """Return the batteries that travel. If one runs short, its latest trip is blamed, or else its charging rate."""
+    _check_figures(table)
+    whereabouts = travelling(table, trips, buses, horizon)
+    batteries = _batteries(table, whereabouts)
+
+    short_at = _first_period_short(batteries, table, horizon.clock.hours)
+    is_short = short_at != NONE
+    latest_trip = whereabouts.latest_trip[short_at, np.arange(len(table))]
+    _blame_charging_rate(table, is_short & (latest_trip == NONE))
+    trips.note(
+        np.sort(latest_trip[is_short & (latest_trip != NONE)]),
         "energy_kwh",
-        lambda i: (
-            f"no charging can cover it: {power[i]:g} kW for {hours[i]:g} h gives {power[i] * hours[i]:g} of "
-            f"{energy[i]:g} kWh. Lower it, or lengthen the stay."
-        ),
+        "no charging can cover this trip and keep the minimum and final energy. Shorten it, or lower those.",
     )
-    energy = energy * (1 - outside_h / np.maximum(hours, 1e-9))  # the day's share of a stay that runs past it
-    none, one = np.zeros(plugged.shape), np.ones(len(table))
-    least = none + energy * (np.arange(len(clock)) == len(clock) - 1)[:, None]
-    return _fleet(clock, [plugged * power, none], none, least, bus, [energy, 0 * one, one, one, 0 * one])
+    return batteries
 
 
-def _batteries(table: Table, trips: Table | None, buses: Buses, clock: Clock, day: datetime.date | None) -> Fleet:
-    def given(name: str, default: Any) -> Array:
-        return np.where(np.isnan(table[name]), default, table[name])
-
-    capacity, minimum = table["capacity_kwh"], given("min_kwh", 0.0)
-    initial = given("initial_kwh", (minimum + capacity) / 2)
+def _check_figures(table: Table) -> None:
+    """Note the figures that no battery can have."""
     table.at_least(
         0, "capacity_kwh", "charge_kw", "discharge_kw", "initial_kwh", "min_kwh", "final_kwh", "discharge_price"
     )
     for name in ("initial_kwh", "min_kwh", "final_kwh"):
-        table.check(table[name] > capacity, name, "it is above the capacity. Lower it.")
+        table.check(table[name] > table["capacity_kwh"], name, "it is above the capacity. Lower it.")
     for name in ("charge_efficiency", "discharge_efficiency"):
-        table.check((table[name] < 0.01) | (table[name] > 1), name, "give a share from 0.01 to 1, such as 0.9.")
-    bus, parked, trip = (
-        np.tile(buses.places(table), (len(clock), 1)),
-        np.ones((len(clock), len(table))),
-        np.zeros((len(clock), len(table))),
-    )
-    rows = _travel(table, trips, buses, clock, day, (bus, parked, trip)) if trips is not None and len(trips) else None
-    least = np.tile(minimum, (len(clock), 1))
-    least[-1] = np.maximum(minimum, given("final_kwh", initial))
-    rates = [parked * table["charge_kw"], parked * given("discharge_kw", table["charge_kw"])]
-    own = [
-        capacity,
-        initial,
-        *(table[name] for name in ("charge_efficiency", "discharge_efficiency", "discharge_price")),
-    ]
+        is_no_share = (table[name] < LEAST_EFFICIENCY) | (table[name] > 1)
+        table.check(is_no_share, name, f"give a share from {LEAST_EFFICIENCY} to 1, such as 0.9.")
 
-    fullest, short_at = initial, np.full(len(table), -1)
-    for t in range(len(clock)):
-        fullest = np.minimum(fullest + own[2] * rates[0][t] * clock.hours - trip[t], capacity)
-        short_at[(short_at < 0) & (fullest < least[t] - ROUNDING_KWH)] = t
-    short = (short_at >= 0) & table.sound & (least.max(axis=0) <= capacity)
-    blamed = np.full(len(table), -1) if rows is None else rows[short_at, np.arange(len(table))]
+
+def _batteries(table: Table, whereabouts: Whereabouts) -> BatteriesInKw:
+    """Return the batteries of a table of storage or vehicles, with the defaults filled in."""
+
+    def given(name: str, default: Array | float) -> Array:
+        return np.where(np.isnan(table[name]), default, table[name])
+
+    minimum_kwh = given("min_kwh", default=0.0)
+    initial_kwh = given("initial_kwh", default=(minimum_kwh + table["capacity_kwh"]) / 2)
+    min_kwh = np.tile(minimum_kwh, (len(whereabouts.bus), 1))
+    min_kwh[-1] = np.maximum(minimum_kwh, given("final_kwh", default=initial_kwh))
+    return BatteriesInKw(
+        max_charge_kw=whereabouts.parked_share * table["charge_kw"],
+        max_discharge_kw=whereabouts.parked_share * given("discharge_kw", default=table["charge_kw"]),
+        trip_kwh=whereabouts.trip_kwh,
+        min_kwh=min_kwh,
+        bus=whereabouts.bus,
+        capacity_kwh=table["capacity_kwh"],
+        initial_kwh=initial_kwh,
+        charge_efficiency=table["charge_efficiency"],
+        discharge_efficiency=table["discharge_efficiency"],
+        discharge_price=table["discharge_price"],
+    )
+
+
+def _first_period_short(batteries: BatteriesInKw, table: Table, hours: float) -> Array:
+    """Return the first period in which each battery is below its minimum however much it charges, or NONE."""
+    short_at = np.full(len(table), NONE)
+    fullest_kwh = batteries.initial_kwh
+    for t in range(len(batteries.min_kwh)):
+        most_in_kwh = batteries.charge_efficiency * batteries.max_charge_kw[t] * hours
+        fullest_kwh = np.minimum(fullest_kwh + most_in_kwh - batteries.trip_kwh[t], batteries.capacity_kwh)
+        is_short = fullest_kwh < batteries.min_kwh[t] - ROUNDING_KWH
+        short_at[is_short & (short_at == NONE)] = t
+
+    is_otherwise_sound = table.sound & (batteries.min_kwh.max(axis=0) <= batteries.capacity_kwh)
+    return np.where(is_otherwise_sound, short_at, NONE)
+
+
+def _blame_charging_rate(table: Table, is_short: Array) -> None:
+    """Note that those batteries charge too slowly."""
     table.check(
-        short & (blamed < 0),
-        "charge_kw",
-        "it cannot reach its minimum or final energy in time. Lower those, or raise this.",
+        is_short, "charge_kw", "it cannot reach its minimum or final energy in time. Lower those, or raise this."
     )
-    if trips is not None:
-        remedy = "no charging can cover this trip and keep the minimum and final energy. Shorten it, or lower those."
-        trips.note(np.sort(blamed[short & (blamed >= 0)]), "energy_kwh", remedy)
-    return _fleet(clock, rates, trip, least, bus, own)
 
 
-def _travel(vehicles: Table, trips: Table, buses: Buses, clock: Clock, day: datetime.date | None, arrays: Any) -> Array:
-    """Write the trips into the arrays. Returns each vehicle's latest trip so far, (periods, vehicles), or −1."""
-    bus, parked, energy = arrays
-    vehicles.unique("name")
-    numbers = {name: number for number, name in enumerate(vehicles["name"])}
-    who, (arrival, departure) = np.array([numbers.get(name, -1) for name in trips["vehicle"]]), _minutes(trips, day)
-    trips.check(
-        who < 0, "vehicle", lambda i: f"no vehicle is named {shown(trips['vehicle'][i])}. Add it to the vehicles."
+def _sessions(table: Table, buses: Buses, horizon: Horizon) -> BatteriesInKw:
+    """Return each charging session as a lossless battery that begins the day empty and must end it full."""
+    clock = horizon.clock
+    bus = buses.rows_of(table)
+    times = read_times(table, horizon.day)
+    table.at_least(0, "energy_kwh", "power_kw")
+
+    day_start = clock.starts[0]
+    day_end = clock.starts.max() + clock.minutes
+    plugged_share = clock.shares(times.arrival, times.departure)
+    outside_h = (np.maximum(times.departure - day_end, 0) + np.maximum(day_start - times.arrival, 0)) / HOUR
+    stay_h = plugged_share.sum(axis=0) * clock.hours + outside_h
+
+    is_backwards = times.departure <= times.arrival
+    remedy = "For the next morning, give a date or write 31:00 for 07:00."
+    table.check(is_backwards, "departure", f"the departure is not after its arrival. {remedy}")
+    is_outside = (times.arrival >= day_end) | (times.departure <= day_start)
+    the_day = f"the day ({horizon.day})" if horizon.day else "the day"
+    table.check(
+        is_outside & ~is_backwards, "arrival", f"the session lies outside {the_day}. Remove it, or choose its day."
     )
-    trips.at_least(0, "energy_kwh")
-    trips.check(arrival <= departure, "arrival", "the trip's arrival is not after its departure. Swap them.")
-    away = clock.shares(departure, arrival)
-    trips.check((arrival > departure) & ~away.any(axis=0), "departure", "the trip lies outside the day. Remove it.")
-    place, order = buses.places(trips, optional=True), np.lexsort((departure, who))
-    early = np.zeros(len(trips), bool)
-    early[order[1:]] = (np.diff(who[order]) == 0) & (departure[order[1:]] < arrival[order[:-1]])
-    trips.check(early & (who >= 0), "departure", "this departure is before the vehicle's last arrival. Correct one.")
-    latest, order = np.full(parked.shape, -1), order[(who[order] >= 0) & (away[:, order].sum(axis=0) > 0)]
-    np.subtract.at(parked.T, who[order], away.T[order])
-    np.add.at(energy.T, who[order], (away[:, order] / away[:, order].sum(axis=0) * trips["energy_kwh"][order]).T)
-    parked[parked < 1e-9] = 0
-    for t, start in enumerate(clock.starts):  # of repeated indices the last counts, and they are in order of time
-        begun, back = (
-            order[departure[order] < start + clock.minutes],
-            order[(arrival[order] < start + clock.minutes) & (place[order] >= 0)],
+    _check_long_enough(table, stay_h, among=~is_backwards)
+
+    share_within_day = 1 - outside_h / np.maximum(stay_h, LEAST_STAY_H)
+    energy_kwh = table["energy_kwh"] * share_within_day
+    min_kwh = np.zeros(plugged_share.shape)
+    min_kwh[-1] = energy_kwh
+    return BatteriesInKw(
+        max_charge_kw=plugged_share * table["power_kw"],
+        max_discharge_kw=np.zeros(plugged_share.shape),
+        trip_kwh=np.zeros(plugged_share.shape),
+        min_kwh=min_kwh,
+        bus=np.tile(bus, (len(clock), 1)),
+        capacity_kwh=energy_kwh,
+        initial_kwh=np.zeros(len(table)),
+        charge_efficiency=np.ones(len(table)),
+        discharge_efficiency=np.ones(len(table)),
+        discharge_price=np.zeros(len(table)),
+    )
+
+
+def _check_long_enough(sessions: Table, stay_h: Array, among: Array) -> None:
+    """Note the sessions, among those marked, that cannot draw their energy during their stay."""
+    energy_kwh = sessions["energy_kwh"]
+    power_kw = sessions["power_kw"]
+    most_kwh = power_kw * stay_h
+
+    def message(row: int) -> str:
+        return (
+            f"no charging can cover it: {power_kw[row]:g} kW for {stay_h[row]:g} h gives {most_kwh[row]:g} of "
+            f"{energy_kwh[row]:g} kWh. Lower it, or lengthen the stay."
         )
-        latest[t, who[begun]], bus[t, who[back]] = begun, place[back]
-    return latest
+
+    sessions.check(among & (energy_kwh > most_kwh + ROUNDING_KWH), "energy_kwh", message)
+
+
+def _in_mw(batteries: BatteriesInKw, hours: float) -> Fleet:
+    """Return the batteries as a fleet."""
+    return Fleet(
+        max_charge_mw=batteries.max_charge_kw / KILO,
+        max_discharge_mw=batteries.max_discharge_kw / KILO,
+        trip_mwh=batteries.trip_kwh / KILO,
+        min_mwh=batteries.min_kwh / KILO,
+        needed_mwh=_needed_kwh(batteries, hours) / KILO,
+        bus=batteries.bus.astype(np.int32),
+        capacity_mwh=batteries.capacity_kwh / KILO,
+        initial_mwh=batteries.initial_kwh / KILO,
+        charge_efficiency=batteries.charge_efficiency,
+        discharge_efficiency=batteries.discharge_efficiency,
+        discharge_price=batteries.discharge_price,
+        charge_price=np.zeros(len(batteries.discharge_price)),
+    )
+
+
+def _needed_kwh(batteries: BatteriesInKw, hours: float) -> Array:
+    """Return the least energy after each period from which charging at full rate meets all later trips and minima."""
+    needed_kwh = batteries.min_kwh.copy()
+    for t in range(len(needed_kwh) - 1, 0, -1):
+        most_in_kwh = batteries.charge_efficiency * batteries.max_charge_kw[t] * hours
+        for_later_kwh = needed_kwh[t] + batteries.trip_kwh[t] - most_in_kwh
+        needed_kwh[t - 1] = np.maximum(batteries.min_kwh[t - 1], for_later_kwh)
+    return needed_kwh

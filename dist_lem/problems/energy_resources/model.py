@@ -1,141 +1,129 @@
-"""The day ahead as a problem."""
-
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple
+"""The day ahead as a problem: from genes to a schedule, its cost and its violation."""
 
 import numpy as np
 from scipy import sparse
 
 from dist_lem.arrays import Array
-from dist_lem.contract.audit import Audit
-from dist_lem.contract.charts import Chart
-from dist_lem.contract.problem import Advice, Heuristic, Metrics, Proof, Tables
+from dist_lem.contract.problem import Advice, Metrics
 from dist_lem.grid import PowerFlow
 from dist_lem.grid.assessor import Assessor
-from dist_lem.grid.kernels import EXCESS, LOSS, SLACK, SLACK_MVAR
 from dist_lem.grid.limits import Limits
-from dist_lem.problems.energy_resources import kernels
+from dist_lem.problems.energy_resources.balancing import share_slack_power
 from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNSERVED, Case
-from dist_lem.problems.energy_resources.encodings import Direct, Prices
-from dist_lem.problems.energy_resources.exact import lower_bound
+from dist_lem.problems.energy_resources.constraints import KEEP_BATTERY_MW, violation_kva
+from dist_lem.problems.energy_resources.decoding import day_to_decode, decode
+from dist_lem.problems.energy_resources.encodings import DirectEncoding, Encoding, PriceEncoding
 from dist_lem.problems.energy_resources.network import zones_of
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
+from dist_lem.problems.energy_resources.schedule import Schedule
 
-AT_A_TIME = 5  # candidates
-MOST_SIGNALS = 3200  # periods × zones
-
-
-class Schedule(NamedTuple):
-    """Each array has a row for each period."""
-
-    flow: Array  # of the batteries; positive charges
-    out: Array  # of the offers
-    unit_mvar: Array
-    supplier: Array
-    market: Array  # positive buys
-    demand: Array  # MW and then Mvar added at each bus
-    figures: Array  # (5, periods), the power flow's
-    imbalance_mw: Array  # positive is short
-    violation: Array
-    cost: Any
+CANDIDATES_AT_A_TIME = 5  # more would share a period's data in the cache, and need more memory
+MOST_PRICES = 3200  # periods × zones. The dual's curvature is a dense matrix with that many rows and columns
+SAMPLED_PERIODS = 8  # about so many periods tell where the flexible power is, for cutting the grid into zones
+IMBALANCE_DECIMALS = 9  # of a MW: what lies beyond is rounding, and is not shown
 
 
 class EnergyResources:
+    """One day's resources on a grid, with the encoding that a search works in."""
+
     objective_name = "Cost of the day (m.u.)"
 
     def __init__(self, case: Case, flow: PowerFlow, limits: Limits, options: EnergyResourcesOptions) -> None:
-        self.case, self.penalty, self.is_direct = case, options.penalty, options.encoding == "direct"
-        self.buses, periods = len(limits.min_vm_pu), len(case.clock)
-        demand_mva = np.zeros((self.buses, periods), complex)
-        np.add.at(demand_mva, case.load_bus, case.load_mva.T)
-        each = sparse.eye_array(self.buses, dtype=complex)
-        self.assessor = Assessor(flow, limits, demand_mva.T, sparse.vstack([each, 1j * each]))
-        weight = sum(map(self.flexibility, range(0, periods, max(periods // 8, 1))))
-        self.zone = zones_of(limits.layout, weight, min(options.zones, MOST_SIGNALS // periods))  # type: ignore[arg-type]
-        self.encoding = Direct(case) if self.is_direct else Prices(case, self.zone)
-        self.lower, self.upper, self.integer = self.encoding.lower, self.encoding.upper, self.encoding.integer
-        self.advice = (
-            Advice({"kind": "heuristic"}, 10_000, 5) if self.is_direct else Advice({"kind": "heuristic"}, 2000, 20)
-        )
+        self.case = case
+        self.penalty = options.penalty
+        self.assessor = _assessor_of(case, flow, limits)
+        self.zone = _zones_of(case, limits, options.zones)  # (buses,)
+
+        self.encoding: Encoding
+        if options.encoding == "direct":
+            self.encoding = DirectEncoding(case)
+            self.advice = Advice({"kind": "heuristic"}, evaluations=10_000, population=5)  # the published budget
+        else:
+            self.encoding = PriceEncoding(case, self.zone)
+            self.advice = Advice({"kind": "heuristic"}, evaluations=2000, population=20)
+        self.lower = self.encoding.lower
+        self.upper = self.encoding.upper
+        self.integer = self.encoding.integer
+
+        self._day = day_to_decode(case)
         self._fixed_cost = case.fixed_cost
-        rates = kernels.rates_of(case.fleet, case.clock.hours)
-        self._arrays = case.fleet, rates, case.offers, case.link, case.load_mva.real.sum(axis=1)
-
-    def flexibility(self, t: int) -> Array:
-        """(buses,): the MW that can move in a period, short of shedding load."""
-        fleet, offers = self.case.fleet, self.case.offers
-        movable_mw = offers.most_mw[t] * np.where(offers.kind == UNSERVED, 1e-3, 1)
-        return np.bincount(fleet.bus[t], fleet.max_charge_mw[t], self.buses) + np.bincount(
-            offers.bus, movable_mw, self.buses
-        )
-
-    def _schedules(self, encoding: Direct | Prices, x: Array, whole: bool) -> Schedule:
-        """With a first axis for the candidates. Unless `whole`, the batteries' flows are not kept."""
-        case, link, wishes = self.case, self.case.link, encoding.wishes(x)
-        shape, batteries, market = wishes.market.shape, len(case.fleet.initial_mwh), wishes.market
-        demand, supplier, cost = np.zeros((*shape, 2 * self.buses)), np.empty(shape), np.zeros(len(x))
-        room, flow = np.empty((len(x), 3, batteries)), np.empty((len(x) * whole, shape[1], batteries))
-        kernels.decode(wishes, self._arrays, encoding.headroom, room, flow, demand, cost)
-        figures = self.assessor.figures(demand.reshape(market.size, -1)).reshape(-1, *shape)
-        kernels.settle(figures[SLACK].ravel(), market.ravel(), link, supplier.ravel())
-        imbalance_mw, mvar = figures[SLACK] - supplier - market, figures[SLACK_MVAR]
-        beyond = np.abs(imbalance_mw) + np.abs(mvar - np.clip(mvar, *link.mvar))
-        cost += (supplier * link.supplier_price + market * link.market_price).sum(axis=1)
-        violation = 1000 * np.where(beyond < kernels.NEGLIGIBLE_MW / 10, 0, beyond) + figures[EXCESS]
-        powers = flow, wishes.out, wishes.unit_mvar, supplier, market, demand
-        return Schedule(
-            *powers, figures.swapaxes(0, 1), imbalance_mw, violation, self._fixed_cost + case.clock.hours * cost
-        )
-
-    def schedule_of(self, encoding: Direct | Prices, x: Array) -> Schedule:
-        return Schedule(*(part[0] for part in self._schedules(encoding, x[None].copy(), whole=True)))
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        scores = np.empty((2, len(x)))
-        for start in range(0, len(x), AT_A_TIME):
-            schedules = self._schedules(self.encoding, x[start : start + AT_A_TIME], whole=False)
-            scores[:, start : start + AT_A_TIME] = schedules.cost, schedules.violation.sum(axis=1)
-        return scores[0], scores[1]
+        """Return each candidate's cost, and its violation in kW and kVA."""
+        cost = np.empty(len(x))
+        violation = np.empty(len(x))
+        for start in range(0, len(x), CANDIDATES_AT_A_TIME):
+            batch = slice(start, start + CANDIDATES_AT_A_TIME)
+            schedules = self._schedules(x[batch], self.encoding, KEEP_BATTERY_MW)
+            cost[batch] = schedules.cost
+            violation[batch] = violation_kva(self.case, schedules).sum(axis=1)
+        return cost, violation
+
+    def schedule_of(self, x: Array, encoding: Encoding | None = None) -> Schedule:
+        """Return the whole schedule of one point. It is in the model's own encoding, unless another is given."""
+        return self._schedules(x[None].copy(), encoding or self.encoding, keep_battery_mw=True).select(0)
+
+    def _schedules(self, x: Array, encoding: Encoding, keep_battery_mw: bool) -> Schedule:
+        """Return the candidates' schedules: propose, decode, solve the power flows, and pay for the slack power."""
+        case = self.case
+        proposed = encoding.propose(x)
+        decoded = decode(self._day, proposed, case.buses, encoding.headroom_mw, keep_battery_mw)
+
+        market_mw = proposed.market_mw
+        demand_of_each_flow = decoded.added_demand.reshape(market_mw.size, -1)
+        grid = self.assessor.assess(demand_of_each_flow).reshaped(market_mw.shape)  # equations 3 to 8
+
+        supplier_mw = np.empty(market_mw.shape)
+        share_slack_power(case.slack, grid.slack_mw, market_mw, supplier_mw)
+        slack_cost = supplier_mw * case.slack.supplier_price + market_mw * case.slack.market_price
+        hourly_cost = decoded.hourly_cost + slack_cost.sum(axis=1)
+        return Schedule(
+            battery_mw=decoded.battery_mw,
+            offer_mw=proposed.offer_mw,
+            unit_mvar=proposed.unit_mvar,
+            supplier_mw=supplier_mw,
+            market_mw=market_mw,
+            added_demand=decoded.added_demand,
+            grid=grid,
+            imbalance_mw=grid.slack_mw - supplier_mw - market_mw,
+            cost=self._fixed_cost + case.clock.hours * hourly_cost,  # equation 1
+        )
 
     def warm_up(self) -> None:
+        """Load the kernels, by scoring a point."""
         self.evaluate(self.upper[None] / 2)
 
-    def lower_bound(self, time_limit_s: float) -> Proof:
-        return Proof("relaxation", lower_bound(self.case, self.buses))
-
-    def heuristic(self, rng: np.random.Generator) -> Heuristic:
-        from dist_lem.problems.energy_resources.heuristic import Pricing
-
-        return Pricing(self, rng)
-
     def metrics(self, x: Array) -> Metrics:
-        case, schedule = self.case, self.schedule_of(self.encoding, x)
-        out, vehicles, renewables = schedule.out, schedule.flow[:, case.storage :], case.of_kind(RENEWABLE)
-        powers = {
+        """Return the day's energies for one point."""
+        case = self.case
+        schedule = self.schedule_of(x)
+        vehicle_mw = schedule.battery_mw[:, case.storage_count :]
+        renewables = case.of_kind(RENEWABLE)
+        powers_mw = {
             "load_mwh": case.load_mva.real,
-            "ev_charge_mwh": np.maximum(vehicles, 0),
-            "ev_discharge_mwh": np.maximum(-vehicles, 0),
-            "reduced_mwh": out[:, case.of_kind(REDUCTION)],
-            "curtailed_mwh": case.offers.most_mw[:, renewables] - out[:, renewables],
-            "unserved_mwh": out[:, case.of_kind(UNSERVED)],
-            "loss_mwh": schedule.figures[LOSS],
-            "imbalance_mwh": np.abs(schedule.imbalance_mw).round(9),
+            "ev_charge_mwh": np.maximum(vehicle_mw, 0),
+            "ev_discharge_mwh": np.maximum(-vehicle_mw, 0),
+            "reduced_mwh": schedule.offer_mw[:, case.of_kind(REDUCTION)],
+            "curtailed_mwh": case.offers.max_mw[:, renewables] - schedule.offer_mw[:, renewables],
+            "unserved_mwh": schedule.offer_mw[:, case.of_kind(UNSERVED)],
+            "loss_mwh": schedule.grid.loss_mw,
+            "imbalance_mwh": np.abs(schedule.imbalance_mw).round(IMBALANCE_DECIMALS),
         }
-        return {name: float(power.sum() * case.clock.hours) for name, power in powers.items()}
+        return {name: float(power_mw.sum() * case.clock.hours) for name, power_mw in powers_mw.items()}
 
-    def tables(self, x: Array) -> Tables:
-        from dist_lem.problems.energy_resources.tables import schedule_tables
 
-        return schedule_tables(self.case, self.assessor, self.schedule_of(self.encoding, x))
+def _assessor_of(case: Case, flow: PowerFlow, limits: Limits) -> Assessor:
+    """Return the power flows of the case's loads, to which a schedule adds each bus's MW and then each bus's Mvar."""
+    load_mva = np.zeros((case.buses, case.periods), complex)
+    np.add.at(load_mva, case.load_bus, case.load_mva.T)
+    each_bus = sparse.eye_array(case.buses, dtype=complex)
+    return Assessor(flow, limits, load_mva.T, sparse.vstack([each_bus, 1j * each_bus]))
 
-    def charts(self, tables: Tables) -> list[Chart]:
-        from dist_lem.problems.energy_resources.figures import schedule_charts
 
-        return schedule_charts(tables)
-
-    @cached_property
-    def audit(self) -> Callable[[Metrics, Tables], Audit]:
-        from dist_lem.problems.energy_resources.audit import ScheduleAudit
-
-        return ScheduleAudit(self.case, self.assessor)
+def _zones_of(case: Case, limits: Limits, wanted: int) -> Array:
+    """Return each bus's zone. The zones hold about equal shares of the flexible power."""
+    flexible_mw = np.zeros(case.buses)
+    stride = max(case.periods // SAMPLED_PERIODS, 1)
+    for t in range(0, case.periods, stride):
+        flexible_mw += case.flexible_mw(t)
+    return zones_of(limits.layout, flexible_mw, min(wanted, MOST_PRICES // case.periods))

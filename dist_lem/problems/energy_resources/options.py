@@ -1,6 +1,6 @@
-"""The keys of [problem]."""
+"""What a job may say about the problem."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -9,13 +9,16 @@ from dist_lem.inputs.series import SeriesFile
 from dist_lem.options import Options
 from dist_lem.problems.kind import TextOr
 
-MAX_PERIODS = 400
+MAX_PERIODS = 400  # a day of 5-minute periods fits. The dual's matrix grows with the square of their number
 
+# The limits lie far beyond any real grid, and keep sums and squares finite.
 Power = Annotated[float | None, Field(ge=0, le=1e6)]
 Figure = Annotated[float | None, Field(ge=-1e9, le=1e9)]
 
 
 class Generated(Options):
+    """The size of a synthetic case."""
+
     buses: int = Field(201, ge=3, le=20_000)
     vehicles: int = Field(4000, ge=0, le=1_000_000)
     stressed: bool = False
@@ -23,6 +26,8 @@ class Generated(Options):
 
 
 class Supplier(Options):
+    """The upstream supplier at the slack bus. None leaves a figure to the case."""
+
     price: Figure = None
     min_mw: Power = None
     max_mw: Power = None
@@ -31,6 +36,8 @@ class Supplier(Options):
 
 
 class Market(Options):
+    """The ranges of purchases and of sales at the slack bus. None leaves a figure to the case."""
+
     min_mw: Power = None
     max_mw: Power = None
     sell_min_mw: Power = None
@@ -38,6 +45,8 @@ class Market(Options):
 
 
 class EnergyResourcesOptions(GridOptions):
+    """The keys of [problem] for `energy-resources`."""
+
     case: Annotated[str | Generated, TextOr(Generated)] = Field(
         "synthetic-201",
         description="A built-in case, a folder or workbook of tables, or { buses, vehicles, stressed, seed }",
@@ -60,5 +69,6 @@ class EnergyResourcesOptions(GridOptions):
 
     @field_validator("prices", mode="before")
     @classmethod
-    def _a_name_will_do(cls, prices: Any) -> Any:
+    def _a_name_will_do(cls, prices: object) -> object:
+        """Take a file's name for a table that holds only that name."""
         return {"file": prices} if isinstance(prices, str) else prices

@@ -1,30 +1,43 @@
-"""The tables of a user's case, from a folder or a workbook."""
+"""The tables of a case: their columns, and how they are found in a user's folder or workbook."""
 
 import logging
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.cells import TableFile, readings
 from dist_lem.inputs.headings import Column
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.table import Table, read_table
+from dist_lem.problems.energy_resources.options import Market, Supplier
 
-_NAME, _BUS = Column("name", "text", default="", aliases=("id",)), Column("bus", "text", aliases=("node", "bus_id"))
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+log = logging.getLogger("dist_lem")
+
+_NAME = Column("name", "text", default="", aliases=("id",))
+_BUS = Column("bus", "text", aliases=("node", "bus_id"))
 _PROFILE = Column("profile", "text", default="")
 
 
-def _battery(discharges: float) -> list[Column]:
+def _battery_columns(default_discharge_kw: float) -> list[Column]:
+    """Return the columns that storage and vehicles share. fleet.py fills a default of NaN from the other columns."""
     return [
         _BUS,
         Column("capacity_kwh", unit="kWh"),
         Column("charge_kw", unit="kW"),
-        Column("discharge_kw", unit="kW", default=discharges),
-        *(Column(name, unit="kWh", default=np.nan) for name in ("initial_kwh", "min_kwh", "final_kwh")),
-        *(Column(name, default=0.9) for name in ("charge_efficiency", "discharge_efficiency")),
+        Column("discharge_kw", unit="kW", default=default_discharge_kw),
+        Column("initial_kwh", unit="kWh", default=np.nan),
+        Column("min_kwh", unit="kWh", default=np.nan),
+        Column("final_kwh", unit="kWh", default=np.nan),
+        Column("charge_efficiency", default=0.9),
+        Column("discharge_efficiency", default=0.9),
         Column("discharge_price", unit="/MWh", default=0.0),
     ]
 
@@ -36,7 +49,8 @@ COLUMNS = {
         Column("max_mw", unit="MW"),
         Column("price", unit="/MWh"),
         Column("min_mw", unit="MW", default=0.0),
-        *(Column(name, unit="Mvar", default=0.0) for name in ("min_mvar", "max_mvar")),
+        Column("min_mvar", unit="Mvar", default=0.0),
+        Column("max_mvar", unit="Mvar", default=0.0),
         Column("type", "text", default=""),
         _PROFILE,
     ],
@@ -49,93 +63,175 @@ COLUMNS = {
         Column("reduction_price", unit="/MWh", default=np.nan),
         _PROFILE,
     ],
-    "storage": [_NAME, *_battery(np.nan)],
-    "vehicles": [Column("name", "text", default="", aliases=("id", "vehicle")), *_battery(0.0)],
+    "storage": [_NAME, *_battery_columns(default_discharge_kw=np.nan)],
+    "vehicles": [
+        Column("name", "text", default="", aliases=("id", "vehicle")),
+        *_battery_columns(default_discharge_kw=0.0),
+    ],
     "trips": [
         Column("vehicle", "text", aliases=("name",)),
-        *(Column(name, "text") for name in ("departure", "arrival")),
+        Column("departure", "text"),
+        Column("arrival", "text"),
         Column("energy_kwh", unit="kWh"),
         Column("bus", "text", default=""),
     ],
     "sessions": [
         Column("name", "text", default="", aliases=("id", "session", "session_id", "vehicle")),
         _BUS,
-        *(Column(name, "text", aliases=(f"{name}_time",)) for name in ("arrival", "departure")),
+        Column("arrival", "text", aliases=("arrival_time",)),
+        Column("departure", "text", aliases=("departure_time",)),
         Column("energy_kwh", unit="kWh", aliases=("energy_needed",)),
         Column("power_kw", unit="kW", aliases=("max_power", "charge")),
     ],
 }
-_TABLES = (*COLUMNS, "profiles")
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet")
-_NETWORKS = (".json", ".xlsx", ".m", ".mat")
+_TABLE_KINDS = (*COLUMNS, "profiles")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet")
+_NETWORK_FILES = ("network.json", "network.xlsx", "network.m", "network.mat")
+_OTHER_FILES = re.compile(r"network|price|readme|[.~]")  # how those begin that are no table and need no warning
 
-log = logging.getLogger("dist_lem")
+
+class ResourceTables(NamedTuple):
+    """A table for each kind of resource. One that the case does not have is empty."""
+
+    generators: Table
+    loads: Table
+    storage: Table
+    vehicles: Table
+    trips: Table
+    sessions: Table
+
+    @classmethod
+    def of(cls, given: dict[str, Table], place: str) -> "ResourceTables":
+        """Return the given tables, and empty ones for the other kinds."""
+        empty = {kind: made_table(kind, place) for kind in COLUMNS}
+        return cls(**(empty | given))
+
+    def used_profiles(self) -> set[str]:
+        """Return the keys of the profiles that a generator or a load names."""
+        names = [*self.generators["profile"], *self.loads["profile"]]
+        return {profile_key(name) for name in names if name}
 
 
-def made_table(kind: str, place: str, **columns: Any) -> Table:
-    """A table as if it had been read."""
-    count = len(np.atleast_1d(columns.get("bus", [])))
-    table = Table(place, np.arange(count) + 1, {name: name for name in columns})
+class CaseInput(NamedTuple):
+    """A case as it was read or generated, before it is checked."""
+
+    name: str  # of the network, for messages
+    net: "pandapowerNet"  # without loads or generators
+    tables: ResourceTables
+    profiles: dict[str, Array]  # by key, each with as many values as it was given
+    profiles_place: str  # where they are from, for messages
+    supplier: Supplier  # the case's own figures, which the job's replace
+    market: Market
+
+
+def profile_key(name: str) -> str:
+    """Return a profile's name without its case and punctuation, so that "Wind farm" is "wind_farm"."""
+    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def made_table(kind: str, place: str, **columns: ArrayLike) -> Table:
+    """Return a table as if it had been read from `place`. It has a row for each `bus`; one value fills a column."""
+    rows = np.size(columns.get("bus", []))
+    table = Table(place, np.arange(rows) + 1, {name: name for name in columns})
     for column in COLUMNS[kind]:
-        values: Any = columns.get(column.name, 0 if column.default is ... else column.default)
-        table.columns[column.name] = np.array(
-            np.broadcast_to(values, count), object if column.kind == "text" else float
-        )
+        default = 0 if column.default is ... else column.default  # only an empty table lacks a required column
+        values = np.asarray(columns.get(column.name, default))
+        dtype = object if column.kind == "text" else float
+        table.columns[column.name] = np.array(np.broadcast_to(values, rows), dtype)
     return table
 
 
 class CaseFiles:
-    def __init__(self, case: str, sources: Sources) -> None:
-        self.case, self.sources, self.network = case, sources, None
-        self.files: dict[str, TableFile] = {}
-        if sources.exists(case):
-            found = [
-                (way.sheet or "", TableFile(file=case, sheet=way.sheet))
-                for way in readings(TableFile(file=case), sources)
-            ]
-        else:
-            names = sources.files_in(case)
-            found = [(Path(name).stem, TableFile(file=name)) for name in names if name.lower().endswith(_SUFFIXES)]
-            networks = [name for name in names if Path(name).name.lower() in [f"network{end}" for end in _NETWORKS]]
-            self.network = networks[0] if len(networks) == 1 else None
-        for stem, file in found:
-            kind = next((kind for kind in _TABLES if kind.rstrip("s") == stem.strip().lower().rstrip("s")), None)
-            if kind in self.files:
-                raise InputError(f"{case} has two tables of {kind}. Remove one.")
-            if kind:
-                self.files[kind] = file
-            elif stem and not re.match(r"network|price|readme|[.~]", stem.lower()):
-                log.warning(f"{case}: {shown(stem)} is not read. A case's tables are {', '.join(_TABLES)}.")
-        if not self.files:
-            raise InputError(f"{case} is no folder or workbook with a table of {', '.join(_TABLES)}. Check the path.")
+    """The files of a folder, or the sheets of a workbook, that hold a user's case."""
 
-    def resources(self) -> dict[str, Table]:
+    def __init__(self, case: str, sources: Sources) -> None:
+        self.case = case
+        self.sources = sources
+        self.files: dict[str, TableFile] = {}  # by the kind of table
+        self.network: str | None = None  # the folder's network file, if it has exactly one
+        if sources.exists(case):
+            self._find_sheets()
+        else:
+            self._find_files()
+        if not self.files:
+            kinds = ", ".join(_TABLE_KINDS)
+            raise InputError(f"{case} is no folder or workbook with a table of {kinds}. Check the path.")
+
+    def _find_sheets(self) -> None:
+        """Find the tables of a workbook."""
+        for reading in readings(TableFile(file=self.case), self.sources):
+            self._add(reading.sheet or "", TableFile(file=self.case, sheet=reading.sheet))
+
+    def _find_files(self) -> None:
+        """Find the tables and the network of a folder."""
+        names = self.sources.files_in(self.case)
+        for name in names:
+            if name.lower().endswith(_TABLE_SUFFIXES):
+                self._add(Path(name).stem, TableFile(file=name))
+        networks = [name for name in names if Path(name).name.lower() in _NETWORK_FILES]
+        if len(networks) == 1:
+            self.network = networks[0]
+
+    def _add(self, title: str, file: TableFile) -> None:
+        """Take a file or a sheet as the table that its title names, or warn that it is not read."""
+        kind = _kind_named(title)
+        if kind in self.files:
+            raise InputError(f"{self.case} has two tables of {kind}. Remove one.")
+        if kind is not None:
+            self.files[kind] = file
+        elif title and not _OTHER_FILES.match(title.lower()):
+            log.warning(f"{self.case}: {shown(title)} is not read. A case's tables are {', '.join(_TABLE_KINDS)}.")
+
+    def read_resources(self) -> dict[str, Table]:
+        """Return the tables of resources that the case has. Their faults are noted in them, and not yet raised."""
         return {
-            kind: read_table(self.files[kind], self.sources, COLUMNS[kind]) for kind in COLUMNS if kind in self.files
+            kind: read_table(self.files[kind], self.sources, columns)
+            for kind, columns in COLUMNS.items()
+            if kind in self.files
         }
 
-    def profiles(self, names: list[str]) -> Table | None:
+    def read_profiles(self, keys: list[str]) -> Table | None:
+        """Return the table of profiles, if there is one. Only those keys and the market's price are read."""
         if "profiles" not in self.files:
             return None
-        columns = [Column(name, default=np.nan) for name in names if name != "price"]
-        columns += [
-            Column("period", "whole", default=0, aliases=("hour",)),
-            Column("price", unit="/MWh", default=np.nan),
-        ]
+        columns = [Column(key, default=np.nan) for key in keys if key != "price"]
+        columns.append(Column("period", "whole", default=0, aliases=("hour",)))
+        columns.append(Column("price", unit="/MWh", default=np.nan))
         table = read_table(self.files["profiles"], self.sources, columns)
-        period, turn = table["period"], np.arange(len(table))
-        late = np.flatnonzero(period != turn + period[0])[:1] if "period" in table else turn[:0]
-        table.note(
-            late, "period", lambda i: f"got {period[i]}, and {i + period[0]} is missing. Give each once, in order."
-        )
+        if "period" in table:
+            _check_period_order(table)
         for name in table.headings:
-            length = np.isfinite(table[name]).sum()
-            remedy = f"the profile has {length} values for {len(table)} periods. Fill it in; 0 will do."
-            table.note(np.flatnonzero(np.isnan(table[name]) & table.sound)[:1], name, remedy)
-        table.at_least(0, *(name for name in table.headings if name != "price"))
+            _check_complete(table, name)
+        for name in table.headings:
+            if name != "price":
+                table.at_least(0, name)
         table.raise_faults()
         return table
 
 
-def profile_key(name: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+def _kind_named(title: str) -> str | None:
+    """Return the kind of table that a title names, in the singular or the plural."""
+    singular = title.strip().lower().rstrip("s")
+    for kind in _TABLE_KINDS:
+        if kind.rstrip("s") == singular:
+            return kind
+    return None
+
+
+def _check_period_order(profiles: Table) -> None:
+    """Note the first row whose period does not follow the one above."""
+    period = profiles["period"]
+    expected = period[0] + np.arange(len(profiles))
+    first_wrong = np.flatnonzero(period != expected)[:1]
+    profiles.note(
+        first_wrong, "period", lambda i: f"got {period[i]}, and {expected[i]} is missing. Give each once, in order."
+    )
+
+
+def _check_complete(profiles: Table, name: str) -> None:
+    """Note the first empty cell of a profile."""
+    given = np.isfinite(profiles[name]).sum()
+    first_empty = np.flatnonzero(np.isnan(profiles[name]) & profiles.sound)[:1]
+    profiles.note(
+        first_empty, name, f"the profile has {given} values for {len(profiles)} periods. Fill it in; 0 will do."
+    )

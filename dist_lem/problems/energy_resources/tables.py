@@ -1,75 +1,127 @@
-"""A schedule in the user's terms: one row for each period and resource."""
+"""A schedule in the user's terms: one row for each period and resource.
 
-from typing import TYPE_CHECKING, Any
+Adding 0.0 to a column turns −0 into 0, which would otherwise be shown with its sign.
+"""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
+from dist_lem.arrays import Array
 from dist_lem.contract.problem import Tables
-from dist_lem.grid.assessor import Assessor
-from dist_lem.grid.kernels import LOSS, SLACK_MVAR
-from dist_lem.grid.tables import element_tables, period_figures, violations_table
-from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNIT, UNSERVED, Case
+from dist_lem.grid.result import FlowResult
+from dist_lem.problems.energy_resources.case import KILO, REDUCTION, RENEWABLE, UNIT, UNSERVED, Case
+from dist_lem.problems.energy_resources.model import IMBALANCE_DECIMALS, EnergyResources
+from dist_lem.problems.energy_resources.schedule import Schedule
 
 if TYPE_CHECKING:
-    from dist_lem.problems.energy_resources.model import Schedule
+    import pandas as pd
 
 
-def schedule_tables(case: Case, assessor: Assessor, schedule: "Schedule") -> Tables:
-    fleet, offers, out, flow = case.fleet, case.offers, schedule.out, schedule.flow
-    periods, ids = np.arange(len(out)) + 1, assessor.limits.layout.bus_ids
-    units, reducing, renewables, unserved = map(case.of_kind, (UNIT, REDUCTION, RENEWABLE, UNSERVED))
+def schedule_tables(model: EnergyResources, x: Array) -> Tables:
+    """Return the tables of one point."""
+    from dist_lem.grid.tables import element_tables, violations_table  # it imports pandas, which is slow to load
 
-    def tidy(names: Any, bus: Any, **columns: Any) -> pd.DataFrame:
-        columns = {"period": periods[:, None], "name": names, "bus": ids[bus], **columns}
-        return pd.DataFrame(
-            {key: np.broadcast_to(values, (len(out), len(names))).ravel() for key, values in columns.items()}
-        )
-
-    def plants(own: slice, **columns: Any) -> pd.DataFrame:
-        return tidy(case.offer_names[own], offers.bus[own], type=case.offer_types[own], mw=out[:, own], **columns)
-
-    charge, discharge = np.maximum(flow, 0), np.maximum(-flow, 0)
-    stored = (
-        charge * fleet.charge_efficiency - discharge / fleet.discharge_efficiency
-    ) * case.clock.hours - fleet.trip_mwh
-    energy = fleet.initial_mwh + stored.cumsum(axis=0)
-
-    def batteries(own: slice) -> pd.DataFrame:
-        figures = {"charge_kw": charge, "discharge_kw": discharge, "energy_kwh": energy}
-        return tidy(
-            case.battery_names[own],
-            fleet.bus[:, own],
-            **{key: 1000 * part[:, own] + 0.0 for key, part in figures.items()},
-        )
-
-    reduced_mw = np.zeros(case.load_mva.shape)
-    reduced_mw[:, case.reducible] = out[:, reducing]
-    result, market = assessor.solve(schedule.demand), schedule.market
-    trade = {
-        "price": case.link.market_price,
-        "bought_mw": np.maximum(market, 0),
-        "sold_mw": np.maximum(-market, 0) + 0.0,
-    }
-    trade |= {"supplier_mw": schedule.supplier, "supplier_mvar": schedule.figures[SLACK_MVAR]}
-    network = period_figures(result) | {
-        "loss_mw": schedule.figures[LOSS],
-        "imbalance_mw": schedule.imbalance_mw.round(9) + 0.0,
-    }
+    case = model.case
+    limits = model.assessor.limits
+    schedule = model.schedule_of(x)
+    flows = model.assessor.solve(schedule.added_demand)
     return {
-        "market": pd.DataFrame({"period": periods, "time": case.clock.times(), **trade}),
-        "network": pd.DataFrame({"period": periods, **network}),
-        "generators": plants(units, mvar=schedule.unit_mvar),
-        "renewables": plants(renewables, curtailed_mw=offers.most_mw[:, renewables] - out[:, renewables]),
-        "loads": tidy(
-            case.load_names,
-            case.load_bus,
-            load_mw=case.load_mva.real,
-            reduced_mw=reduced_mw,
-            unserved_mw=out[:, unserved],
-        ),
-        "storage": batteries(slice(case.storage)),
-        "vehicles": batteries(slice(case.storage, None)),
-        **element_tables(assessor.limits, {"": result}),
-        "violations": violations_table(assessor.limits, result, periods),
+        "market": _market_table(case, schedule),
+        "network": _network_table(case, schedule, flows),
+        "generators": _unit_table(model, schedule),
+        "renewables": _renewable_table(model, schedule),
+        "loads": _load_table(model, schedule),
+        "storage": _battery_table(model, schedule, slice(case.storage_count)),
+        "vehicles": _battery_table(model, schedule, slice(case.storage_count, None)),
+        **element_tables(limits, {"": flows}),
+        "violations": violations_table(limits, flows, _period_numbers(case)),
     }
+
+
+def _market_table(case: Case, schedule: Schedule) -> "pd.DataFrame":
+    """Return the trades at the slack bus."""
+    import pandas as pd
+
+    columns = {
+        "period": _period_numbers(case),
+        "time": case.clock.times(),
+        "price": case.slack.market_price,
+        "bought_mw": np.maximum(schedule.market_mw, 0),
+        "sold_mw": np.maximum(-schedule.market_mw, 0) + 0.0,
+        "supplier_mw": schedule.supplier_mw,
+        "supplier_mvar": schedule.grid.slack_mvar,
+    }
+    return pd.DataFrame(columns)
+
+
+def _network_table(case: Case, schedule: Schedule, flows: FlowResult) -> "pd.DataFrame":
+    """Return the grid's extremes, its losses and the imbalance."""
+    import pandas as pd
+
+    from dist_lem.grid.tables import period_figures
+
+    columns = {"period": _period_numbers(case), **period_figures(flows)}
+    columns["loss_mw"] = schedule.grid.loss_mw  # the very losses that the balance was struck with
+    columns["imbalance_mw"] = schedule.imbalance_mw.round(IMBALANCE_DECIMALS) + 0.0
+    return pd.DataFrame(columns)
+
+
+def _unit_table(model: EnergyResources, schedule: Schedule) -> "pd.DataFrame":
+    """Return the dispatchable units' active and reactive power."""
+    case = model.case
+    units = case.of_kind(UNIT)
+    columns = {"type": case.offer_types[units], "mw": schedule.offer_mw[:, units], "mvar": schedule.unit_mvar}
+    return _resource_table(model, case.offer_names[units], case.offers.bus[units], columns)
+
+
+def _renewable_table(model: EnergyResources, schedule: Schedule) -> "pd.DataFrame":
+    """Return what the renewables give, and what is curtailed."""
+    case = model.case
+    renewables = case.of_kind(RENEWABLE)
+    taken_mw = schedule.offer_mw[:, renewables]
+    curtailed_mw = case.offers.max_mw[:, renewables] - taken_mw
+    columns = {"type": case.offer_types[renewables], "mw": taken_mw, "curtailed_mw": curtailed_mw}
+    return _resource_table(model, case.offer_names[renewables], case.offers.bus[renewables], columns)
+
+
+def _load_table(model: EnergyResources, schedule: Schedule) -> "pd.DataFrame":
+    """Return the loads, and how much of each is reduced or not served."""
+    case = model.case
+    reduced_mw = np.zeros(case.load_mva.shape)
+    reduced_mw[:, case.reducible] = schedule.offer_mw[:, case.of_kind(REDUCTION)]
+    unserved_mw = schedule.offer_mw[:, case.of_kind(UNSERVED)]
+    columns = {"load_mw": case.load_mva.real, "reduced_mw": reduced_mw, "unserved_mw": unserved_mw}
+    return _resource_table(model, case.load_names, case.load_bus, columns)
+
+
+def _battery_table(model: EnergyResources, schedule: Schedule, which: slice) -> "pd.DataFrame":
+    """Return the powers of some of the batteries, and their energies at each period's end (equations 17 and 25)."""
+    case = model.case
+    fleet = case.fleet
+    charge_mw = np.maximum(schedule.battery_mw[:, which], 0)
+    discharge_mw = np.maximum(-schedule.battery_mw[:, which], 0)
+    stored_mw = charge_mw * fleet.charge_efficiency[which] - discharge_mw / fleet.discharge_efficiency[which]
+    gained_mwh = stored_mw * case.clock.hours - fleet.trip_mwh[:, which]
+    energy_mwh = fleet.initial_mwh[which] + gained_mwh.cumsum(axis=0)
+    columns = {
+        "charge_kw": KILO * charge_mw + 0.0,
+        "discharge_kw": KILO * discharge_mw + 0.0,
+        "energy_kwh": KILO * energy_mwh + 0.0,
+    }
+    return _resource_table(model, case.battery_names[which], fleet.bus[:, which], columns)
+
+
+def _resource_table(model: EnergyResources, names: Array, bus: Array, columns: dict[str, Array]) -> "pd.DataFrame":
+    """Return a row for each period and resource. `bus` and each column are (resources,) or (periods, resources)."""
+    import pandas as pd
+
+    bus_ids = model.assessor.limits.layout.bus_ids
+    columns = {"period": _period_numbers(model.case)[:, None], "name": names, "bus": bus_ids[bus], **columns}
+    shape = (model.case.periods, len(names))
+    return pd.DataFrame({heading: np.broadcast_to(values, shape).ravel() for heading, values in columns.items()})
+
+
+def _period_numbers(case: Case) -> Array:
+    """Return the periods as users count them, from 1."""
+    return np.arange(case.periods) + 1
