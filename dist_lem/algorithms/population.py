@@ -81,9 +81,6 @@ class PopulationAlgorithm:
         self.place_warm_start(setting)
         self.population = Population(self.candidates.copy(), np.full(size, np.inf), self.candidates)
 
-    x = property(lambda self: self.population.x)  # TRANSITIONAL
-    fitness = property(lambda self: self.population.fitness)  # TRANSITIONAL
-
     def place_warm_start(self, setting: Setting) -> None:
         """Make the warm start's points, if there are any, the first candidates."""
         if setting.start is not None:

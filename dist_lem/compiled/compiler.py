@@ -26,8 +26,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without numba's reference counting (`_nrt`) a call costs half as much, and a kernel cannot allocate. Division by
 # zero gives infinity, as in NumPy. There is no `fastmath`, since it would make results depend on the processor.
 KERNEL_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-# Nothing calls a helper from C, so the wrapper for that need not be compiled.
-INLINE_OPTIONS = KERNEL_OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
+# Only kernels call a compiled helper, so the wrappers for C and for Python need not be compiled.
+INLINE_OPTIONS = KERNEL_OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 
 _DEFINES_KERNELS = re.compile(rb"@(kernel|inline|shared|intrinsic)\b")
 _IMPORTED_MODULE = re.compile(rb"^from (dist_lem\.[\w.]+) import", re.MULTILINE)
@@ -58,7 +58,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper into the kernels that call it."""
+    """Compile a helper into the kernels that call it. Python cannot call it."""
     return cast(Function, numba.njit(**INLINE_OPTIONS)(function))
 
 

@@ -56,13 +56,6 @@ class Assessor:
         """The power flow's private copy of the network. Copy it before changing it."""
         return self.flow._reference.net
 
-    @property
-    def arrays(self) -> tuple[object, ...]:  # TRANSITIONAL
-        return self.assessment, 0, 0
-
-    def figures(self, amounts: Array) -> Array:  # TRANSITIONAL
-        return np.array(self.assess(amounts))
-
     @cached_property
     def assessment(self) -> Assessment:
         """What the kernel `assess` needs. It exists only if `compiled` is true."""

@@ -72,6 +72,3 @@ class Buses:
             faulty &= cells != ""
         table.check(faulty, "bus", lambda i: self.fault(cells[i]) or "")
         return rows
-
-    place = row_of  # TRANSITIONAL
-    places = rows_of  # TRANSITIONAL

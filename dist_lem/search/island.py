@@ -25,7 +25,7 @@ class Member:
     """An algorithm with its options, yet to be started. It runs alone, or as a member of an island model."""
 
     make: Callable[[Setting, Any], Algorithm | Proposer]  # usually the algorithm's class
-    options: object  # the second argument of `make`
+    options: Any  # the second argument of `make`, whose type depends on the algorithm
     population: int
     abilities: AlgorithmAbilities  # they say which protocols the algorithm follows
     start: Array | None = None  # (points, genes) to put in the first population

@@ -94,7 +94,7 @@ def mga_after(generations, problem=KIND, **options):
 @pytest.mark.parametrize(("scale", "decline"), [(1, True), (5, True), (10, True), (1, False)])
 def test_mga_declines_and_mutates_at_the_published_rates(scale, decline):
     problem, island = mga_after(1, KIND | {"target_scale": scale}, decline=decline)
-    island.algorithm.x[:] = 1
+    island.algorithm.population.x[:] = 1
     chance = decline * np.clip(0.4 - 0.39 * (problem.use_rate - 0.05) / 0.35, 0.01, 0.4)
     children, values = island.algorithm.ask(), problem.upper + 1
     assert (children == children.round()).all() and (children >= 0).all() and (children < values).all()
@@ -105,7 +105,7 @@ def test_mga_declines_and_mutates_at_the_published_rates(scale, decline):
 def test_mga_stops_and_goes_extinct_by_its_rules():
     assert mga_after(1000, stop_change=1e12, stop_generations=7)[1].generations == 8
     rules = {"extinction_spread": 1e12, "extinction_generations": 30}
-    before, after = (mga_after(generations, **rules)[1].algorithm.fitness for generations in (30, 31))
+    before, after = (mga_after(generations, **rules)[1].algorithm.population.fitness for generations in (30, 31))
     assert after.min() == before.min() and np.sort(after)[1] > 2 * before.max()
 
 
