@@ -56,6 +56,7 @@ class Sources:
         self.folder = folder
         self.contents: dict[str, bytes] = {}
         self.hashes: dict[str, str] = {}
+        self.readings: list[str] = []
         self._stored = stored
         self._remembered: dict[Hashable, _Remembered] = {}
         self._watchers: list[set[str]] = []
@@ -100,6 +101,11 @@ class Sources:
         """Return the table that a TOML file holds."""
         data = self.read(name, MAX_TOML_MB)
         return parse_toml(decode(data, name), name)
+
+    def note_reading(self, line: str) -> None:
+        """Keep one line that tells the user how a file was understood, such as which column and in which unit."""
+        if line not in self.readings:
+            self.readings.append(line)
 
     def once(self, key: Hashable, parse: Callable[[], Parsed]) -> Parsed:
         """Return what `parse` gives, calling it once for each key, so that the problems of a sweep share the work."""
