@@ -64,7 +64,7 @@ def differences(ours: dist_lem.Run, theirs: dist_lem.Run) -> list[str]:
         our_table = getattr(ours, name)
         their_table = getattr(theirs, name)
         for column in their_table.columns.difference(VARYING_COLUMNS):
-            if column not in our_table or not _bits(our_table[column]) == _bits(their_table[column]):
+            if column not in our_table or _bits(our_table[column]) != _bits(their_table[column]):
                 found.append(f"{name}.{column}")
     return found
 
