@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import math
 import re
 import unicodedata
 import zipfile
@@ -11,9 +12,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, cast
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from dist_lem.errors import InputError, shown, unknown
 from dist_lem.inputs.sources import Sources
@@ -41,6 +42,7 @@ _INVISIBLE = "\u200b\ufeff"  # a zero-width space and a byte-order mark, which c
 
 # A text file gives only text. Workbooks and Parquet files give the other types too.
 Cell: TypeAlias = str | float | Decimal | datetime.date | datetime.time | datetime.timedelta
+Wanted: TypeAlias = str | int | float  # a value that a job gives for a cell
 
 
 class Row(NamedTuple):
@@ -62,6 +64,35 @@ class TableFile(Options):
     encoding: str | None = None
     separator: str | None = Field(None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
+    where: dict[str, Wanted | list[Wanted]] = Field(default_factory=dict)  # a heading → the value that rows must have
+    columns: dict[str, str] = Field(default_factory=dict)  # our column → the file's heading
+    defaults: dict[str, Wanted] = Field(default_factory=dict)  # our column → its value, where the file has none
+
+    @field_validator("where", "defaults", mode="before")
+    @classmethod
+    def _values_of_cells(cls, table: object, info: ValidationInfo) -> object:
+        if not isinstance(table, dict):
+            return table
+        values: dict[str, Wanted | list[Wanted]] = {}
+        for key, value in table.items():
+            if info.field_name == "where" and isinstance(value, list) and value:
+                values[key] = [_wanted(key, item) for item in value]
+            else:
+                values[key] = _wanted(key, value)
+        return values
+
+    def __hash__(self) -> int:
+        """Let the problems of a sweep share one reading, although some keys hold tables."""
+        return hash((self.file, self.sheet, *sorted(self.where)))
+
+
+def _wanted(key: str, value: object) -> Wanted:
+    """Return a job's value for a cell. A date, a time, true and false become the text that a file would hold."""
+    if isinstance(value, bool | datetime.date | datetime.time):
+        return str(value)
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise ValueError(f"got {key} = {shown(value)}. Give text in quotes, a number or a date.")
 
 
 @dataclass(frozen=True)
@@ -204,8 +235,19 @@ def _parquet_rows(data: bytes, name: str) -> Iterator[Row]:
 
 
 def _parquet_cells(file: "pq.ParquetFile") -> Iterator[list[Cell]]:
-    """Yield the cells of each row. A null is an empty cell, and so is NaN, which alone differs from itself."""
+    """Yield the cells of each row."""
     for batch in file.iter_batches():
         columns = [column.to_pylist() for column in batch.columns]
         for values in zip(*columns, strict=True):
-            yield ["" if value is None or value != value else value for value in values]
+            yield [_parquet_cell(value) for value in values]
+
+
+def _parquet_cell(value: Any) -> Cell:
+    """Return a value as a cell. A null is empty, and so is NaN, which alone differs from itself."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, bytes):  # text, from a writer that did not mark it as such
+        return value.decode(errors="replace")
+    if isinstance(value, list | dict):
+        return str(value)
+    return cast(Cell, value)

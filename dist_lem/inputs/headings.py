@@ -10,18 +10,8 @@ from dataclasses import dataclass
 from types import EllipsisType
 from typing import Literal, NamedTuple
 
+from dist_lem.inputs.units import OTHER_UNITS, UNITS, UnknownUnit, is_money, price_unit, stated_unit
 
-class Unit(NamedTuple):
-    """A multiple of a unit of power or energy."""
-
-    base: str
-    size: float  # how many of the base it is
-
-
-_BASES = ("w", "wh", "var", "va")
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}  # case is ignored, and "m" is mega: nobody trades milliwatts
-_UNITS = {prefix + base: Unit(base, size) for base in _BASES for prefix, size in _PREFIXES.items()}
-_OTHER_UNITS = {"pu", "percent", "a", "ka", "kv"}  # they convert to no column's unit, and must not pass for a remark
 _CURRENCY_LETTERS = 3  # a word no longer than "EUR" or "per" may stand between a price's name and its unit
 
 
@@ -47,9 +37,35 @@ class Column:
 
     def scale_of(self, heading: object) -> float | None:
         """Return the factor from this heading's unit to the column's, or None if the heading names another thing."""
+        scale = self._scale_by_words(heading)
+        if scale is None or not self._is_price:
+            return scale
+        try:
+            return self.scale_as_mapped(str(heading))
+        except UnknownUnit:
+            return None
+
+    def scale_as_mapped(self, heading: str) -> float:
+        """Return the factor for a heading that is known to mean this column, or raise UnknownUnit.
+
+        A heading that states no unit is in the column's.
+        """
+        if not self.unit:
+            return 1.0
+        if self._is_price:
+            price = price_unit(heading)
+            return price.factor_to(self._unit_word) if price else 1.0
+        unit_word = stated_unit(heading)
+        scale = self._scale_from(unit_word) if unit_word else 1.0
+        if scale is None:
+            raise UnknownUnit
+        return scale
+
+    def _scale_by_words(self, heading: object) -> float | None:
+        """Return the factor that the heading's unit of power or energy gives, or None if it names another thing."""
         text = unicodedata.normalize("NFKC", str(heading)).casefold().replace("%", " percent ")
         words, bracketed = _split_at_bracket(text)
-        units = [word for word in bracketed if word in _UNITS or word in _OTHER_UNITS]
+        units = [word for word in bracketed if word in UNITS or word in OTHER_UNITS]
 
         name = self.name.replace("_", "")
         if "".join(words + bracketed) == name:  # "Load (kW)"
@@ -59,7 +75,7 @@ class Column:
         if not self.unit:
             return 1.0 if self._is_stem(words) else None
 
-        if words and words[-1] in _UNITS:  # "Load MW"
+        if words and words[-1] in UNITS:  # "Load MW"
             units.insert(0, words.pop())
             if self._is_price:  # "Price EUR per MWh"
                 words = self._without_currency(words)
@@ -76,7 +92,7 @@ class Column:
         if not self.unit:
             return False
         words, _ = _split_at_bracket(str(heading).casefold())
-        without_units = [word for word in words if word not in _UNITS]
+        without_units = [word for word in words if word not in UNITS]
         stem = self.name.removesuffix(f"_{self.unit.casefold()}").replace("_", "")
         return stem in ("".join(words), "".join(without_units))
 
@@ -97,15 +113,15 @@ class Column:
         return any("".join(words) == name.replace("_", "") for name in (stem, *self.aliases))
 
     def _without_currency(self, words: list[str]) -> list[str]:
-        """Drop short words from the end until the column's stem is left, or a longer word ends them."""
-        while words and not self._is_stem(words) and len(words[-1]) <= _CURRENCY_LETTERS:
+        """Drop short words from the end until the column's stem is left, or another word ends them."""
+        while words and not self._is_stem(words) and (len(words[-1]) <= _CURRENCY_LETTERS or is_money(words[-1])):
             words = words[:-1]
         return words
 
     def _scale_from(self, unit_word: str) -> float | None:
         """Return the factor from that unit to the column's, or None if it measures another thing."""
-        own = _UNITS[self._unit_word]
-        given = _UNITS.get(unit_word)
+        own = UNITS[self._unit_word]
+        given = UNITS.get(unit_word)
         if given is None or given.base != own.base:
             return None
         if self._is_price:

@@ -11,6 +11,7 @@ from dist_lem.inputs.cells import TableFile
 from dist_lem.inputs.headings import Column
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.table import read_table
+from dist_lem.job.identity import chosen
 
 COLUMNS = [
     Column("name", "text"),
@@ -22,10 +23,10 @@ CLEAN = "name,slot,load_kw\n007,1,1250.5\nÉvora,2,-3\n"
 EXPECTED = {"name": ["007", "Évora"], "slot": [1, 2], "load_kw": [1250.5, -3], "min_slots": [1, 1]}
 
 
-def read(content=None, encoding="utf-8", file="t.csv", columns=COLUMNS, **options):
+def read(content=None, encoding="utf-8", file="t.csv", columns=COLUMNS, columns_of_job=None, **options):
     if content is not None:
         Path(file).write_bytes(content.encode(encoding))
-    table = read_table(TableFile(file=file, **options), Sources(Path()), columns)
+    table = read_table(TableFile(file=file, columns=columns_of_job or {}, **options), Sources(Path()), columns)
     table.raise_faults()
     return {name: values.tolist() for name, values in table.columns.items()}
 
@@ -125,3 +126,88 @@ def test_an_optional_column_is_not_passed_over_for_a_slip(caplog):
     assert 'Did you mean "min_slots"' in caplog.text
     with pytest.raises(InputError, match=r"unit of .*is unclear"):
         read("name,load\na,2", columns=[COLUMNS[0], Column("load_kw", unit="kW", default=0)])
+
+
+LOG = """session;Site;Kunde;Takt;MaxPowerMW;Load;id
+1;North;007;1;1,2505;x;a
+2;South;other;many;;x;b
+3;north ;Évora;2;-0,003;x;c
+"""
+OWN_HEADINGS = {"name": "kunde", "slot": "Takt", "load_kw": "MaxPowerMW"}
+
+
+def test_a_file_with_its_own_headings_is_used_as_it_is():
+    assert read(LOG, columns_of_job=OWN_HEADINGS, where={"session": [1, 3]}) == EXPECTED
+    assert read(LOG, columns_of_job=OWN_HEADINGS, where={"site": "NORTH"}) == EXPECTED
+    assert read(LOG, columns_of_job=OWN_HEADINGS, where={"name": "007", "Site": "North"})["slot"] == [1]
+
+
+@pytest.mark.parametrize(
+    ("unit", "heading", "value"),
+    [
+        ("kWh", "El_kWh", 2),
+        ("kWh", "kWhDelivered", 2),
+        ("kWh", "Energy (Wh)", 0.002),
+        ("kWh", "TotalEnergyMWh", 2000),
+        ("kWh", "TotalEnergy", 2),
+        ("kW", "Phase A [W]", 0.002),
+        ("/MWh", "Tarif [ct/kWh]", 20),
+        ("/kWh", "LMP ($/MWh)", 0.002),
+        ("kWh", "Power (kW)", None),
+        ("kWh", "Energy (MJ)", None),
+        ("kW", "Current (A)", None),
+        ("/MWh", "Gas (p/therm)", None),
+    ],
+)
+def test_a_unit_in_a_mapped_heading_is_converted_or_refused(unit, heading, value):
+    arguments = {"columns": [Column("x", unit=unit)], "columns_of_job": {"x": heading}}
+    if value is None:
+        with pytest.raises(InputError, match="does not convert"):
+            read(f"{heading};y\n2;3", **arguments)
+    else:
+        assert read(f"{heading};y\n2;3", **arguments)["x"] == [pytest.approx(value)]
+
+
+@pytest.mark.parametrize("heading", ["Price (ct/kWh)", "price_cents_per_kwh", "Price [øre/kWh]", "Price p/kWh"])
+def test_a_price_in_hundredths_is_converted(heading):
+    assert read(f"{heading}\n25", columns=[Column("price", unit="/kWh")]) == {"price": [0.25]}
+
+
+def test_defaults_stand_in_for_columns_and_cells():
+    table = read("load_kw,slot\n5,\n6,2", defaults={"name": 4, "slot": 9})
+    assert table == {"name": ["4", "4"], "slot": [9, 2], "load_kw": [5, 6], "min_slots": [1, 1]}
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"where": {"name": "Evra"}}, 'where, name: unknown value "Evra". Did you mean "Évora"'),
+        ({"where": {"nam": "a"}}, 'where: unknown heading "nam"'),
+        ({"columns_of_job": {"lod_kw": "a"}}, 'columns: unknown column "lod_kw". Did you mean "load_kw"'),
+        ({"columns_of_job": {"min_slots": "Least"}}, 'no column is headed "Least"'),
+        ({"defaults": {"min_slots": "two"}}, 'defaults: got min_slots = "two". Give a number'),
+        ({"defaults": {"slot": 1.5}}, "Give a whole number"),
+    ],
+)
+def test_a_slip_in_the_keys_is_named(options, words):
+    with pytest.raises(InputError, match=words):
+        read(CLEAN, **options)
+
+
+def test_keys_at_their_defaults_stay_out_of_a_jobs_identity():
+    file = TableFile(file="t.csv", where={}, columns={}, defaults={})
+    assert chosen(file) == {"file": "t.csv"} and {file: 1}[TableFile(file="t.csv")] == 1
+
+
+def test_a_whole_number_is_whole_in_the_columns_unit():
+    columns = [Column("size_kw", "whole", unit="kW")]
+    assert read("Size (MW)\n1.001\n0.5", columns=columns) == {"size_kw": [1001, 500]}
+    with pytest.raises(InputError, match="not a whole number of kW"):
+        read("Size (W)\n1500", columns=columns)
+
+
+def test_parquet_cells_that_hold_lists():
+    pd.DataFrame(EXPECTED | {"tags": [[1], [2, 3]]}).to_parquet("t.parquet")
+    assert read(file="t.parquet", where={"tags": "[1]"})["slot"] == [1]
+    with pytest.raises(InputError, match=r'row 1, column "tags": "\[1\]" is not a number'):
+        read(file="t.parquet", columns_of_job={"slot": "tags"})

@@ -3,6 +3,8 @@
 1. `header` finds the row that names the columns, which also settles the separator or the sheet.
 2. `body` gathers the cells below each of those headings.
 3. `conversion` turns the cells into text and numbers, and notes the faulty ones in a `Table`.
+
+`request` joins the columns that a problem reads with the job's `columns`, `defaults` and `where`.
 """
 
 from collections.abc import Sequence
@@ -14,6 +16,7 @@ from dist_lem.inputs.table.body import read_body
 from dist_lem.inputs.table.checks import Table, repeats
 from dist_lem.inputs.table.conversion import convert
 from dist_lem.inputs.table.header import find_header
+from dist_lem.inputs.table.request import Request
 
 __all__ = ["Table", "read_table", "repeats", "text_of"]
 
@@ -30,6 +33,7 @@ def read_table(source: str | TableFile, sources: Sources, columns: Sequence[Colu
     """
     if isinstance(source, str):
         source = TableFile(file=source)
-    header = find_header(readings(source, sources), columns)
-    body = read_body(header)
-    return convert(header, body, columns, source.decimal)
+    request = Request.of(source, columns)
+    header = find_header(readings(source, sources), request)
+    body = read_body(header, request)
+    return convert(header, body, request, source.decimal)

@@ -1,14 +1,16 @@
 """The second stage of reading a table: gathering the cells below its headings, without the rows that are no data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from dist_lem.errors import InputError, shown
+from dist_lem.errors import InputError, at, shown
 from dist_lem.inputs.cells import Cell, Row, text_of
 from dist_lem.inputs.numbers import read_both_ways
+from dist_lem.inputs.selection import place_headed, places_headed, rows_where
 from dist_lem.inputs.table.header import Header
+from dist_lem.inputs.table.request import Request
 
 NAMES_OF_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 TOTAL_TOLERANCE = 1e-3  # relative; an export rounds a total and its parts separately
@@ -21,14 +23,14 @@ class Body(NamedTuple):
     cells: dict[str, list[Cell]]  # by the column's name, one for each row
 
 
-def read_body(header: Header) -> Body:
-    """Return the cells of the columns that the header names."""
+def read_body(header: Header, request: Request) -> Body:
+    """Return the cells of the columns that the header names, in the rows that the job wants."""
     row_numbers = []
     cells: dict[str, list[Cell]] = {name: [] for name in header.headings}
-    cells_by_place = {heading.place: cells[name] for name, heading in header.headings.items()}
-    for number, row in _data_rows(header):
+    cells_by_place = [(heading.place, cells[name]) for name, heading in header.headings.items()]
+    for number, row in _wanted_rows(header, request):
         row_numbers.append(number)
-        for place, column in cells_by_place.items():
+        for place, column in cells_by_place:
             column.append(row[place])
 
     if not row_numbers:
@@ -38,6 +40,23 @@ def read_body(header: Header) -> Body:
         for column in cells.values():
             column.pop()
     return Body(row_numbers, cells)
+
+
+def _wanted_rows(header: Header, request: Request) -> Iterable[Row]:
+    """Return the rows that `where` asks for. It may name a column by the file's heading, or else by our name."""
+    if not request.where:
+        return _data_rows(header)
+    rows = list(_data_rows(header))
+    texts = [text_of(cell) for cell in header.cells]
+    with at(header.reading.place):
+        for name, wanted in request.where.items():
+            if name in header.headings and not places_headed(name, texts):
+                place = header.headings[name].place
+            else:
+                with at("where"):
+                    place = place_headed(name, texts)
+            rows = rows_where(rows, place, name, wanted)
+    return rows
 
 
 def _data_rows(header: Header) -> Iterator[Row]:

@@ -25,7 +25,7 @@ class Table:
     Args:
         place: The file and sheet, for messages.
         rows: Each row's number as the user sees it.
-        headings: The file's own heading for each column that it has.
+        headings: The file's own heading for each column that it has, or that the job gives a default for.
     """
 
     def __init__(self, place: str, rows: Array, headings: dict[str, str]) -> None:
@@ -44,7 +44,7 @@ class Table:
         return self.columns[name]
 
     def __contains__(self, name: str) -> bool:
-        """Say whether the file has that column."""
+        """Say whether the file has that column, or the job gives a default for it."""
         return name in self.headings
 
     def check(self, faulty: Array, column: str, message: Message) -> None:

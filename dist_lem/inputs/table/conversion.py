@@ -3,7 +3,7 @@
 Large tables repeat their cells, so each distinct cell of a column is read only once.
 """
 
-from collections.abc import Sequence
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from dist_lem.inputs.numbers import (
 from dist_lem.inputs.table.body import Body
 from dist_lem.inputs.table.checks import Table
 from dist_lem.inputs.table.header import Header
+from dist_lem.inputs.table.request import Request
 
 
 class _Numbers(NamedTuple):
@@ -32,21 +33,22 @@ class _Numbers(NamedTuple):
     faults: dict[Cell, str]  # what is wrong with it
 
 
-def convert(header: Header, body: Body, columns: Sequence[Column], decimal: str | None) -> Table:
+def convert(header: Header, body: Body, request: Request, decimal: str | None) -> Table:
     """Return the typed columns, with their faulty cells noted. `decimal` is the decimal mark, if the job gives one."""
     headings = {name: heading.text.strip() for name, heading in header.headings.items()}
+    headings |= {name: name for name in sorted(request.defaulted) if name not in headings}
     table = Table(header.reading.place, np.array(body.row_numbers), headings)
 
     both_ways = {
         column.name: {cell: read_both_ways(cell, column.unit) for cell in set(body.cells[column.name])}
-        for column in columns
-        if column.name in table and column.kind != "text"
+        for column in request.columns
+        if column.name in body.cells and column.kind != "text"
     }
     marks = _decimal_marks(both_ways, decimal)
 
-    for column in columns:
+    for column in request.columns:
         name = column.name
-        if name not in table:
+        if name not in body.cells:
             _add_default(table, column)
         elif column.kind == "text":
             _add_text(table, column, body.cells[name])
@@ -99,12 +101,15 @@ def _settle_numbers(header: Header, column: Column, cells: dict[Cell, BothWays],
             else:
                 faults[cell] = _why_unreadable(cell, both, column, error)
             continue
+        value *= scale
         if abs(value) > MAX_FIGURE:
             faults[cell] = f"{shown(cell)} is past the limit of {MAX_FIGURE:g}."
-        elif column.kind == "whole" and not value.is_integer():
-            faults[cell] = f"{shown(cell)} is not a whole number."
+        elif column.kind != "whole":
+            values[cell] = value
+        elif abs(value - round(value)) <= 2 * math.ulp(value):  # 1.001 MW come to a hair less than 1,001 kW
+            values[cell] = round(value)
         else:
-            values[cell] = value * scale
+            faults[cell] = f"{shown(cell)} is not a whole number{f' of {column.unit}' if column.unit else ''}."
     return _Numbers(values, faults)
 
 

@@ -1,19 +1,23 @@
 """The first stage of reading a table: finding the row that names its columns."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import islice
 from typing import NamedTuple
 
 from dist_lem.errors import InputError, shown
-from dist_lem.inputs.cells import HEADER_WITHIN, Cell, Reading, Row
+from dist_lem.inputs.cells import HEADER_WITHIN, Cell, Reading, Row, text_of
 from dist_lem.inputs.headings import Column
+from dist_lem.inputs.selection import places_headed
+from dist_lem.inputs.table.request import Request
+from dist_lem.inputs.units import UnknownUnit
 
 # These two keep the search quick in a file that is no table at all.
 MOST_HEADINGS = 2000
 LONGEST_HEADING = 200  # characters
+MOST_HEADINGS_SHOWN = 30  # it keeps a message to a few lines
 SLIP_SIMILARITY = 0.8  # difflib's ratio from which a heading is taken for a misspelt name: about one letter in five
 
 log = logging.getLogger("dist_lem")
@@ -47,7 +51,7 @@ class _Candidate:
     rows_below: Iterator[Row]
 
 
-def find_header(readings: list[Reading], columns: Sequence[Column]) -> Header:
+def find_header(readings: list[Reading], request: Request) -> Header:
     """Return the first row that names every required column.
 
     The first separator that gives such a row is the file's. Of a workbook's sheets, only one may have such a row.
@@ -55,8 +59,8 @@ def find_header(readings: list[Reading], columns: Sequence[Column]) -> Header:
     complete: list[_Candidate] = []
     incomplete: list[_Candidate] = []
     for reading in readings:
-        for candidate in _candidates(reading, columns):
-            if _is_complete(candidate, columns):
+        for candidate in _candidates(reading, request):
+            if _is_complete(candidate, request):
                 complete.append(candidate)
                 break
             incomplete.append(candidate)
@@ -64,34 +68,53 @@ def find_header(readings: list[Reading], columns: Sequence[Column]) -> Header:
             break
 
     if not complete:
-        raise _no_header(readings, incomplete, columns)
+        raise _no_header(readings, incomplete, request)
     if len(complete) > 1:
         sheets = " and ".join(shown(candidate.reading.sheet) for candidate in complete)
         raise InputError(
             f'{readings[0].place}: the sheets {sheets} all fit. Choose one: {{ file = "...", sheet = "..." }}.'
         )
     found = complete[0]
-    header = Header(found.reading, found.cells, _one_heading_each(found), found.rows_below)
-    _check_unused_headings(header, columns)
+    header = Header(found.reading, found.cells, _one_heading_each(found, request), found.rows_below)
+    _check_unused_headings(header, request)
     return header
 
 
-def _candidates(reading: Reading, columns: Sequence[Column]) -> Iterator[_Candidate]:
+def _candidates(reading: Reading, request: Request) -> Iterator[_Candidate]:
     """Yield the first rows of a reading, each with the columns that it names."""
     rows = reading.rows()
     for row in islice(rows, HEADER_WITHIN):
-        yield _Candidate(reading, row.cells, _headings_in(row.cells, columns), rows)
+        yield _Candidate(reading, row.cells, _headings_in(row.cells, request), rows)
 
 
-def _is_complete(candidate: _Candidate, columns: Sequence[Column]) -> bool:
-    """Say whether a row names every required column, and at least one column."""
-    if not candidate.headings:
-        return False
-    return all(column.name in candidate.headings for column in columns if column.required)
+def _is_complete(candidate: _Candidate, request: Request) -> bool:
+    """Say whether a row names every needed column, and at least one column."""
+    return bool(candidate.headings) and all(name in candidate.headings for name in request.needed)
 
 
-def _headings_in(cells: list[Cell], columns: Sequence[Column]) -> dict[str, list[Heading]]:
-    """Return the cells that name each column. A cell names the first column that it fits."""
+def _headings_in(cells: list[Cell], request: Request) -> dict[str, list[Heading]]:
+    """Return the cells that name each column: those that the job names, and else those that are named like it."""
+    texts = [text_of(cell)[:LONGEST_HEADING] for cell in cells[:MOST_HEADINGS]]
+    found: dict[str, list[Heading]] = {}
+    for name, heading in request.mapped.items():
+        places = places_headed(heading, texts)
+        if places:
+            found[name] = [Heading(place, texts[place], scale=1.0) for place in places]  # scaled once it is chosen
+    mapped_places = {heading.place for headings in found.values() for heading in headings}
+
+    unmapped = [column for column in request.columns if column.name not in request.mapped]
+    named_alike = _named_alike(cells, unmapped)
+    for column in unmapped:
+        headings = named_alike.get(column.name, [])
+        by_own_name = _named(replace(column, aliases=()), headings)
+        by_alias = [heading for heading in headings if heading.place not in mapped_places]
+        if by_own_name or by_alias:
+            found[column.name] = by_own_name or _by_best_alias(column, by_alias)
+    return found
+
+
+def _named_alike(cells: list[Cell], columns: list[Column]) -> dict[str, list[Heading]]:
+    """Return the cells that have each column's name or an alias of it. A cell names the first column that it fits."""
     found: dict[str, list[Heading]] = {}
     for place, cell in enumerate(cells[:MOST_HEADINGS]):
         if not isinstance(cell, str) or not 0 < len(cell) < LONGEST_HEADING:
@@ -101,53 +124,89 @@ def _headings_in(cells: list[Cell], columns: Sequence[Column]) -> dict[str, list
             if scale is not None:
                 found.setdefault(column.name, []).append(Heading(place, cell, scale))
                 break
-
-    for column in columns:  # a column's own name wins over its aliases
-        without_aliases = Column(column.name, unit=column.unit)
-        headings = found.get(column.name, [])
-        by_own_name = [heading for heading in headings if without_aliases.scale_of(heading.text) is not None]
-        if by_own_name:
-            found[column.name] = by_own_name
     return found
 
 
-def _no_header(readings: list[Reading], candidates: list[_Candidate], columns: Sequence[Column]) -> InputError:
+def _named(column: Column, headings: list[Heading]) -> list[Heading]:
+    return [heading for heading in headings if column.scale_of(heading.text) is not None]
+
+
+def _by_best_alias(column: Column, headings: list[Heading]) -> list[Heading]:
+    """Return the headings with the earliest alias if the column is a mere label, as a log has several. Else all."""
+    if column.kind == "text" and column.default == "":
+        for alias in column.aliases:
+            fitting = _named(replace(column, aliases=(alias,)), headings)
+            if fitting:
+                return fitting
+    return headings
+
+
+def _no_header(readings: list[Reading], candidates: list[_Candidate], request: Request) -> InputError:
     """Return the error for a file without a header. It shows the row that came nearest to being one."""
-    needed = [column.name for column in columns if column.required]
-    if not needed:
-        needed = [column.name for column in columns]
-
+    needed = request.needed or [column.name for column in request.columns]
     nothing = _Candidate(readings[0], cells=[], headings={}, rows_below=iter([]))
-    nearest = max(candidates, key=lambda candidate: len(candidate.headings), default=nothing)
-    missing = ", ".join(shown(name) for name in needed if name not in nearest.headings)
-    seen = "It is empty"
-    if nearest.cells:
-        seen = f"Its headings are {shown([str(cell).strip() for cell in nearest.cells])}"
-    return InputError(f"{nearest.reading.place}: no column is headed {missing}. {seen}; it needs {', '.join(needed)}.")
+    nearest = max(candidates, key=_nearness, default=nothing)
+    missing = [name for name in needed if name not in nearest.headings]
+    sought = ", ".join(shown(request.mapped.get(name, name)) for name in missing)
+    message = f"{nearest.reading.place}: no column is headed {sought}."
+    if not nearest.cells:
+        return InputError(f"{message} It is empty; it needs {', '.join(needed)}.")
+    seen = ", ".join(shown(text_of(cell)) for cell in nearest.cells[:MOST_HEADINGS_SHOWN])
+    return InputError(
+        f"{message} Its headings are {seen}; it needs {', '.join(needed)}. "
+        f'Name its heading with columns = {{ {missing[0]} = "..." }}, or give a value with defaults.'
+    )
 
 
-def _one_heading_each(candidate: _Candidate) -> dict[str, Heading]:
+def _nearness(candidate: _Candidate) -> tuple[int, bool]:
+    """Rank a row by the columns that it names, and then by whether its separator splits it at all."""
+    return len(candidate.headings), len(candidate.cells) > 1 and candidate.reading.separator != " "
+
+
+def _one_heading_each(candidate: _Candidate, request: Request) -> dict[str, Heading]:
     """Return each column's heading, and refuse a column that has several."""
+    file = candidate.reading.place
+    columns = {column.name: column for column in request.columns}
+    chosen = {}
     for name, headings in candidate.headings.items():
         if len(headings) > 1:
             both = " and ".join(shown(heading.text) for heading in headings)
             raise InputError(
-                f"{candidate.reading.place}: the columns {both} both mean {shown(name)}. Remove or rename one."
+                f"{file}: the columns {both} both mean {shown(name)}. "
+                f'Choose one with columns = {{ {name} = "..." }}, or rename one.'
             )
-    return {name: headings[0] for name, headings in candidate.headings.items()}
+        chosen[name] = _scaled(headings[0], columns[name], file) if name in request.mapped else headings[0]
+    return chosen
 
 
-def _check_unused_headings(header: Header, columns: Sequence[Column]) -> None:
+def _scaled(heading: Heading, column: Column, file: str) -> Heading:
+    """Return a heading that the job names, with the factor from its unit to the column's."""
+    try:
+        return heading._replace(scale=column.scale_as_mapped(heading.text))
+    except UnknownUnit:
+        raise InputError(
+            f"{file}: the unit of {shown(heading.text)} does not convert to that of {column.name}, {column.unit}. "
+            "Name another column, or convert this one."
+        ) from None
+
+
+def _check_unused_headings(header: Header, request: Request) -> None:
     """Keep an optional column with a faulty heading from passing for an extra one, which is skipped in silence."""
     file = header.reading.place
     used = {heading.place for heading in header.headings.values()}
     unused = [str(cell).strip() for place, cell in enumerate(header.cells[:MOST_HEADINGS]) if place not in used]
-    absent = [column for column in columns if column.name not in header.headings]
+    absent = [column for column in request.columns if column.name not in header.headings]
     absent_names = [column.name for column in absent]
     for text in unused:
-        for column in absent:
-            if column.resembles(text):
-                raise InputError(f"{file}: the unit of {shown(text)} is unclear. Head it {shown(column.name)}.")
         similar = get_close_matches(text.casefold(), absent_names, n=1, cutoff=SLIP_SIMILARITY)
+        for column in absent:
+            if not column.resembles(text):
+                continue
+            if not request.mapped and column.name not in request.defaulted:  # else the job knows the file's headings
+                raise InputError(
+                    f"{file}: the unit of {shown(text)} is unclear. Head it {shown(column.name)}, or, "
+                    f"if that is its unit, add columns = {{ {column.name} = {shown(text)} }}."
+                )
+            similar = [column.name]
         if similar:
             log.warning(f"{file}: the column {shown(text)} is ignored. Did you mean {shown(similar[0])}?")

@@ -1,0 +1,71 @@
+"""Finding a heading that a job names, and the rows that its `where` asks for. Tables and series share both."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+
+from dist_lem.errors import InputError, shown, unknown
+from dist_lem.inputs.cells import Cell, Row, Wanted, text_of
+from dist_lem.inputs.moments import read_moment
+from dist_lem.inputs.numbers import read_both_ways
+
+
+def folded(text: str) -> str:
+    """Return text in lower case and without accents, so that "sudland" finds "Südland"."""
+    decomposed = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in decomposed if not unicodedata.combining(letter)).strip()
+
+
+def letters_of(text: str) -> str:
+    """Return the letters and digits of a text, folded, so that "Node ID" is "node_id"."""
+    return "".join(re.findall(r"[^\W_]+", folded(text)))
+
+
+def places_headed(name: str, headings: Sequence[str]) -> list[int]:
+    """Return the places of the headings that fit a name best: as written, by their letters, or up to a bracket."""
+    spellings: list[Callable[[str], str]] = [str.strip, letters_of]
+    for spelling in spellings:
+        wanted = spelling(name)
+        places = [place for place, heading in enumerate(headings) if wanted and spelling(heading) == wanted]
+        if places:
+            return places
+    stems = [letters_of(re.split(r"[(\[]", heading)[0]) for heading in headings]
+    return [place for place, stem in enumerate(stems) if stem and stem == letters_of(name)]
+
+
+def place_headed(name: str, headings: Sequence[str]) -> int:
+    """Return the place of the one heading that fits a name."""
+    places = places_headed(name, headings)
+    if not places:
+        raise InputError(unknown("heading", name, filter(None, headings)))
+    if len(places) > 1:
+        fitting = " and ".join(shown(headings[place]) for place in places)
+        raise InputError(f"{shown(name)} fits the headings {fitting}. Give one in full, or rename one.")
+    return places[0]
+
+
+def rows_where(rows: list[Row], place: int, heading: str, wanted: Wanted | list[Wanted]) -> list[Row]:
+    """Return the rows that have the wanted value at that place, or one of a list. A value in no row is refused."""
+    cells = dict.fromkeys(row.cell(place) for row in rows)
+    fitting: set[Cell] = set()
+    for value in wanted if isinstance(wanted, list) else [wanted]:
+        found = _cells_equal_to(value, cells)
+        if not found:
+            raise InputError(f"where, {heading}: {unknown('value', value, filter(None, map(text_of, cells)))}")
+        fitting |= found
+    return [row for row in rows if row.cell(place) in fitting]
+
+
+def _cells_equal_to(value: Wanted, cells: Iterable[Cell]) -> set[Cell]:
+    """Return the cells that fit a value best. One that is written just so wins, which keeps "007" apart from 7."""
+    text = text_of(value)
+    found = {cell for cell in cells if text_of(cell) == text}
+    if not found:
+        found = {cell for cell in cells if folded(text_of(cell)) == folded(text)}
+    if found:
+        return found
+    if not isinstance(value, str):
+        return {cell for cell in cells if value in read_both_ways(cell)}
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", text):  # a date fits any spelling of it that has only one meaning
+        return {cell for cell in cells if {str(date) for date in read_moment(cell).dates or () if date} == {text}}
+    return set()
