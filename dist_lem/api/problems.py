@@ -1,11 +1,13 @@
 """The problems of a stored run, built again from the run's own copies of their files."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError, at
 from dist_lem.job.instance import Instance, build_instance
 from dist_lem.job.plan import Plan
+from dist_lem.job.plugins.binding import users_code
 from dist_lem.job.sweep import Variants
 from dist_lem.problems import PROBLEMS
 from dist_lem.results.folder import RunFolder
@@ -20,9 +22,11 @@ class StoredProblems:
     """
 
     def __init__(self, folder: RunFolder, plan: Plan | None) -> None:
-        self.ids: list[str] = folder.manifest()["problems"]
+        manifest = folder.manifest()
+        self.ids: list[str] = manifest["problems"]
         self._folder = folder
         self._plan = plan
+        self._tables = Variants(manifest["job"]["problem"]) if plan is None else plan.problems
         self._latest: Instance | None = None  # only one is kept, since a problem can be large
 
     def is_built_in(self, instance_id: str) -> bool:
@@ -32,6 +36,12 @@ class StoredProblems:
     def runs_stored_code(self, instance_id: str) -> bool:
         """Say whether `get` would run code that came with the folder, which may be a stranger's."""
         return self._plan is None and not self.is_built_in(instance_id)
+
+    def explaining_failures(self) -> AbstractContextManager[None]:
+        """Return a context in which an exception of a user's class becomes a message."""
+        if all(str(self._tables[place].get("kind")) in PROBLEMS for place in range(len(self.ids))):
+            return nullcontext()
+        return users_code(f"{self._folder.path}: the plug-in failed at a stored point")
 
     def get(self, instance_id: str) -> Problem:
         """Return the problem. Asking for the same one twice in a row builds it once."""
@@ -63,7 +73,4 @@ class StoredProblems:
             raise InputError(
                 f"{self._folder.path} holds trials of a problem that its run.json lacks. Restore that file."
             )
-        place = self.ids.index(instance_id)
-        if self._plan is not None:
-            return self._plan.problems[place]
-        return Variants(self._folder.stored_job().table["problem"])[place]
+        return self._tables[self.ids.index(instance_id)]

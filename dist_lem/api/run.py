@@ -170,7 +170,8 @@ class Run:
                 progress.count(failed=False)
                 progress.show("Auditing")
 
-            audited = verify(self._stored.folder, self._stored.problems.get, count_one)
+            with self._stored.problems.explaining_failures():
+                audited = verify(self._stored.folder, self._stored.problems.get, count_one)
         return audited[audited["mismatch"] != ""].reset_index(drop=True)
 
     def _details(self, name: str) -> pd.DataFrame:

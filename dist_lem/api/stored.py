@@ -46,7 +46,8 @@ class StoredRun:
         """Return the best solution of one of the run's problems."""
         if instance_id not in self._solutions:
             problem = self.problems.get(instance_id)
-            self._solutions[instance_id] = best_solution(self.folder, self.scores, instance_id, problem)
+            with self.problems.explaining_failures():
+                self._solutions[instance_id] = best_solution(self.folder, self.scores, instance_id, problem)
         return self._solutions[instance_id]
 
     @cached_property

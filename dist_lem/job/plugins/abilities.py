@@ -14,6 +14,7 @@ from dist_lem.contract.problem import Abilities, Gradients, Problem, Proof, Proo
 from dist_lem.errors import InputError, at, shown, unknown
 from dist_lem.job.plugins import reporting
 from dist_lem.job.plugins.binding import Plugin, PluginCall, UsersObject, defines, users_code
+from dist_lem.job.plugins.exits import exit_as_error
 from dist_lem.job.plugins.model import PluginModel
 
 Ability = TypeVar("Ability")
@@ -87,10 +88,12 @@ def _known_bound(model: PluginModel) -> UsersObject:
     return getattr(model.own, "bound", None)
 
 
+@exit_as_error
 def _given_bound(model: PluginModel, time_limit_s: float) -> Proof:
     return Proof("given", float(_known_bound(model)))
 
 
+@exit_as_error
 def _lower_bound(model: PluginModel, time_limit_s: float) -> Proof:
     """Return the higher of the bound that the user's method finds and the one that the class states."""
     found = _checked_proof(model, "lower_bound", model.own.lower_bound(time_limit_s))
@@ -100,6 +103,7 @@ def _lower_bound(model: PluginModel, time_limit_s: float) -> Proof:
     return found
 
 
+@exit_as_error
 def _exact(model: PluginModel, time_limit_s: float) -> Proof:
     return _checked_proof(model, "exact", model.own.exact(time_limit_s))
 
@@ -148,12 +152,14 @@ def _point_in_box(model: PluginModel, method: str, given: object) -> Array:
 class _PluginHeuristic:
     """A `Heuristic` that passes each step on to the one that the user's `heuristic(rng)` made."""
 
+    @exit_as_error
     def __init__(self, model: PluginModel, rng: np.random.Generator) -> None:
         self.own = model.own.heuristic(rng)
         if not defines(self.own, "rounds") or not defines(self.own, "step"):
             raise InputError(f"{model.name}: heuristic(rng) must return an object with `rounds` and step(problem).")
         self.rounds = int(self.own.rounds)
 
+    @exit_as_error
     def step(self, model: PluginModel) -> Array | None:
         x = self.own.step(model.own)
         return None if x is None else _point(model, "step", x)
@@ -164,10 +170,12 @@ def _idle(model: PluginModel) -> Array:
         return _point(model, "idle", model.own.idle())
 
 
+@exit_as_error
 def _use_rate(model: PluginModel) -> float:
     return float(model.own.use_rate())
 
 
+@exit_as_error
 def _warm_up(model: PluginModel) -> None:
     model.own.warm_up()
 
@@ -199,12 +207,14 @@ def _violation_alone(model: PluginModel, x: Array) -> tuple[Array, Array]:
     return objective, violation[:, None]
 
 
+@exit_as_error
 def _equalities(model: PluginModel) -> Array:
     if not defines(model.own, "equalities"):
         raise InputError(f"{model.name} has constraints(x) but no `equalities`. Add True or False for each constraint.")
     return np.array(model.own.equalities, bool).reshape(-1)
 
 
+@exit_as_error
 def _constraints(model: PluginModel, x: Array) -> tuple[Array, Array]:
     shape = (len(x), len(_equalities(model)))
     remedy = f". Return a tuple (objective, values) of the shapes ({len(x)},) and {shape}."
@@ -215,10 +225,12 @@ def _constraints(model: PluginModel, x: Array) -> tuple[Array, Array]:
     return objective, model.checked_array("constraints", scores[1], shape, remedy)
 
 
+@exit_as_error
 def _weighted_gradient(model: PluginModel, x: Array, share: float, weights: Array) -> Array:
     return _checked_gradient(model, model.own.gradient(x.copy(), share, weights.copy()), x)
 
 
+@exit_as_error
 def _objective_gradient(model: PluginModel, x: Array, share: float, weights: Array) -> Array:
     return share * _checked_gradient(model, model.own.gradient(x.copy()), x)
 

@@ -9,6 +9,7 @@ from dist_lem.arrays import Array
 from dist_lem.contract.algorithm import AlgorithmAbilities, Setting
 from dist_lem.errors import InputError
 from dist_lem.job.plugins.binding import Plugin, PluginCall, defines
+from dist_lem.job.plugins.exits import exit_as_error
 
 
 def algorithm_abilities(plugin: Plugin) -> AlgorithmAbilities:
@@ -19,6 +20,7 @@ def algorithm_abilities(plugin: Plugin) -> AlgorithmAbilities:
 class PluginAlgorithm:
     """An `Algorithm` and `MigrantTrader` that passes each call on to the user's object."""
 
+    @exit_as_error
     def __init__(self, setting: Setting, call: PluginCall) -> None:
         self.name = call.name
         self.genes = len(setting.lower)
@@ -27,23 +29,27 @@ class PluginAlgorithm:
         own_setting = replace(setting, integer=setting.integer.copy(), start=start)
         self.own = call.make(own_setting, **deepcopy(call.arguments))
 
+    @exit_as_error
     def ask(self) -> Array:
         """Return the user's next candidates."""
         return self._checked_rows("ask()", self.own.ask())
 
+    @exit_as_error
     def tell(self, fitness: Array) -> None:
         """Pass on their fitness."""
         self.own.tell(fitness)
 
+    @exit_as_error
     def members(self) -> tuple[Array, Array]:
         """Return the user's members and their fitness."""
         x, fitness = self.own.members()
         x = self._checked_rows("members()", x)
         fitness = np.asarray(fitness, float)
-        if fitness.shape != (len(x),):
+        if fitness.shape not in ((len(x),), (len(x), 1)):
             raise InputError(f"{self.name}: members() gave {len(x)} members and fitness of shape {fitness.shape}.")
-        return x, fitness
+        return x, fitness.reshape(len(x))
 
+    @exit_as_error
     def receive(self, places: Array, x: Array, fitness: Array) -> None:
         """Pass on the migrants."""
         self.own.receive(places, x, fitness)

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from dist_lem.errors import InputError, at, shown, unknown
 from dist_lem.inputs.sources import Sources
+from dist_lem.job.plugins.exits import PluginExit, comes_from_a_signal
 from dist_lem.job.plugins.fingerprint import fingerprint
 
 MAX_DATA_MB = 2048  # a data file is held in memory while it is hashed and copied
@@ -100,12 +101,16 @@ def users_code(what: str) -> Iterator[None]:
     except InputError:
         raise
     except (Exception, SystemExit) as error:
+        if isinstance(error, SystemExit) and comes_from_a_signal(error):
+            raise
         place = _first_users_line(error)
         raise InputError(f"{what}: {type(error).__name__}: {error}{place}. Mend it and run again.") from error
 
 
 def _first_users_line(error: BaseException) -> str:
     package = str(Path(__file__).parents[2])
+    if isinstance(error, PluginExit) and error.__cause__ is not None:
+        error = error.__cause__
     for frame in traceback.extract_tb(error.__traceback__):
         is_ours = frame.filename.startswith((package, "<")) or "contextlib" in frame.filename
         if not is_ours:

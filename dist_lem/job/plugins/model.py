@@ -9,6 +9,7 @@ from dist_lem.arrays import Array
 from dist_lem.contract.problem import Advice
 from dist_lem.errors import InputError, shown
 from dist_lem.job.plugins.binding import PluginCall, UsersObject
+from dist_lem.job.plugins.exits import exit_as_error
 
 DEFAULT_PENALTY = 1e6  # makes the smallest violation that counts, 1e-6, weigh as much as one unit of cost
 EVALUATIONS_PER_VARIABLE = 10_000  # the budget of the CEC competitions, for which L-SHADE was tuned
@@ -34,6 +35,7 @@ class PluginModel:
         evaluations = min(EVALUATIONS_PER_VARIABLE * len(self.lower), MOST_DEFAULT_EVALUATIONS)
         self.advice = Advice({"kind": "l-shade"}, evaluations)
 
+    @exit_as_error
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """Return the objective and the violation of each row of x."""
         scores = self.own.evaluate(x.copy())
@@ -50,8 +52,8 @@ class PluginModel:
         except (TypeError, ValueError):
             got = shown(given)
         else:
-            if values.shape == shape:
-                return values
+            if values.shape in (shape, (*shape, 1)) or (*values.shape, 1) == shape:  # a column is as good as a vector
+                return values.reshape(shape)
             got = "None" if given is None else f"the shape {values.shape}"
         raise InputError(f"{self.name}: {method} returned {got}{remedy}")
 
@@ -66,9 +68,10 @@ class PluginModel:
         # A worker may see none of the files that the constructor read, so it only runs again if it must.
         try:
             return vars(self) | {"own": cloudpickle.dumps(self.own)}
-        except Exception:
+        except (Exception, SystemExit):
             return vars(self) | {"own": None}
 
+    @exit_as_error
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if state["own"] is None:

@@ -11,6 +11,7 @@ from dist_lem.contract.charts import Chart, Plot, Series
 from dist_lem.contract.problem import Metrics, Tables
 from dist_lem.errors import InputError, shown
 from dist_lem.job.plugins.binding import users_code
+from dist_lem.job.plugins.exits import exit_as_error
 from dist_lem.job.plugins.model import PluginModel
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ MOST_CHARTS = 50  # each takes a few tenths of a second to draw
 MOST_LINES = 50  # of one chart; a legend holds no more
 
 
+@exit_as_error
 def metrics(model: PluginModel, x: Array) -> Metrics:
     """Return the user's figures for one point as plain values, which a column can hold."""
     checked: Metrics = {}
