@@ -109,14 +109,30 @@ def _default_of(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
     default = field.get_default(call_default_factory=True)
-    return "-" if default is None else shown(default)
+    if isinstance(default, Options):
+        default = default.model_dump(by_alias=True, exclude_none=True)
+    if default is None or default == {}:
+        return "-"
+    return _as_toml(default)
+
+
+def _as_toml(value: object) -> str:
+    """Return a value on one line of TOML."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_as_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_as_toml, value)) + "]"
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    return shown(value)
 
 
 def _meaning_of(field: FieldInfo) -> str:
     """Return an option's description, followed by its choices if it has a fixed few."""
     meaning = "" if field.description is None else field.description
     if get_origin(field.annotation) is Literal:
-        meaning += ": " + ", ".join(get_args(field.annotation))
+        choices = ", ".join(map(str, get_args(field.annotation)))
+        meaning = f"{meaning}: {choices}" if meaning else choices
     return meaning
 
 

@@ -2,14 +2,18 @@
 
 import json
 import os
+import re
 import shutil
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 from support import command, market_job, write_job
 
 import dist_lem
+from dist_lem.algorithms import ALGORITHMS
+from dist_lem.problems import PROBLEMS
 
 
 def imported(*arguments):
@@ -76,6 +80,16 @@ def test_a_dry_run_counts_and_writes_nothing(cli):
 def test_list(cli):
     assert all(word in cli("list").stdout for word in ("contract-market", "six-aggregators", "exact"))
     assert "target-to-best/1" in cli("list", "de").stdout
+
+
+@pytest.mark.parametrize("kind", [*PROBLEMS, *ALGORITHMS, "islands", "exact", "heuristic"])
+def test_every_default_is_listed_as_a_job_would_spell_it(cli, kind):
+    _, heading, _, *rows = cli("list", kind).stdout.partition("\n\n")[0].splitlines()
+    column = slice(heading.index("default"), heading.index("meaning"))
+    defaults = {row[column].strip() for row in rows}
+    assert defaults
+    for default in defaults - {"-", "", "required"}:
+        assert tomllib.loads(f"key = {default}") and not re.search(r"None|\.\.\.", default)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
