@@ -62,6 +62,22 @@ def best_first(excess: Array, cost: Array) -> Array:
     return np.lexsort((cost, excess))
 
 
+def tie_levels(values: Array, sizes: Array) -> Array:
+    """Number each column's finite values upwards from 0, with one number for those that differ by rounding alone.
+
+    `sizes` holds how large the figures were that each value was worked out from. A value is only measured against
+    its neighbour, so that one huge result does not make all the others look alike.
+    """
+    order = np.argsort(values, axis=0, kind="stable")
+    rises = np.diff(np.take_along_axis(values, order, axis=0), axis=0)
+    sorted_sizes = np.take_along_axis(sizes, order, axis=0)
+    rounding = 10.0**-TIED_DIGITS * np.minimum(sorted_sizes[:-1], sorted_sizes[1:])
+
+    levels = np.zeros(values.shape)
+    np.put_along_axis(levels, order[1:], np.cumsum(rises > rounding, axis=0), axis=0)
+    return levels
+
+
 def ranks_of(excess: Array, objective: Array) -> Array:
     """Rank the results within each column, from 1 for the best. Tied results share the mean of their ranks.
 
@@ -71,9 +87,9 @@ def ranks_of(excess: Array, objective: Array) -> Array:
     from scipy.stats import rankdata
 
     feasible = (excess == 0) & np.isfinite(objective)
-    sizes = np.where(feasible, np.abs(objective), 0.0)
-    rounded = (np.where(feasible, objective, 0.0) / sizes.max(axis=0, initial=1e-300)).round(TIED_DIGITS)
-    by_objective = rankdata(np.where(feasible, rounded, np.inf), axis=0)
+    known_objective = np.where(feasible, objective, 0.0)
+    levels = tie_levels(known_objective, sizes=np.abs(known_objective))
+    by_objective = rankdata(np.where(feasible, levels, np.inf), axis=0)
 
     known_excess = np.where(excess > 0, excess, np.inf)
     by_excess = rankdata(np.where(feasible, -1, known_excess), axis=0)

@@ -13,7 +13,7 @@ LEAST_PAIRS = 6  # with fewer, even a clean sweep has p > ALPHA
 LEAST_PROBLEMS = 5  # for the chi-squared approximation of Friedman's test
 LEAST_FOR_INTERVAL = 3  # two values resample to only three different means
 RESAMPLES = 2000  # which leaves 50 beyond each end of an interval
-MOST_PAIRS_ENUMERATED = 13  # SciPy's own exact test with ties takes a call for each permutation up to here
+MOST_EXACT_STEPS = 10_000_000  # of the exact test: about 10 ms, which is enough for any 270 pairs
 RESAMPLED_AT_ONCE = 4_000_000  # values, 32 MB
 
 
@@ -44,22 +44,33 @@ def signed_rank(differences: Array) -> SignedRankTest:
     differences = differences[differences != 0]
     if not len(differences):
         return SignedRankTest(statistic=0.0, p=1.0, effect=0.0)
-    signed_ranks = np.sign(differences) * stats.rankdata(np.abs(differences))
-    if len(signed_ranks) <= MOST_PAIRS_ENUMERATED:
-        p = _share_of_signs_as_extreme(signed_ranks)
-    else:
-        p = float(stats.wilcoxon(signed_ranks).pvalue)
-    total = np.abs(signed_ranks).sum()
-    balance = signed_ranks.sum()
-    return SignedRankTest(statistic=(total - abs(balance)) / 2, p=p, effect=balance / total)
+    ranks = stats.rankdata(np.abs(differences))
+    won = float(ranks[differences > 0].sum())
+    lost = float(ranks[differences < 0].sum())
+    statistic = min(won, lost)
+    p = min(2 * _chance_of_at_most(statistic, ranks), 1.0)
+    return SignedRankTest(statistic, p, effect=(won - lost) / (won + lost))
 
 
-def _share_of_signs_as_extreme(signed_ranks: Array) -> float:
-    """Return the exact p: the share of all ways to sign the ranks whose sum is at least as far from 0."""
-    pairs = len(signed_ranks)
-    bits = (np.arange(2**pairs)[:, None] >> np.arange(pairs)) & 1
-    sums = (1 - 2 * bits) @ signed_ranks
-    return float((np.abs(sums) >= abs(signed_ranks.sum())).mean())
+def _chance_of_at_most(rank_sum: float, ranks: Array) -> float:
+    """Return the chance that the ranks that win a fair toss each add up to no more than `rank_sum`.
+
+    This is exact with ties too, where SciPy's `wilcoxon` turns to a normal curve from 14 pairs on.
+    """
+    # Every sum is a multiple of one step. Tied ranks may end in a half, so they are doubled to find it.
+    step = np.gcd.reduce(np.round(2 * ranks).astype(np.int64)) / 2
+    weights = np.round(ranks / step).astype(np.int64)
+    limit = round(rank_sum / step)
+    if len(weights) * limit > MOST_EXACT_STEPS:
+        spread = np.sqrt((ranks**2).sum()) / 2
+        return float(stats.norm.cdf(rank_sum + step / 2, loc=ranks.sum() / 2, scale=spread))
+
+    chance_of_sum = np.zeros(limit + 1)
+    chance_of_sum[0] = 1.0
+    for weight in weights.tolist():
+        chance_of_sum /= 2
+        chance_of_sum[weight:] += chance_of_sum[:-weight]  # NumPy reads an overlapping slice before it writes
+    return float(chance_of_sum.sum())
 
 
 def holm(p: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dist_lem.arrays import Array
-from dist_lem.comparison.order import TIED_DIGITS, ranks_of
+from dist_lem.comparison.order import ranks_of, tie_levels
 from dist_lem.comparison.statistics import ALPHA, LEAST_PAIRS, LEAST_PROBLEMS, family_size, friedman, holm, signed_rank
 from dist_lem.report.standings import Standings
 
@@ -79,9 +79,10 @@ def _with_holm_correction(family: pd.DataFrame) -> pd.DataFrame:
 
 
 def _leads(best_trials: pd.DataFrame, rival_trials: pd.DataFrame) -> Array:
-    """Return by how much the best wins on each seed on which neither failed. A loss is negative.
+    """Return the best's lead on each seed on which neither failed. A loss is negative.
 
-    A feasible trial leads an infeasible one by infinity, and two infeasible trials tie.
+    Only the leads' order counts, so they are numbered from 1, and those of one size get one number. A feasible trial
+    leads an infeasible one by infinity, and two infeasible trials tie.
     """
     pairs = pd.merge(
         best_trials[~best_trials["failed"]],
@@ -90,24 +91,15 @@ def _leads(best_trials: pd.DataFrame, rival_trials: pd.DataFrame) -> Array:
         suffixes=("_best", "_rival"),
     )
     feasible = pairs[["feasible_best", "feasible_rival"]].to_numpy().T  # (2, pairs)
-    both_feasible = feasible.all(axis=0)
-    extra_cost = np.where(both_feasible, _extra_cost_of_rival(pairs), 0.0)
+    objective = pairs[["objective_best", "objective_rival"]].to_numpy(float).T
+    best_rank, rival_rank = ranks_of(np.where(feasible, 0.0, np.inf), objective)
+    sign = np.sign(rival_rank - best_rank)
 
-    excess = np.where(feasible, 0.0, np.inf)
-    cost = np.array([np.zeros(len(pairs)), extra_cost])
-    best_rank, rival_rank = ranks_of(excess, cost)
-
-    margin = np.where(both_feasible, np.abs(extra_cost), np.inf)
-    return np.select([best_rank < rival_rank, best_rank > rival_rank], [margin, -margin], default=0.0)
-
-
-def _extra_cost_of_rival(pairs: pd.DataFrame) -> Array:
-    """Return the rival's objective less the best's, as a share of the largest objective and without rounding error."""
-    largest = pairs[["objective_best", "objective_rival"]].abs().max(axis=None)
-    if largest == 0:
-        return np.zeros(len(pairs))
-    extra_cost = (pairs["objective_rival"] - pairs["objective_best"]) / largest
-    return extra_cost.round(TIED_DIGITS).to_numpy()
+    margin = np.where(sign == 0, 0.0, np.inf)
+    is_measured = feasible.all(axis=0) & (sign != 0)
+    measured = objective[:, is_measured]
+    margin[is_measured] = 1 + tie_levels(np.abs(measured[1] - measured[0]), sizes=np.abs(measured).max(axis=0))
+    return sign * margin
 
 
 def friedman_ranking(standings: Standings) -> Ranking | None:

@@ -1,5 +1,7 @@
 """Against worked examples from textbooks."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -34,6 +36,37 @@ def test_wilcoxon_with_ties_zeros_and_an_infinite_lead():
     expected = stats.wilcoxon(differences, method=stats.PermutationMethod(n_resamples=np.inf)).pvalue
     assert signed_rank(np.where(differences == 50, np.inf, differences)).p == pytest.approx(expected)
     assert signed_rank(np.zeros(8)) == (0, 1, 0)
+
+
+def test_wilcoxon_with_wins_and_losses_of_one_size_is_the_sign_test():
+    assert signed_rank(np.array([1.0] * 11 + [-1.0] * 3)).p == pytest.approx(0.0574, abs=5e-5)
+    for wins, losses in ((60, 40), (530, 470), (5100, 4900)):
+        p = signed_rank(np.array([1.0] * wins + [-1.0] * losses)).p
+        assert p == pytest.approx(stats.binomtest(wins, wins + losses).pvalue, rel=1e-3)
+
+
+@pytest.mark.parametrize("pairs", range(1, 17))
+def test_wilcoxon_with_ties_equals_counting_every_way_to_sign_the_ranks(pairs):
+    signs = np.array(list(itertools.product([-1, 1], repeat=pairs)))
+    rng = np.random.default_rng(pairs)
+    for sizes in (2, 5, 1000):
+        differences = rng.integers(1, 1 + sizes, pairs) * rng.choice([-1.0, 1, 1], pairs)
+        ranks = stats.rankdata(np.abs(differences))
+        expected = (np.abs(signs @ ranks) >= abs(np.sign(differences) @ ranks)).mean()
+        assert signed_rank(differences).p == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(("pairs", "method"), [(45, "exact"), (2000, "approx")])
+def test_wilcoxon_on_many_pairs_equals_scipys(pairs, method):
+    differences = np.random.default_rng(1).normal(0.05, 1, pairs)
+    expected = stats.wilcoxon(differences, method=method, correction=True).pvalue
+    assert signed_rank(differences).p == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("violation", [0, 1])
+def test_a_huge_objective_does_not_tie_the_others(violation):
+    excess, objective = np.array([[0, 0, violation, 0]]).T, np.array([[1.002, 1.001, 1e12, 1.003]]).T
+    assert ranks_of(excess, objective).ravel().tolist() == [2, 1, 4, 3]
 
 
 def test_holm():

@@ -63,6 +63,46 @@ def test_the_answer_and_the_tests_count_infeasible_and_failed_trials():
         assert words in run.answer
 
 
+class Listed:
+    """The first gene is the objective, and the second is the violation."""
+
+    lower, upper = (0, 0), (1e12, 1)
+
+    def evaluate(self, x):
+        return x[:, 0], x[:, 1]
+
+
+class Reciting(Scripted):
+    """Ends at the point that is listed for its replicate."""
+
+    def __init__(self, setting, points):
+        self.x = [points[setting.seed.spawn_key[0]]]
+
+
+def recited(**points_by_label):
+    algorithms = [{"kind": Reciting, "label": label, "points": points} for label, points in points_by_label.items()]
+    trials = len(algorithms[0]["points"])
+    return {"trials": trials, "problem": Listed(), "budget": {"evaluations": 1}, "algorithm": algorithms}
+
+
+@pytest.mark.parametrize("violation", [0, 1])
+def test_one_huge_objective_hides_no_win(violation):
+    best = [[1 + n / 100, 0] for n in range(20)]
+    rival = [[1e12, violation]] + [[1.5 + n / 100, 0] for n in range(1, 20)]
+    test = sweep(recited(a=best, b=rival)).tables["comparisons"].iloc[0]
+    assert (test["wins"], test["losses"], test["p"]) == (20, 0, 2 / 2**20)
+
+    raced = sweep(recited(a=best, b=rival, c=[[1e12, violation]] * 20) | {"racing": True}, "raced")
+    plain = sweep(recited(a=best, b=[[3, violation], *rival[1:]], c=[[3, violation]] * 20) | {"racing": True}, "plain")
+    assert raced.summary["trials"].tolist() == plain.summary["trials"].tolist() and len(raced.trials) < 40
+
+
+def test_leads_of_one_size_are_tied_in_spite_of_rounding():
+    best = [[1 + n * 7.3, 0] for n in range(14)]
+    rival = [[objective + (0.1 if n < 11 else -0.1), 0] for n, (objective, _) in enumerate(best)]
+    assert sweep(recited(a=best, b=rival)).tables["comparisons"]["p"][0] == pytest.approx(0.0574, abs=5e-5)
+
+
 def test_too_few_trials_are_not_tested():
     run = sweep(scripted(5, a={}, b={"level": 0.2}))
     assert "too few trials" in run.answer and "comparisons" not in run.tables
