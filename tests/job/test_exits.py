@@ -67,7 +67,7 @@ DE = {"kind": "de", "population": 4}
 def job_of(leaves="", algorithm=DE, **run):
     Path("mine.py").write_text(SOURCE)
     problem = {"kind": "mine.py:Bowl", "leaves": leaves}
-    return {"problem": problem, "algorithm": algorithm, "budget": {"evaluations": 40}, "run": run}
+    return {"problem": problem, "algorithm": algorithm, "budget": {"evaluations": 200}, "run": run}
 
 
 def islands(leaves):
@@ -76,7 +76,7 @@ def islands(leaves):
 
 def assert_failed_by_exit(job, out="run", cpus=1):
     (error,) = sweep(job, out, cpus=cpus).trials["error"]
-    assert error.startswith("PluginExit: the plug-in called sys.exit(3)") and "mine.py" in error
+    assert error.startswith("PluginExit: the plug-in called sys.exit(3)") and "in reach" in error
 
 
 @pytest.mark.parametrize(
