@@ -38,6 +38,22 @@ _TIME = re.compile(
     r"(?::[0-5]\d(?:\.\d+)?)?"  # seconds, which are ignored
     r"\s*(?:(?P<half>[ap])\.?m)?"  # am, p.m.
 )
+# Times without a colon count only if they are all that the cell has beside its date.
+_LEAD = r"[\st,_:]*(?:klo?\.?\s*)?"  # "kl." is Scandinavian for "o'clock"
+_HOUR_RANGE = re.compile(  # 13 - 14, 13h-14h, 13.00-13.15
+    rf"{_LEAD}(?P<hour>[0-2]?\d)(?:\.(?P<minute>[0-5]\d))?\s*h?\s*(?:[-–—]|to|bis)\s*"
+    r"(?P<last>[0-2]?\d)(?:\.\d\d)?\s*(?:h|uhr|[ab*])?\s*"
+)
+_HOUR_OF_HALF_A_DAY = re.compile(rf"{_LEAD}(?P<hour>1?\d)\s*(?P<half>[ap])\.?m\.?\s*")  # 1 pm
+_TIME_AFTER_A_DATE = re.compile(  # 13, 13.00, 1300, and 02* for a repeated hour
+    rf"{_LEAD}(?P<hour>[0-2]?\d)(?:\.?(?P<minute>[0-5]\d)(?:\.?[0-5]\d)?)?\s*(?:[a-z]{{1,3}}|\*)?\s*"
+)
+_LONGEST_HOUR_RANGE = 2  # "01-03" spans a skipped hour; a longer one is more likely a month and a day
+_DIGITS_ONLY = re.compile(r"^((?:19|20)\d{6})(?=(?:\d\d){1,3}[a-z]{0,3}$)")  # the date of 202405121300
+_OFFSET = re.compile(  # Z, UTC, +02:00. After a time without seconds or a T, "-05:00" is the end of a range
+    r"(?:\d ?(?:z|utc|gmt)|(?:\d ?(?:utc|gmt)?(?=\+)|(?::\d\d:\d\d(?:\.\d+)?|t\d\d:\d\d|utc|gmt) ?(?=-))"
+    r"(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)(?![\w:+-])"
+)
 
 
 class Dates(NamedTuple):
@@ -54,6 +70,9 @@ class Moment(NamedTuple):
     minute: int | None  # from midnight, as written: a time zone is not applied
 
 
+NO_MOMENT = Moment(None, None)
+
+
 def read_moment(cell: object) -> Moment:
     """Return the date and time in a cell. Of an interval, such as "13:00 - 14:00", that is its start."""
     if isinstance(cell, datetime.timedelta):
@@ -61,14 +80,35 @@ def read_moment(cell: object) -> Moment:
     if isinstance(cell, datetime.datetime):
         cell = cell + _HALF_A_SECOND  # a workbook may hold 13:00 as 12:59:59.999
     elif not isinstance(cell, str | datetime.date | datetime.time):
-        return Moment(None, None)
+        return NO_MOMENT
 
-    text = str(cell).casefold()[:_LONGEST_CELL]
+    text = _DIGITS_ONLY.sub(r"\1 ", str(cell).casefold()[:_LONGEST_CELL])
     written = _find_date(text)
     if written is None:
         return Moment(None, _find_minute(text, 0))
     dates = written.dates if any(written.dates) else None
     return Moment(dates, _find_minute(text, written.end))
+
+
+def utc_offset(cell: object) -> int | None:
+    """Return the minutes by which a cell says that its time is ahead of UTC, or None if it does not say."""
+    found = _OFFSET.search(str(cell).casefold()[:_LONGEST_CELL])
+    if found is None:
+        return None
+    minutes = HOUR * int(found["hours"] or 0) + int(found["minutes"] or 0)
+    return -minutes if found["sign"] == "-" else minutes
+
+
+def end_of_range(cell: object) -> str | None:
+    """Return the second time of a cell such as "13:00 - 14:00" or "13-14" as written, or None if it has none."""
+    text = str(cell).casefold()[:_LONGEST_CELL]
+    written = _find_date(text)
+    start = written.end if written else 0
+    hours = _HOUR_RANGE.fullmatch(text, start)
+    if hours:
+        return hours["last"]
+    times = [found[0] for found in _TIME.finditer(text, start)]
+    return times[1] if len(times) > 1 else None
 
 
 class _WrittenDate(NamedTuple):
@@ -120,16 +160,29 @@ def _date(written_year: str, month: int, day: int) -> datetime.date | None:
 
 def _find_minute(text: str, start: int) -> int | None:
     """Return the first time in the text from `start` on, in minutes from midnight, or None if there is none."""
-    found = _TIME.search(text, start)
+    found = _TIME.search(text, start) or _find_time_without_colon(text, start)
     if found is None:
         return None
-    hour = int(found["hour"])
-    if found["half"] == "a":
+    parts = found.groupdict()
+    hour = int(parts["hour"])
+    if parts.get("half") == "a":
         hour = hour % 12
-    elif found["half"] == "p":
+    elif parts.get("half") == "p":
         hour = hour % 12 + 12
-    days = int(found["days"] or 0)
-    return DAY * days + HOUR * hour + int(found["minute"])
+    days = int(parts.get("days") or 0)
+    return DAY * days + HOUR * hour + int(parts.get("minute") or 0)
+
+
+def _find_time_without_colon(text: str, start: int) -> re.Match[str] | None:
+    """Return the range of hours or the hour that the text is from `start` on, which is 0 if it has no date."""
+    hours = _HOUR_RANGE.fullmatch(text, start)
+    if hours:
+        length = (int(hours["last"]) - int(hours["hour"])) % 24
+        return hours if length <= _LONGEST_HOUR_RANGE and int(hours["hour"]) < 24 else None
+    found = _HOUR_OF_HALF_A_DAY.fullmatch(text, start)
+    if found is None and start > 0:
+        return _TIME_AFTER_A_DATE.fullmatch(text, start)
+    return found
 
 
 def date_order(moments: Iterable[Moment], day: datetime.date | None) -> int | None:

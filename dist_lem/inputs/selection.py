@@ -21,6 +21,12 @@ def letters_of(text: str) -> str:
     return "".join(re.findall(r"[^\W_]+", folded(text)))
 
 
+def words_of(heading: str) -> list[str]:
+    """Return a heading's words, folded. Capitals may part them, as in "HourUTC"."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", heading)
+    return re.findall(r"[^\W_]+", folded(parted))
+
+
 def places_headed(name: str, headings: Sequence[str]) -> list[int]:
     """Return the places of the headings that fit a name best: as written, by their letters, or up to a bracket."""
     spellings: list[Callable[[str], str]] = [str.strip, letters_of]
@@ -29,8 +35,12 @@ def places_headed(name: str, headings: Sequence[str]) -> list[int]:
         places = [place for place, heading in enumerate(headings) if wanted and spelling(heading) == wanted]
         if places:
             return places
-    stems = [letters_of(re.split(r"[(\[]", heading)[0]) for heading in headings]
-    return [place for place, stem in enumerate(stems) if stem and stem == letters_of(name)]
+    return [place for place, heading in enumerate(headings) if letters_of(name) in _stems(heading)]
+
+
+def _stems(heading: str) -> set[str]:
+    """Return the letters that a heading has before each of its brackets."""
+    return {letters_of(heading[: bracket.start()]) for bracket in re.finditer(r"[(\[]", heading)} - {""}
 
 
 def place_headed(name: str, headings: Sequence[str]) -> int:

@@ -45,14 +45,15 @@ _LONG_HUNDREDTHS = word_set(
 _HUNDREDTHS = _LONG_HUNDREDTHS | word_set("c ct cts cnt snt p gbx rp gr ore oere hal bani")
 _WORDS_FOR_PRICE = word_set("price prices preis prix pris prijs precio prezzo cena cost rate tariff spot")
 
-_ENERGY = re.compile(r"(?<![^\W\d_])(?P<prefix>[kmg]?)w[ ·-]?h(?:rs?|ours?)?(?![^\W_])")  # kWh, MWHr, MW h
+_ENERGY = re.compile(r"(?<![^\W\d_])(?P<prefix>[kmg]?)w[ ·-]?h(?:rs?|ours?|el?)?(?![^\W_])")  # kWh, MWHr, MWhe
 _PER = re.compile(r"(?:/|(?<![^\W_])(?:per|pro|pr\.?|par|por|je))[ _]*$")
-_MONEY = r"[^\s_()\[\],;:/|-]+"
+_MONEY = r"(?<![^\s_()\[\],;:/|-])[^\s_()\[\],;:/|-]+"  # a word, which may hold signs and points
 _MONEY_PER_ANYTHING = re.compile(rf"(?P<money>{_MONEY}) ?(?:/| per ) ?(?P<per>{_MONEY})")
-_GLUED_UNIT = re.compile(r"(?:[kKMG]?Wh|[kMG]WH|[kKMG]W|[kKM]V[Aa][Rr]?)(?![a-z])")  # as in "kWhDelivered"
+_GLUED_UNIT = re.compile(r"(?:[kKMG]?Wh|[kMG]WH|[kKMG]W(?!H)|[kKM]V[Aa][Rr]?)(?![a-z])")  # as in "kWhDelivered"
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"[^\W_]+|¢")
-_SMALL_PER_WHOLE = 100
+
+IMPLAUSIBLE_PER_MWH = 1  # prices that all stay below it are more likely for a kWh
 
 
 class UnknownUnit(Exception):
@@ -65,10 +66,20 @@ class PriceUnit(NamedTuple):
     energy: str  # a key of UNITS, such as "kwh"
     in_hundredths: bool  # cents, pence, øre and the like
 
+    @property
+    def parts(self) -> int:
+        """How many of its money make a whole unit of the currency."""
+        return 100 if self.in_hundredths else 1
+
+    @property
+    def name(self) -> str:
+        """The unit in words, such as "hundredths for a kWh"."""
+        energy = {"wh": "Wh", "kwh": "kWh", "mwh": "MWh", "gwh": "GWh"}[self.energy]
+        return f"{'hundredths' if self.in_hundredths else 'prices'} for a {energy}"
+
     def factor_to(self, energy: str) -> float:
         """Return the factor to a price in whole units of the currency for that energy, such as "MWh"."""
-        factor = UNITS[energy.casefold()].size / UNITS[self.energy].size
-        return factor / _SMALL_PER_WHOLE if self.in_hundredths else factor
+        return UNITS[energy.casefold()].size / UNITS[self.energy].size / self.parts
 
 
 def price_unit(heading: str) -> PriceUnit | None:
@@ -103,11 +114,22 @@ def stated_unit(heading: str) -> str | None:
 
 def is_unit(text: str) -> bool:
     """Say whether a cell is a unit and nothing else, such as "kW", "[€/MWh]" or "EUR"."""
-    bare = _spelt_out(text).strip("()[] ")
+    bare = _spelt_out(text).strip("()[] ").removeprefix("in ")
     if bare in UNITS or bare in OTHER_UNITS or _is_currency(bare):
         return True
     ratio = _MONEY_PER_ANYTHING.fullmatch(bare)
     return ratio is not None and (is_money(ratio["money"]) or _is_quantity(ratio["per"]))
+
+
+def price_units_in(text: str) -> list[str]:
+    """Return what free text, such as a title, has in the shape of a price's unit, as in "Prices in øre/kWh"."""
+    ratios = _MONEY_PER_ANYTHING.finditer(unicodedata.normalize("NFKC", text))
+    return [
+        ratio[0].strip(".")
+        for ratio in ratios
+        if is_money(ratio["money"].casefold())
+        and (_ENERGY.match(ratio["per"].casefold()) or _is_quantity(ratio["per"].casefold().strip(".")))
+    ]
 
 
 def _spelt_out(heading: str) -> str:

@@ -211,3 +211,18 @@ def test_parquet_cells_that_hold_lists():
     assert read(file="t.parquet", where={"tags": "[1]"})["slot"] == [1]
     with pytest.raises(InputError, match=r'row 1, column "tags": "\[1\]" is not a number'):
         read(file="t.parquet", columns_of_job={"slot": "tags"})
+
+
+@pytest.mark.parametrize(("heading", "units"), [("Load", ";;MW"), ("load", "-;[1];[MW]"), ("Load (AC)", "text;#;(MW)")])
+def test_a_row_of_units_below_the_headings(heading, units):
+    text = f"Export\nname;slot;{heading}\n{units}\n007;1;1,2505\nÉvora;2;-0,003\n"
+    assert read(text) == read(text, columns_of_job={"load_kw": heading}) == EXPECTED
+
+
+def test_prices_that_look_like_those_for_a_kwh_get_a_notice(caplog):
+    columns = [Column("price", unit="/MWh")]
+    read("price\n0.25\n40", columns=columns)
+    read("price (EUR/MWh)\n0.25", columns=columns)
+    assert not caplog.text
+    read("price\n0.25", columns=columns)
+    assert "a thousand times too small" in caplog.text

@@ -7,124 +7,114 @@
 The dates and times may be in columns of their own, or give way to a count of periods, or be absent.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.cells import Row, text_of
-from dist_lem.inputs.clock import Clock
-from dist_lem.inputs.moments import Moment, read_moment
 from dist_lem.inputs.numbers import is_missing, read_both_ways
-from dist_lem.inputs.series.block import Block, TimeColumns, find_block, find_time_columns
-from dist_lem.inputs.series.choosing import choose_day, choose_name
-from dist_lem.inputs.series.periods import find_periods
+from dist_lem.inputs.selection import folded
+from dist_lem.inputs.series.block import Block, find_block
+from dist_lem.inputs.series.choosing import Name, choose_name, choose_rows, fitting_names, place_named
+from dist_lem.inputs.series.day import find_day
 from dist_lem.inputs.series.records import SeriesCells, SeriesFile
+from dist_lem.inputs.series.timing import find_timing
 
 ROWS_SEARCHED_FOR_A_NUMBER = 500  # a column may begin with days of no values, but a year of words is not searched
+
+
+class _Choice(NamedTuple):
+    """A column of values, and the rows that belong to the series."""
+
+    block: Block
+    place: int
+    heading: str
 
 
 def cells_down(rows: list[Row], source: SeriesFile) -> SeriesCells:
     """Return the cells of the column and the day that the job asks for, in the order of time."""
     block = find_block(rows)
-    time_columns = find_time_columns(block)
-    names = _value_columns(block, time_columns, source.column)
-    chosen = choose_name(names, source.column)
     _check_width(block)
-    all_days = block.column(chosen)
+    block = block.with_rows(choose_rows(block.rows, block.names, source.where))
+    timing = find_timing(block, source)
+    not_values = timing.places | {place_named("where", heading, block.names) for heading in source.where}
+    choice = _choose_values(block, not_values, source.column)
+    if choice.block is not block:
+        block = choice.block
+        timing = find_timing(block, source)
 
-    day = source.date
-    if time_columns.dates:
-        day, indices = choose_day(_read_dates(block, time_columns.dates[0]), source.date)
-        block = block.only(indices)
-
-    clock: Clock | None
-    time_column = _varying_time_column(block, time_columns)
-    if time_column is None:
-        if time_columns.counters:
-            _check_counting(block, time_columns.counters[0])
-        clock = Clock.of_day(len(block.rows))
-    else:
-        times = np.array(_read_times(block, time_column))
-        blank = np.array([is_missing(cell) for cell in block.column(chosen)])
-        clock, indices = find_periods(times, blank, day, whole_day=bool(time_columns.dates))
-        block = block.only(indices)
-
+    all_days = block.column(choice.place)
+    blank = np.array([is_missing(cell) for cell in all_days])
+    day = find_day(block, timing, blank, source)
+    day_rows = [block.rows[index] for index in day.indices]
     return SeriesCells(
-        heading=names[chosen],
-        cells=block.column(chosen),
-        places=[f"row {row.number}" for row in block.rows],
+        heading=choice.heading,
+        cells=[row.cell(choice.place) for row in day_rows],
+        places=[f"row {row.number}" for row in day_rows],
         all_days=all_days,
-        clock=clock,
-        day=day,
+        beside=[cell for row in day_rows for place, cell in enumerate(row.cells) if place not in timing.places],
+        notes=[*block.notes, *(block.heading(place) for place in sorted(timing.places))],
+        clock=day.clock,
+        day=day.date,
+        timed_by=day.timed_by,
     )
 
 
-def _value_columns(block: Block, time_columns: TimeColumns, wanted: str | None) -> dict[int, str]:
-    """Return the names of the columns to choose from, by their places.
-
-    If the job wants none by name, only columns with numbers count.
-    """
-    taken = {*time_columns.dates, *time_columns.times, *time_columns.counters}
-    places = [place for place in range(block.width) if place not in taken]
+def _choose_values(block: Block, not_values: set[int], wanted: str | None) -> _Choice:
+    """Return the column that the job wants. In a file with a row for each place, it may name a place instead."""
+    places = [place for place in range(len(block.names)) if place not in not_values]
+    names = {place: Name(block.names[place].parts or (block.heading(place),)) for place in places}
+    with_numbers = {place: name for place, name in names.items() if _has_numbers(block, place)}
+    with_words = [place for place in places if place not in with_numbers and _has_words(block, place)]
+    without_words = {place: name for place, name in names.items() if place not in with_words}
     if not wanted:
-        first_rows = block.rows[:ROWS_SEARCHED_FOR_A_NUMBER]
-        places = [place for place in places if any(read_both_ways(row.cell(place)).is_number for row in first_rows)]
-    return {place: block.headings[place] or f"column {place + 1}" for place in places}
+        place = choose_name(_without_row_numbers(block, with_numbers), None)
+        return _Choice(block, place, block.heading(place))
+
+    if not fitting_names(without_words, wanted):
+        for label_place in with_words:
+            labels = {cell for cell in set(block.column(label_place)) if folded(text_of(cell)) == folded(wanted)}
+            if labels:
+                return _choose_by_label(block, label_place, text_of(min(map(str, labels))), with_numbers)
+    place = choose_name(without_words if fitting_names(without_words, wanted) else names, wanted)
+    return _Choice(block, place, block.heading(place))
+
+
+def _choose_by_label(block: Block, label_place: int, label: str, with_numbers: dict[int, Name]) -> _Choice:
+    """Return the rows that have that label, with their one column of numbers."""
+    if len(with_numbers) != 1:
+        listed = ", ".join(shown(name.text) for name in with_numbers.values()) or "nothing with numbers"
+        raise InputError(
+            f"{shown(label)} names rows, which hold {listed}. Choose one of those with `column`, and the rows with "
+            f"where = {{ {shown(block.heading(label_place))} = {shown(label)} }}."
+        )
+    (place,) = with_numbers
+    rows = [row for row in block.rows if folded(text_of(row.cell(label_place))) == folded(label)]
+    return _Choice(block.with_rows(rows), place, f"{block.heading(place)} of {label}")
+
+
+def _has_numbers(block: Block, place: int) -> bool:
+    return any(read_both_ways(row.cell(place)).is_number for row in block.rows[:ROWS_SEARCHED_FOR_A_NUMBER])
+
+
+def _has_words(block: Block, place: int) -> bool:
+    return not all(is_missing(row.cell(place)) for row in block.rows[:ROWS_SEARCHED_FOR_A_NUMBER])
+
+
+def _without_row_numbers(block: Block, names: dict[int, Name]) -> dict[int, Name]:
+    """Leave out a first column without a heading beside columns with one, which is how pandas writes its index."""
+    if block.headed_width is None or block.names[0].parts or len(names) == 1:
+        return names
+    return {place: name for place, name in names.items() if place != 0}
 
 
 def _check_width(block: Block) -> None:
     """Refuse values to the right of the last heading, which is where a decimal comma without quotes pushes them."""
-    if not block.header:
+    if block.headed_width is None:
         return
-    for place in range(len(block.header), block.width):
-        if any(text_of(cell) for cell in block.column(place)):
-            raise InputError("its rows have more cells than there are headings. Put quotes around decimal commas.")
-
-
-def _varying_time_column(block: Block, time_columns: TimeColumns) -> int | None:
-    """Return the first column whose times differ within the day, or None if the rows have no times.
-
-    A workbook's plain date has a time too, but it is always midnight.
-    """
-    for place in time_columns.times:
-        minutes = {read_moment(cell).minute or 0 for cell in block.column(place)}
-        if len(minutes) > 1:
-            return place
-    if time_columns.dates:  # its first row may be a midnight that is written as a date alone
-        place = time_columns.dates[0]
-        if len({read_moment(cell).minute for cell in block.column(place)}) > 1:
-            return place
-    return None
-
-
-def _read_dates(block: Block, place: int) -> list[Moment]:
-    """Return the moments in a column of dates. A bare 00:00 passes, and so does the last row, which may be a total."""
-    moments = [read_moment(cell) for cell in block.column(place)]
-    for row, moment in zip(block.rows[:-1], moments[:-1], strict=True):
-        if moment.dates is None and moment.minute != 0:
-            raise _unreadable(row, place, "date")
-    return moments
-
-
-def _read_times(block: Block, place: int) -> list[int]:
-    """Return the minutes in a column of times. A date alone is midnight, and the last row may be a total."""
-    moments = [read_moment(cell) for cell in block.column(place)]
-    for row, moment in zip(block.rows[:-1], moments[:-1], strict=True):
-        if moment.dates is None and moment.minute is None:
-            raise _unreadable(row, place, "time")
-    return [moment.minute or 0 for moment in moments]
-
-
-def _unreadable(row: Row, place: int, what: str) -> InputError:
-    return InputError(f"row {row.number}: {shown(row.cell(place))} is not a {what}. Write it as 2024-05-12 13:00.")
-
-
-def _check_counting(block: Block, place: int) -> None:
-    """Refuse a column of periods that does not count up by ones, from 0 or from 1."""
-    numbers = [read_both_ways(cell).point for cell in block.column(place)]
-    first = 0 if numbers[0] == 0 else 1
-    for index, row in enumerate(block.rows):
-        expected = first + index
-        if numbers[index] != expected:
+    for row in block.rows:
+        if any(text_of(cell) for cell in row.cells[block.headed_width :]):
             raise InputError(
-                f"row {row.number}: period {expected} is missing or out of order. Give each once, in order."
+                f"row {row.number} has more cells than there are headings. Put quotes around decimal commas."
             )

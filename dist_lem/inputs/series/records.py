@@ -1,19 +1,22 @@
 """The series that a job asks for, its cells in the file, and the series that is read from them."""
 
 import datetime
-import re
+import zoneinfo
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from dist_lem.arrays import Array
 from dist_lem.errors import shown
 from dist_lem.inputs.cells import Cell, TableFile
 from dist_lem.inputs.clock import Clock
 from dist_lem.inputs.moments import read_moment
-from dist_lem.inputs.series.choosing import folded
+from dist_lem.inputs.units import UNITS, UnknownUnit, price_unit, price_units_in
 
-_IN_CENTS = re.compile(r"\b(ct|c|cents?|p|ore)\b ?[€$]?(/| per )")  # ct/kWh, c€/kWh, p per kWh
+LONGEST_NAME = 200  # characters of a unit or a time zone
+
+Stamps: TypeAlias = Literal["start", "end"]  # which end of its period a time names
 
 
 class SeriesFile(TableFile):
@@ -21,6 +24,10 @@ class SeriesFile(TableFile):
 
     column: str | None = None  # any part of a heading or row label that fits only one
     day: object = None  # a date in any unambiguous spelling, which is kept as text such as "2024-05-12"
+    time: str | None = None  # the heading of the column of times
+    stamps: Stamps | None = None
+    unit: str | None = Field(None, max_length=LONGEST_NAME)  # in place of the one that the file states
+    utc_to: str | None = Field(None, max_length=LONGEST_NAME)  # the time zone to which times in UTC are moved
 
     @field_validator("day")
     @classmethod
@@ -29,6 +36,35 @@ class SeriesFile(TableFile):
         if dates is None or dates.day_first != dates.month_first:
             raise ValueError(f"got {shown(day)}. Give a date such as 2024-05-12.")
         return str(dates.day_first)
+
+    @field_validator("unit")
+    @classmethod
+    def _a_known_unit(cls, unit: str | None) -> str | None:
+        if unit is None or unit.strip().casefold() in UNITS:
+            return unit
+        try:
+            if price_units_in(unit) and price_unit(unit):
+                return unit
+        except UnknownUnit:
+            pass
+        raise ValueError(f'unknown unit {shown(unit)}. Give one such as "EUR/MWh", "NOK/kWh" or "ct/kWh".')
+
+    @field_validator("utc_to")
+    @classmethod
+    def _a_time_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            try:
+                zoneinfo.ZoneInfo(name)
+            except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+                raise ValueError(f'unknown time zone {shown(name)}. Give one such as "Europe/Vienna".') from None
+        return name
+
+    @field_validator("columns", "defaults")
+    @classmethod
+    def _only_for_tables(cls, table: dict[str, object]) -> dict[str, object]:
+        if table:
+            raise ValueError('a series has one column of values. Name it with column = "...", and its times with time.')
+        return table
 
     @property
     def date(self) -> datetime.date | None:
@@ -46,8 +82,11 @@ class SeriesCells:
     cells: list[Cell]  # one for each period, in the order of time
     places: list[str]  # where each of them is, such as "row 7", for messages
     all_days: list[Cell]  # the cells that may show the series' decimal mark, which a single day's might not
+    beside: list[Cell]  # the other cells of its rows, which may show that mark too, or state the unit
+    notes: list[str]  # the titles and the legend, which may state the unit
     clock: Clock | None
     day: datetime.date | None
+    timed_by: str  # where the clock is from, such as 'starts in "HourDK" (local time)'
 
 
 @dataclass(frozen=True)
@@ -55,14 +94,6 @@ class Series:
     """One day of a price or a profile."""
 
     heading: str
-    values: Array  # (periods,), in the file's own unit
+    values: Array  # (periods,)
     clock: Clock | None  # None if the file gives no times, and the number of values fits no day
     day: datetime.date | None  # None if neither the file nor the job gives a date
-
-    @property
-    def per_mwh(self) -> Array:
-        """The values as prices for a MWh in whole units of the currency, converted by the unit in the heading."""
-        heading = folded(self.heading)
-        energy_factor = 1000 if "kwh" in heading else 1
-        currency_factor = 100 if _IN_CENTS.search(heading) else 1
-        return self.values * energy_factor / currency_factor

@@ -6,6 +6,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
+from dist_lem.inputs.cells import Cell
 from dist_lem.inputs.numbers import MAX_FIGURE, UnreadableNumber, is_missing, marks_shown, read_both_ways, settle
 from dist_lem.inputs.series.records import SeriesCells
 
@@ -16,7 +17,7 @@ def read_values(found: SeriesCells, decimal: str | None, separator: str | None) 
     """Return the number in each cell. `decimal` is the decimal mark, if the job gives one."""
     places = _places_with_times(found)
     _check_none_is_missing(found, places)
-    marks = {decimal} if decimal else marks_shown(read_both_ways(cell) for cell in set(found.all_days))
+    marks = {decimal} if decimal else _marks_in(found.all_days) or _marks_in(found.beside)
 
     values = []
     for place, cell in zip(places, found.cells, strict=True):
@@ -28,6 +29,10 @@ def read_values(found: SeriesCells, decimal: str | None, separator: str | None) 
             raise InputError(f"{place}: {shown(cell)} is too large.")
         values.append(value)
     return np.array(values, float)
+
+
+def _marks_in(cells: list[Cell]) -> set[str]:
+    return marks_shown(read_both_ways(cell) for cell in set(cells))
 
 
 def _places_with_times(found: SeriesCells) -> list[str]:

@@ -3,6 +3,7 @@
 Large tables repeat their cells, so each distinct cell of a column is read only once.
 """
 
+import logging
 import math
 from typing import NamedTuple
 
@@ -24,6 +25,9 @@ from dist_lem.inputs.table.body import Body
 from dist_lem.inputs.table.checks import Table
 from dist_lem.inputs.table.header import Header
 from dist_lem.inputs.table.request import Request
+from dist_lem.inputs.units import IMPLAUSIBLE_PER_MWH, price_unit
+
+log = logging.getLogger("dist_lem")
 
 
 class _Numbers(NamedTuple):
@@ -55,7 +59,21 @@ def convert(header: Header, body: Body, request: Request, decimal: str | None) -
         else:
             numbers = _settle_numbers(header, column, both_ways[name], marks[name])
             _add_numbers(table, column, body.cells[name], numbers)
+            _notice_small_prices(table, column)
     return table
+
+
+def _notice_small_prices(table: Table, column: Column) -> None:
+    """Warn of prices that are taken for a MWh and look like those for a kWh."""
+    if column.unit != "/MWh":
+        return
+    peak = np.abs(np.nan_to_num(table[column.name])).max()
+    heading = table.headings[column.name]
+    if 0 < peak < IMPLAUSIBLE_PER_MWH and price_unit(heading) is None:
+        log.warning(
+            f"{table.place}: {shown(heading)} reaches {peak:.6g} for a MWh, which looks a thousand times too small. "
+            f'Put its unit in the heading, as in "{heading} (EUR/kWh)".'
+        )
 
 
 def _decimal_marks(both_ways: dict[str, dict[Cell, BothWays]], decimal: str | None) -> dict[str, set[str]]:

@@ -1,24 +1,27 @@
 """The first stage of reading a table: finding the row that names its columns."""
 
 import logging
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from itertools import islice
+from itertools import chain
 from typing import NamedTuple
 
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.cells import HEADER_WITHIN, Cell, Reading, Row, text_of
 from dist_lem.inputs.headings import Column
+from dist_lem.inputs.numbers import is_missing
 from dist_lem.inputs.selection import places_headed
 from dist_lem.inputs.table.request import Request
-from dist_lem.inputs.units import UnknownUnit
+from dist_lem.inputs.units import UnknownUnit, is_unit
 
 # These two keep the search quick in a file that is no table at all.
 MOST_HEADINGS = 2000
 LONGEST_HEADING = 200  # characters
 MOST_HEADINGS_SHOWN = 30  # it keeps a message to a few lines
 SLIP_SIMILARITY = 0.8  # difflib's ratio from which a heading is taken for a misspelt name: about one letter in five
+_REMARK_ON_A_COLUMN = re.compile(r"[(\[].*[)\]]|[ymdhs]{1,4}([-./: ]+[ymdhs]{1,4})*|text|number|#", re.IGNORECASE)
 
 log = logging.getLogger("dist_lem")
 
@@ -83,8 +86,36 @@ def find_header(readings: list[Reading], request: Request) -> Header:
 def _candidates(reading: Reading, request: Request) -> Iterator[_Candidate]:
     """Yield the first rows of a reading, each with the columns that it names."""
     rows = reading.rows()
-    for row in islice(rows, HEADER_WITHIN):
-        yield _Candidate(reading, row.cells, _headings_in(row.cells, request), rows)
+    row = next(rows, None)
+    for _ in range(HEADER_WITHIN):
+        if row is None:
+            return
+        below = next(rows, None)
+        if below is not None and _is_row_of_units(below.cells) and not _is_row_of_units(row.cells):
+            cells = [_with_unit(cell, below.cell(place)) for place, cell in enumerate(row.cells)]
+            yield _Candidate(reading, cells, _headings_in(cells, request), _without([row, below], rows))
+        else:
+            rows_below = rows if below is None else chain([below], rows)
+            yield _Candidate(reading, row.cells, _headings_in(row.cells, request), rows_below)
+        row = below
+
+
+def _is_row_of_units(cells: list[Cell]) -> bool:
+    """Say whether a row has a unit, and nothing but units, remarks in brackets and patterns such as hh:mm."""
+    texts = [text_of(cell)[:LONGEST_HEADING] for cell in cells[:MOST_HEADINGS] if not is_missing(cell)]
+    if not all(is_unit(text) or _REMARK_ON_A_COLUMN.fullmatch(text) for text in texts):
+        return False
+    return any(is_unit(text) and len(text) > 1 for text in texts)  # a lone letter may be a name
+
+
+def _with_unit(heading: Cell, unit: Cell) -> Cell:
+    return heading if is_missing(unit) else f"{text_of(heading)} ({text_of(unit).strip('()[]')})"
+
+
+def _without(header: list[Row], rows: Iterator[Row]) -> Iterator[Row]:
+    """Yield the rows that do not repeat a row of the header."""
+    repeated = [row.cells for row in header]
+    return (row for row in rows if row.cells not in repeated)
 
 
 def _is_complete(candidate: _Candidate, request: Request) -> bool:

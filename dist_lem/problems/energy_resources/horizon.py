@@ -75,9 +75,9 @@ def _series_of_job(options: EnergyResourcesOptions, sources: Sources) -> dict[st
 
     profiles = {}
     for key, file in files.items():
-        series = sources.once(("series", file), partial(read_series, file, sources))
-        values = series.per_mwh if key == "price" else series.values
-        profiles[key] = GivenProfile(key, values, series.clock, series.day, file.file)
+        price_per = "MWh" if key == "price" else None
+        series = sources.once(("series", file, price_per), partial(read_series, file, sources, price_per))
+        profiles[key] = GivenProfile(key, series.values, series.clock, series.day, file.file)
     return profiles
 
 
