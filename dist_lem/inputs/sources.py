@@ -27,7 +27,7 @@ def read_file(path: Path, name: str, limit_mb: int) -> bytes:
         with path.open("rb") as file:
             if path.stat().st_size > limit:
                 raise too_large
-            data = file.read(limit + 1)  # a pipe has no size, so the read is capped too
+            data = file.read() if path.is_file() else file.read(limit + 1)  # a pipe has no size, so its read is capped
     except FileNotFoundError:
         raise InputError(f"{name}: no such file. Looked for {path.absolute()}; check the path.") from None
     except OSError as error:
