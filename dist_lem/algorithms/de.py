@@ -6,7 +6,9 @@ To add a strategy:
 
 1. Give it a code, a row in STRATEGIES, and its name in `DeOptions.strategy`.
 2. Give it a branch in `_mutant`. If it needs more than three partners, add r4 and so on to `Donors` and `_donors`.
-3. Add its formula to DE_MUTANTS in tests/twins.py, and its row to the table in docs/algorithms.md.
+3. Add its formula to DE_MUTANTS in tests/twins.py, with the kernel's order of operations, since the two must agree
+   bit for bit. tests/algorithms/test_de.py then tries it by itself.
+4. In docs/algorithms.md, add it to the options of `de` and to the table of strategies, and name any new partner.
 
 The other strategies then keep their results, so `revision` stays as it is.
 """

@@ -91,7 +91,8 @@ def descend(barrier: Barrier, x: Array, steps: int, rates: Array, rule_name: str
         if not barrier.affords(barrier.gradient_cost(points, weights) + len(x)):
             break
         slope = barrier.gradient(points, 1.0, weights) * barrier.ranges  # for each whole range of a gene
-        slope = np.nan_to_num(slope, posinf=STEEPEST_SLOPE, neginf=-STEEPEST_SLOPE)
+        if not np.isfinite(slope).all():
+            slope = np.nan_to_num(slope, posinf=STEEPEST_SLOPE, neginf=-STEEPEST_SLOPE)
         uphill = np.nan_to_num(rule.direction(slope))
         x = x - rates * LAST_RATE ** (step / steps) * barrier.ranges * uphill
         x = np.clip(x, barrier.problem.lower, barrier.problem.upper)

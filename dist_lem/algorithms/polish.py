@@ -69,8 +69,8 @@ class _ScaledProblem:
 
     def objective(self, unit: Array) -> float:
         """Return the scaled objective."""
-        objective = self._evaluated(unit).objective[0]
-        return np.nan_to_num(objective / self.objective_scale, nan=UNSCORED_OBJECTIVE)
+        objective = self._evaluated(unit).objective[0] / self.objective_scale
+        return objective if np.isfinite(objective) else np.nan_to_num(objective, nan=UNSCORED_OBJECTIVE)
 
     def objective_gradient(self, unit: Array) -> Array:
         """Return the gradient of `objective`."""

@@ -15,6 +15,15 @@ from dist_lem.compiled.lanes import WIDTH, new_rows
 from dist_lem.errors import InputError
 from dist_lem.problems.contract_market.market import MAX_OFFERS, Market
 
+# A corner of a supply curve, which is where one offer begins. Its fields lie together, as a kernel reads all three.
+CURVE_CORNER = np.dtype(
+    [
+        ("supply_kw", float),  # the power of all cheaper offers
+        ("cost", float),  # of that power
+        ("slope", float),  # the cost of each further kW
+    ]
+)
+
 
 class MarketSizes(NamedTuple):
     """The lengths of the inner loops. Small ones are compiled in, so that those loops disappear."""
@@ -45,18 +54,6 @@ class BlockChoices(NamedTuple):
     copies: Array  # (choices,)
     cost: Array  # (services, choices), expected, of all the copies
     block_kw: Array  # (blocks, steps, WIDTH)
-
-
-class SupplyCurves(NamedTuple):
-    """The least cost of buying any power in a period, as a piecewise linear curve.
-
-    Each array is (services, periods, offers + 1). Entry j describes the start of the j-th cheapest offer, and the
-    last entry the end of the dearest.
-    """
-
-    supply_kw: Array  # the power of all cheaper offers
-    cost: Array  # of that power
-    slope: Array  # the cost of each further kW
 
 
 def _count_steps(periods: int) -> int:
@@ -120,8 +117,11 @@ def block_choices(market: Market) -> BlockChoices:
     )
 
 
-def supply_curves(market: Market) -> SupplyCurves:
-    """Add up each period's offers in merit order."""
+def supply_curves(market: Market) -> Array:
+    """Return the least cost of buying any power in a period, as (services, periods, offers + 1) of CURVE_CORNER.
+
+    Corner j is the start of the j-th cheapest offer, and the last corner is the end of the dearest.
+    """
     size_kw = np.take_along_axis(market.offer_kw.transpose(0, 2, 1), market.merit_order, axis=2)
     price = np.take_along_axis(market.offer_price.transpose(0, 2, 1), market.merit_order, axis=2)
 
@@ -130,10 +130,9 @@ def supply_curves(market: Market) -> SupplyCurves:
     cost_of_paying_offers = (size_kw * np.minimum(price, 0)).sum(axis=2, keepdims=True)
 
     services, periods, offers = size_kw.shape
-    shape = (services, periods, offers + 1)
-    curves = SupplyCurves(supply_kw=np.zeros(shape), cost=np.zeros(shape), slope=np.zeros(shape))
-    curves.supply_kw[:, :, 1:] = np.cumsum(size_kw, axis=2)
-    curves.cost[:, :, 1:] = np.cumsum(size_kw * slope, axis=2)
-    curves.cost[:] += cost_of_paying_offers
-    curves.slope[:, :, :-1] = slope
+    curves = np.zeros((services, periods, offers + 1), CURVE_CORNER)
+    curves["supply_kw"][:, :, 1:] = np.cumsum(size_kw, axis=2)
+    curves["cost"][:, :, 1:] = np.cumsum(size_kw * slope, axis=2)
+    curves["cost"] += cost_of_paying_offers
+    curves["slope"][:, :, :-1] = slope
     return curves

@@ -12,7 +12,7 @@ from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import length
 from dist_lem.compiled.lanes import WIDTH, Vector, every_lane, load, maximum, minimum, row, store, total, where
-from dist_lem.problems.contract_market.kernel_inputs import BlockChoices, MarketOffers, MarketSizes, SupplyCurves
+from dist_lem.problems.contract_market.kernel_inputs import BlockChoices, MarketOffers, MarketSizes
 
 SERVICE_GENE = 0  # it is negative in the point at which nothing clears
 FIRST_POWER_GENE = 1
@@ -100,17 +100,17 @@ def score_direct(
 
 
 @inline
-def _cost_on_curve(curves: SupplyCurves, service: np.uint64, t: int, bought_kw: float) -> float:
-    """Return the least cost of buying that power in period t. The marginal offer is found by bisection."""
+def _cost_on_curve(corners: Array, bought_kw: float) -> float:
+    """Return the least cost of buying that power on one period's curve. The marginal offer is found by bisection."""
     offer = np.uint64(0)
-    span = np.uint64(curves.supply_kw.shape[2] - 1)
+    span = np.uint64(len(corners) - 1)
     while span > np.uint64(1):
         half = span >> np.uint64(1)
-        if curves.supply_kw[service, t, offer + half] < bought_kw:
-            offer += half
+        is_beyond = corners[offer + half]["supply_kw"] < bought_kw
+        offer += half * np.uint64(is_beyond)  # the processor could not predict an `if`
         span -= half
-    marginal_kw = bought_kw - curves.supply_kw[service, t, offer]
-    return curves.cost[service, t, offer] + marginal_kw * curves.slope[service, t, offer]
+    corner = corners[offer]
+    return corner["cost"] + (bought_kw - corner["supply_kw"]) * corner["slope"]
 
 
 @kernel
@@ -120,14 +120,14 @@ def score_merit_order(
     violation: Array,
     offers: MarketOffers,
     choices: BlockChoices,
-    curves: SupplyCurves,
+    curves: Array,
     need_kw: Array,
 ) -> int:
-    """Score candidates that give only a service and blocks. `need_kw`, (periods,), is scratch space."""
+    """Score candidates that give only a service and blocks, on `supply_curves`. `need_kw` is scratch space."""
     thermal = len(choices.first) - 1
     services, steps, _ = offers.request_kw.shape
     periods = len(need_kw)
-    end_of_curve = curves.supply_kw.shape[2] - 1
+    end_of_curve = curves.shape[2] - 1
 
     for k in range(len(x)):
         genes = x[k]
@@ -144,10 +144,10 @@ def score_merit_order(
         cost = _blocks_cost(genes, service, thermal, choices) - offers.benefit[service]
         shortfall_kw = 0.0
         for t in range(periods):
-            on_offer_kw = curves.supply_kw[service, t, end_of_curve]
+            on_offer_kw = curves[service, t, end_of_curve]["supply_kw"]
             bought_kw = min(max(need_kw[t], 0.0), on_offer_kw)
             shortfall_kw += max(need_kw[t] - bought_kw, 0.0)
-            cost += _cost_on_curve(curves, service, t, bought_kw)
+            cost += _cost_on_curve(curves[service, t], bought_kw)
 
         objective[k] = cost
         violation[k] = shortfall_kw  # another constraint adds its excess here

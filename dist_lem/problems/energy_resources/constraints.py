@@ -2,15 +2,18 @@
 
 The resources' own limits never appear here, since decoding.py and balancing.py keep them by construction.
 
-To add one:
+To add one, such as a ramp limit for the units, which are the dispatchable generators:
 
-1. Give its figure a key in options.py, or a column in reading.py. Make it a field of `Case`, and fill that in
-   `assembly.assemble`.
+1. Give its figure a key in options.py, or a column in reading.py with a check of its values in checks.py. Make it a
+   field of `Case`, and fill that in `assembly.assemble`.
 2. Write a function below that returns by how many kW it is broken in each period, and add it in `violation_kva`.
-   Every search then avoids it, and no schedule that breaks it counts as feasible.
+   The units' powers are `schedule.offer_mw[..., case.of_kind(UNIT)]`. Periods are its axis −2, since an axis for the
+   candidates may come first, and a period lasts `case.clock.hours`.
 3. Check it a second time from the user's tables, in `audit.audit_schedule`, and report it there by `audit.limit`.
-
-The bound stays valid, as a constraint can only raise the best cost. The heuristic does not steer by a new constraint.
+   `solve` shows that text when its solution breaks the limit.
+4. Name a search in your job, such as `kind = "l-shade"`. A job that names none runs the heuristic, which does not
+   steer by a new constraint and may end infeasible. The bound stays valid, as a constraint can only raise the cost.
+5. Test it on a day that you can solve by hand. `tiny` in tests/energy_resources/test_schedules.py writes one.
 """
 
 import numpy as np
