@@ -5,7 +5,8 @@ the problems that have a grid:
 
 - `networks` reads a network, with `screen` for pandapower's files, and `matpower` and `matlab` for MATPOWER's.
 - `layout` and `branches` turn a network into plain arrays.
-- `solver`, `factorisation` and `kernels` are the compiled solver. `reference` is pandapower's, which backs it up.
+- `solver`, `factorisation` and `kernels` are the compiled solver. `reference` is pandapower's, which backs it up, and
+  `added_demand` puts demand into a network for that.
 - `buses`, `limits`, `assessor` and `tables` are what a problem uses. They may read the underscored attributes of a
   `PowerFlow`, which are hidden from users but not from this package.
 """

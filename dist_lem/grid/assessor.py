@@ -1,7 +1,7 @@
 """Losses, peak flow and broken limits for a search's candidates, in each period of a horizon."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +26,16 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 
+class OwnPart(NamedTuple):
+    """The part of an assessor's demand that stands for the network's own elements, and follows the voltage with them.
+
+    The fields have the shapes of the assessor's own. All other demand is constant power.
+    """
+
+    demand_mva: Array
+    spread: sparse.csr_array
+
+
 class Assessor:
     """The grid as a problem sees it.
 
@@ -38,13 +48,17 @@ class Assessor:
         limits: The network's limits.
         demand_mva: What is added to the network's own demand in each period, (periods, buses), complex.
         spread: The MVA of demand that one unit of each source adds at each bus, (sources, buses), complex.
+        own: The part of those two that is not constant power, if any is.
     """
 
-    def __init__(self, flow: PowerFlow, limits: Limits, demand_mva: Array, spread: sparse.sparray) -> None:
+    def __init__(
+        self, flow: PowerFlow, limits: Limits, demand_mva: Array, spread: sparse.sparray, own: OwnPart | None = None
+    ) -> None:
         self.flow = flow
         self.limits = limits
         self.demand_mva = demand_mva
         self.spread = sparse.csr_array(spread)
+        self.own = own
         self.compiled = flow.engine == "compiled"
 
     def __getstate__(self) -> dict[str, object]:
@@ -84,7 +98,16 @@ class Assessor:
         """Return the full results of cases that are all of one period, or else take the periods in turn."""
         periods = np.arange(len(amounts)) % len(self.demand_mva) if period is None else period
         demand = self.demand_mva[periods] + amounts @ self.spread
-        return self.flow.solve(demand.real, demand.imag)
+        if self.own is None:
+            return self.flow.solve(demand.real, demand.imag)
+        return self.flow._solve_with_own(demand, self.own.demand_mva[periods] + amounts @ self.own.spread)
+
+    def converges(self, amounts: Array, period: int) -> bool:
+        """Say whether `assess` finds a solution for one case, (sources,), in that period."""
+        if not self.compiled:
+            return bool(self.solve(amounts[None], period).converged[0])
+        up_to_the_period = np.tile(amounts, (period + 1, 1))  # the kernel takes the periods in turn from the first
+        return bool(np.isfinite(self.assess(up_to_the_period).loss_mw[period]))
 
 
 def _period_demand(demand_mva: Array, solver: CompiledSolver) -> Array:
@@ -126,7 +149,7 @@ def _loading_limits(limits: Limits) -> Array:
 
 def _angle_limits(limits: Limits, node_of: Array) -> Array:
     """Return an ANGLE_LIMIT for each bus with supply, or none if angles are free."""
-    if len(limits.base_degree) == 0:
+    if not limits.holds_angles:
         return np.empty(0, ANGLE_LIMIT)
     limit_kva = KVA_PER_PU * np.exp(1j * np.radians(limits.max_angle_degree))
     records = np.empty(len(node_of), ANGLE_LIMIT)

@@ -89,7 +89,8 @@ class PowerFlow:
 
         Args:
             p_mw: The added active demand, (cases, buses), with the buses in the order of `net.bus`. Negative values
-                are generation. A single case may be given as a vector.
+                are generation. A single case may be given as a vector. It is constant power, even at a bus whose
+                loads depend on the voltage.
             q_mvar: The added reactive demand, in the same shape. There is none by default.
 
         Returns:
@@ -115,6 +116,14 @@ class PowerFlow:
             self._solve_the_rest(result, p, q)
         return result
 
+    def _solve_with_own(self, added_mva: Array, own_mva: Array) -> FlowResult:
+        """Solve cases of which a part, `own_mva`, follows the voltage as the network's own elements do."""
+        if not self._layout.follows_voltage.any():
+            return self.solve(added_mva.real, added_mva.imag)
+        result = FlowResult(self._layout, None, added_mva.real, added_mva.imag)
+        self._solve_the_rest(result, added_mva.real, added_mva.imag, own_mva)
+        return result
+
     def _as_cases(self, name: str, values: ArrayLike) -> Array:
         """Return a user's array as (cases, buses), in the one form for which the kernels are compiled."""
         cases = np.require(np.atleast_2d(values), float, ["C_CONTIGUOUS", "WRITEABLE"])
@@ -123,12 +132,12 @@ class PowerFlow:
             raise InputError(f"{name} has the shape {np.shape(values)}. Give (cases, {buses}), a column for each bus.")
         return cases
 
-    def _solve_the_rest(self, result: FlowResult, p_mw: Array, q_mvar: Array) -> None:
+    def _solve_the_rest(self, result: FlowResult, p_mw: Array, q_mvar: Array, own_mva: Array | None = None) -> None:
         """Let pandapower try each case that has not converged."""
         for case in np.flatnonzero(~result.converged).tolist():
             if not np.isfinite([p_mw[case], q_mvar[case]]).all():
                 continue
-            solved = self._reference.solve(p_mw[case], q_mvar[case])
+            solved = self._reference.solve(p_mw[case] + 1j * q_mvar[case], 0.0 if own_mva is None else own_mva[case])
             if solved is not None:
                 result._fill_in(case, solved)
 
@@ -150,10 +159,19 @@ def _checked_solver(reference: ReferenceSolver) -> CompiledSolver:
     except RuntimeError:
         raise _CannotModel("a singular admittance matrix") from None
 
+    _check_base_case(solver, reference)
+    if len(layout.held_mw) > 0:  # `runpp` gives it a share of the slack's reactive power
+        raise _CannotModel("a second generator at a slack bus")
+    return solver
+
+
+def _check_base_case(solver: CompiledSolver, reference: ReferenceSolver) -> None:
+    """Raise _CannotModel if the two solvers differ when nothing is added."""
+    layout = reference.layout
     nothing_added = np.zeros((1, len(layout.bus_ids)))
-    theirs = reference.solve(nothing_added[0], nothing_added[0])
+    theirs = reference.solve(nothing_added[0])
     if theirs is None:  # there is nothing to compare with
-        return solver
+        return
     ours = FlowResult(layout, solver, nothing_added, nothing_added)
     if not ours.converged[0]:
         raise _CannotModel("so heavily loaded a network")
@@ -161,7 +179,6 @@ def _checked_solver(reference: ReferenceSolver) -> CompiledSolver:
     same_slack = _agree(ours.slack_mw[0], theirs.slack_mw, AGREEMENT_MW)
     if not (same_voltages and same_slack):
         raise _CannotModel("one of the network's elements or options")
-    return solver
 
 
 def _agree(ours: ArrayLike, theirs: ArrayLike, tolerance: float) -> bool:

@@ -39,7 +39,10 @@ class Layout:
     slack: Array  # (slack nodes,)
     slack_voltage: Array  # (slack nodes,) complex
     demand: Array  # (nodes,) complex MVA: the network's own
+    constant_current: Array  # (nodes,) the share of that demand: real for its MW, and imaginary for its Mvar
+    constant_impedance: Array  # (nodes,) likewise
     shunt: Array  # (nodes,) complex MVA drawn at 1 pu
+    held_mw: Array  # what each voltage-holding element but the slack feeds in. A DC line is one at each end
     live: Array  # (live branches,) rows of pandapower's branch matrix
     ends: Array  # (live branches, 2): the from node and the to node
     branch_admittance: BranchAdmittance
@@ -58,6 +61,18 @@ class Layout:
         """Whether each bus is connected to a slack."""
         return self.node_of < self.node_count
 
+    @property
+    def follows_voltage(self) -> Array:
+        """Whether the demand at each bus depends on its voltage."""
+        nodes = np.flatnonzero((self.constant_current != 0) | (self.constant_impedance != 0))
+        return np.isin(self.node_of, nodes)
+
+    @property
+    def outer_ends(self) -> Array:
+        """Whether each end of each live branch is one that users know: of a listed branch, and not at a star point."""
+        is_listed = np.isin(np.arange(len(self.live)), self.listed)
+        return is_listed[:, None] & np.isin(self.ends, self.node_of)
+
 
 class _Matrices(NamedTuple):
     """pandapower's model of a network, in MATPOWER's format."""
@@ -65,6 +80,7 @@ class _Matrices(NamedTuple):
     base_mva: float
     bus: Array  # a row for each node
     gen: Array
+    slack_gens: Array  # the rows of `gen` that are external grids or slack generators
     branch: Array  # a row for each live branch
     live: Array  # those branches' rows in the whole branch matrix
     base_kv: Array  # (rows of the whole branch matrix, 2): the nominal voltage at each end
@@ -72,7 +88,8 @@ class _Matrices(NamedTuple):
 
 def layout_of(net: "pandapowerNet") -> Layout:
     """Return the layout of a network on which `runpp` has been tried, since that sets its options."""
-    from pandapower.pypower.idx_bus import BS, BUS_TYPE, GS, PD, PV, QD, REF
+    from pandapower.pypower.idx_bus import BS, BUS_TYPE, CID_P, CID_Q, CZD_P, CZD_Q, GS, PD, QD, REF
+    from pandapower.pypower.idx_gen import PG
     from pandapower.pypower.makeYbus import makeYbus
 
     matrices = _matrices_of(net)
@@ -87,14 +104,17 @@ def layout_of(net: "pandapowerNet") -> Layout:
         slack=slack,
         slack_voltage=_voltage_set_points(matrices, slack),
         demand=bus[:, PD] + 1j * bus[:, QD],
+        constant_current=bus[:, CID_P] + 1j * bus[:, CID_Q],
+        constant_impedance=bus[:, CZD_P] + 1j * bus[:, CZD_Q],
         shunt=bus[:, GS] - 1j * bus[:, BS],
+        held_mw=np.delete(matrices.gen[:, PG], matrices.slack_gens),
         live=matrices.live,
         ends=_ends_of(matrices.branch),
         branch_admittance=_branch_admittance(matrices),
         rating_mva=ratings_mva(net, matrices.base_kv)[matrices.live],
         branches=branches,
         listed=_indices_among_live(branches, matrices),
-        unsupported=_unsupported(net, has_pv_bus=(bus[:, BUS_TYPE] == PV).any()),
+        unsupported=_unsupported(net, bus),
     )
 
 
@@ -111,6 +131,7 @@ def _matrices_of(net: "pandapowerNet") -> _Matrices:
         base_mva=in_service["baseMVA"],
         bus=in_service["bus"],
         gen=in_service["gen"],
+        slack_gens=np.asarray(in_service["internal"]["ref_gens"], np.int64),
         branch=in_service["branch"],
         live=np.flatnonzero(in_service["internal"]["branch_is"]),
         base_kv=whole["bus"][_ends_of(whole["branch"]), BASE_KV],
@@ -158,17 +179,19 @@ def _indices_among_live(branches: list[ListedBranch], matrices: _Matrices) -> Ar
     return index_of_row[np.array([branch.matrix_row for branch in branches], np.int64)]
 
 
-def _unsupported(net: "pandapowerNet", has_pv_bus: bool) -> str | None:
+def _unsupported(net: "pandapowerNet", bus: Array) -> str | None:
     """Name the first thing in the network that the compiled solver cannot model, or return None."""
+    from pandapower.pypower.idx_bus import BUS_TYPE, CID_P, CID_Q, CZD_P, CZD_Q, PV
+
     if _in_use(net, "dcline") or _in_use(net, "line_dc"):
         return "DC lines"
     if _in_use(net, "xward"):
         return "extended wards"
-    if any(_in_use(net, table) for table in _FACTS_TABLES):
+    if has_facts(net):
         return "FACTS devices"
-    if has_pv_bus:
+    if (bus[:, BUS_TYPE] == PV).any():
         return "voltage-controlled generators"
-    if _has_voltage_dependent_loads(net):
+    if bus[:, [CID_P, CID_Q, CZD_P, CZD_Q]].any():
         return "voltage-dependent loads"
     if net._options.get("distributed_slack"):
         return "a distributed slack"
@@ -177,14 +200,11 @@ def _unsupported(net: "pandapowerNet", has_pv_bus: bool) -> str | None:
     return None
 
 
+def has_facts(net: "pandapowerNet") -> bool:
+    """Say whether the network has a FACTS device or a converter in service."""
+    return any(_in_use(net, table) for table in _FACTS_TABLES)
+
+
 def _in_use(net: "pandapowerNet", table: str) -> bool:
     """Say whether the network has such a table, with an element in service."""
     return table in net and bool(net[table]["in_service"].any())
-
-
-def _has_voltage_dependent_loads(net: "pandapowerNet") -> bool:
-    """Say whether a load in service has a share of constant current or constant impedance that `runpp` heeds."""
-    if not net._options["voltage_depend_loads"]:
-        return False
-    loads = net.load[net.load["in_service"].to_numpy(bool)]
-    return bool(loads.filter(regex="^const_").to_numpy().any())

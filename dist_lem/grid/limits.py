@@ -63,8 +63,13 @@ class Limits:
         self.max_vm_pu = _limit_of_each(net.bus, "max_vm_pu", options.max_vm_pu, DEFAULT_MAX_VM_PU, UNSET_VM_PU)
         self.max_loading_percent = _max_loading_percent(net, self.layout, options.max_loading_percent)
         self.rating_kva = _rating_kva(self.layout)
-        self.max_angle_degree = 0.0  # 0 while angles are free
+        self.max_angle_degree = np.inf
         self.base_degree = np.empty(0)  # each bus's angle in the base case; empty while angles are free
+
+    @property
+    def holds_angles(self) -> bool:
+        """Whether the angles have a limit."""
+        return len(self.base_degree) > 0
 
     def hold_angles(self, flow: PowerFlow, max_angle_degree: float) -> None:
         """Limit how far each angle moves from the base case, so that a transformer's phase shift does not count."""
@@ -82,7 +87,7 @@ class Limits:
         over_voltage = self._at_buses_kva(result.vm_pu - self.max_vm_pu)
         overload = (result.loading_percent - self.max_loading_percent) / 100 * self.rating_kva
         excesses = [under_voltage, over_voltage, overload]
-        if self.max_angle_degree:
+        if self.holds_angles:
             beyond_degree = self.moved_degree(result.va_degree) - self.max_angle_degree
             excesses.append(self._at_buses_kva(result.vm_pu * np.sin(np.radians(beyond_degree))))
         return np.hstack(excesses)

@@ -6,12 +6,14 @@ import pickle
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError
+from dist_lem.grid.added_demand import AddedDemand
 from dist_lem.grid.kernels.records import BranchResults
 from dist_lem.grid.layout import Layout, layout_of
 
@@ -32,6 +34,13 @@ class CaseResult(NamedTuple):
     loss_mw: float
     slack_mw: float
     slack_mvar: float
+
+
+class _WorkingCopy(NamedTuple):
+    """The copy of the network that is solved."""
+
+    net: "pandapowerNet"
+    demand: AddedDemand
 
 
 @contextmanager
@@ -58,42 +67,52 @@ class ReferenceSolver:
             raise InputError(f"got a {type(net).__name__}. Give a pandapower network.")
         if not _has_slack(net):
             raise InputError("the network has no slack. Put an ext_grid in service, on a bus that is in service.")
-        net = _plain_copy(net)
-        self._net: pandapowerNet | bytes = net
+        self._net: pandapowerNet | bytes = _plain_copy(net)
         try:
             with quietly():
-                # Added demand goes on static generators, since even an empty load would change a bus's
-                # voltage-dependent shares.
-                self._added_sgens = pp.create_sgens(net, net.bus.index, p_mw=0.0)
-                _converges(net)
-                self.layout: Layout = layout_of(net)
+                # Which buses need a tie is known only from the layout, and the layout must have none.
+                without_ties = self._new_working_copy(follows_voltage=np.zeros(len(net.bus), bool))
+                self.base_case_converges = _converges(without_ties.net)
+                self.layout: Layout = layout_of(without_ties.net)
         except Exception as error:
             raise InputError(
                 f"pandapower cannot use the network ({error!r}). Check it with pandapower.runpp."
             ) from error
+        if not self.layout.follows_voltage.any():
+            self._working_copy = without_ties
 
     def __getstate__(self) -> dict[str, object]:
         """Keep the network as bytes in a pickle, so that a worker imports pandapower only if it has to."""
-        state = dict(vars(self))
+        state = {name: value for name, value in vars(self).items() if name != "_working_copy"}
         if not isinstance(self._net, bytes):
             state["_net"] = pickle.dumps(self._net)
         return state
 
     @property
     def net(self) -> "pandapowerNet":
-        """The private copy of the network."""
+        """The private copy of the network, with no demand added."""
         if isinstance(self._net, bytes):
             self._net = pickle.loads(self._net)
         return self._net
 
-    def solve(self, p_mw: Array, q_mvar: Array) -> CaseResult | None:
-        """Return the results for that added demand, (buses,), or None if the flow does not converge."""
-        net = self.net
-        net.sgen.loc[self._added_sgens, ["p_mw", "q_mvar"]] = -np.column_stack([p_mw, q_mvar])
+    @cached_property
+    def _working_copy(self) -> _WorkingCopy:
+        """The copy that is solved. It is made anew after a pickle."""
+        return self._new_working_copy(self.layout.follows_voltage)
+
+    def _new_working_copy(self, follows_voltage: Array) -> _WorkingCopy:
+        """Return a copy of the network with places for added demand."""
+        net = copy.deepcopy(self.net)
+        return _WorkingCopy(net, AddedDemand(net, follows_voltage))
+
+    def solve(self, added_mva: Array, own_mva: Array | float = 0.0) -> CaseResult | None:
+        """Return the results for that demand, as `AddedDemand.set` takes it, or None if the flow does not converge."""
         with quietly():
+            net, demand = self._working_copy
+            demand.set(added_mva, own_mva)
             if not _converges(net):
                 return None
-        return _case_result(net, self.layout)
+        return _case_result(net, self.layout, len(demand.ties))
 
 
 def _has_slack(net: "pandapowerNet") -> bool:
@@ -127,33 +146,52 @@ def _converges(net: "pandapowerNet") -> bool:
     return True
 
 
-def _case_result(net: "pandapowerNet", layout: Layout) -> CaseResult:
-    """Return the results that `runpp` has left in the network."""
-    live = _live_branch_results(net, layout)
-    branch_loss_mw = np.stack([live.p_from_mw, live.p_to_mw]).sum()
+def slack_mva(net: "pandapowerNet") -> complex:
+    """Return what the external grids and the slack generators feed in, from the results that `runpp` has left."""
+    slack = net.res_ext_grid.sum() + net.res_gen[net.gen["slack"].to_numpy(bool)].sum()
+    return complex(slack["p_mw"], slack["q_mvar"])
+
+
+def _case_result(net: "pandapowerNet", layout: Layout, ties: int) -> CaseResult:
+    """Return the results that `runpp` has left in a network, whose last `ties` impedances are not the user's."""
+    rows = _live_rows(net, layout, ties)
+    live = _branch_results(net, rows, layout.rating_mva)
+    # What an extended ward's inner impedance loses is part of what the ward draws.
+    wards_start, wards_end = net._pd2ppc_lookups["branch"].get("xward", (0, 0))
+    is_branch = (rows < wards_start) | (rows >= wards_end)
+    branch_loss_mw = np.stack([live.p_from_mw[is_branch], live.p_to_mw[is_branch]]).sum()
     # A listed branch that is out has the index after the last live one, and carries nothing.
     listed = BranchResults._make(np.append(values, 0.0)[layout.listed] for values in live)
-    slack = net.res_ext_grid.sum() + net.res_gen[net.gen["slack"].to_numpy(bool)].sum()
+    slack = slack_mva(net)
     return CaseResult(
         vm_pu=net.res_bus["vm_pu"].loc[layout.bus_ids].to_numpy(),
         va_degree=net.res_bus["va_degree"].loc[layout.bus_ids].to_numpy(),
         branches=listed,
         loss_mw=branch_loss_mw + net.res_dcline["pl_mw"].sum(),
-        slack_mw=slack["p_mw"],
-        slack_mvar=slack["q_mvar"],
+        slack_mw=slack.real,
+        slack_mvar=slack.imag,
     )
 
 
-def _live_branch_results(net: "pandapowerNet", layout: Layout) -> BranchResults:
-    """Return the flows of the live branches from pandapower's matrices, with their loading by current."""
+def _live_rows(net: "pandapowerNet", layout: Layout, ties: int) -> Array:
+    """Return the live branches' rows in the branch matrix, in which the ties have moved the later ones down."""
+    if ties == 0:
+        return layout.live
+    _, impedances_end = net._pd2ppc_lookups["branch"]["impedance"]
+    first_tie = impedances_end - ties
+    return np.where(layout.live < first_tie, layout.live, layout.live + ties)
+
+
+def _branch_results(net: "pandapowerNet", rows: Array, rating_mva: Array) -> BranchResults:
+    """Return the flows in those rows of pandapower's branch matrix, with their loading by current."""
     from pandapower.pypower.idx_brch import F_BUS, PF, PT, QF, QT, T_BUS
     from pandapower.pypower.idx_bus import VM
 
-    branch = net._ppc["branch"][layout.live].real
+    branch = net._ppc["branch"][rows].real
     # Each of these has a column for each end.
     end_mva = np.hypot(branch[:, [PF, PT]], branch[:, [QF, QT]])
     end_vm_pu = net._ppc["bus"][branch[:, [F_BUS, T_BUS]].astype(int), VM]
-    end_loading = end_mva / end_vm_pu / layout.rating_mva
+    end_loading = end_mva / end_vm_pu / rating_mva
     return BranchResults(
         p_from_mw=branch[:, PF],
         q_from_mvar=branch[:, QF],

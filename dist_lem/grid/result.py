@@ -112,6 +112,9 @@ class FlowResult:
 
 
 def peak_mw(result: FlowResult) -> Array:
-    """Return each case's largest active flow at any end of a listed branch."""
-    flows_mw = np.hstack([result.p_from_mw, result.p_to_mw])
-    return np.abs(flows_mw).max(axis=1, initial=0)
+    """Return each case's largest active flow at any outer end of a listed branch, or NaN if it did not converge."""
+    layout = result._layout
+    # A listed branch that is out has the index after the last live one.
+    from_is_outer, to_is_outer = np.vstack([layout.outer_ends, [False, False]])[layout.listed].T
+    flows_mw = np.hstack([result.p_from_mw[:, from_is_outer], result.p_to_mw[:, to_is_outer]])
+    return np.where(result.converged, np.abs(flows_mw).max(axis=1, initial=0), np.nan)

@@ -98,4 +98,5 @@ def _branch_table(layout: Layout, renumbered: Array) -> Array:
     branches["y_tf"] = layout.branch_admittance.tf
     branches["y_tt"] = layout.branch_admittance.tt
     branches["from_inverse_rating_squared"], branches["to_inverse_rating_squared"] = (layout.rating_mva**-2.0).T
+    branches["from_is_outer"], branches["to_is_outer"] = layout.outer_ends.T
     return branches

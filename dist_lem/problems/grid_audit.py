@@ -7,6 +7,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
+from dist_lem.grid.added_demand import VOLTAGE_DEPENDENT_ITERATIONS, AddedDemand
 from dist_lem.grid.limits import KVA_PER_PU, Limits
 from dist_lem.grid.reference import quietly
 
@@ -28,45 +29,51 @@ class GridAudit:
     """Solves one period at a time on its own copy of a network, and notes the broken limits in an audit."""
 
     def __init__(self, net: "pandapowerNet", limits: Limits) -> None:
-        import pandapower as pp
-
         self.net = copy.deepcopy(net)
         self.limits = limits
         with quietly():
-            self._added_sgens = pp.create_sgens(self.net, self.net.bus.index, p_mw=0.0)
+            self._demand = AddedDemand(self.net, limits.layout.follows_voltage)
+        self._most_iterations = VOLTAGE_DEPENDENT_ITERATIONS if len(self._demand.ties) > 0 else MAX_ITERATIONS
 
-    def flow(self, demand_mva: Array) -> "pandapowerNet | None":
-        """Return the network with its results for that added demand, (buses,) complex, or None if it diverges."""
+    def flow(self, demand_mva: Array, own_mva: Array | float = 0.0) -> "pandapowerNet | None":
+        """Return the network with its results for that demand, as `AddedDemand.set` takes it. None if it diverges."""
         import pandapower as pp
 
         net = self.net
-        net.sgen.loc[self._added_sgens, ["p_mw", "q_mvar"]] = -np.column_stack([demand_mva.real, demand_mva.imag])
+        self._demand.set(demand_mva, own_mva)
         try:
             with quietly():
                 pp.runpp(
-                    net, numba=False, lightsim2grid=False, tolerance_mva=TOLERANCE_MVA, max_iteration=MAX_ITERATIONS
+                    net,
+                    numba=False,
+                    lightsim2grid=False,
+                    tolerance_mva=TOLERANCE_MVA,
+                    max_iteration=self._most_iterations,
                 )
         except pp.LoadflowNotConverged:
             return None
+        net.res_impedance = net.res_impedance.drop(self._demand.ties)
         return net
 
-    def check(self, audit: Audit, demand_mva: Array, period: int) -> "pandapowerNet | None":
+    def check(
+        self, audit: Audit, demand_mva: Array, period: int, own_mva: Array | float = 0.0
+    ) -> "pandapowerNet | None":
         """Check every limit in one period, and return what `flow` returns. `period` is its number in messages."""
         when = f"in period {period}"
-        net = self.flow(demand_mva)
+        net = self.flow(demand_mva, own_mva)
         audit.require(net is not None, f"pandapower's flow diverges {when}")
         if net is None:
             return None
         audit.slack += SLACK_KVA
         self._check_voltages(audit, when)
-        if self.limits.max_angle_degree:
+        if self.limits.holds_angles:
             self._check_angles(audit, when)
         self._check_loadings(audit, when)
         return net
 
     def _check_voltages(self, audit: Audit, when: str) -> None:
         """Check that each bus with supply is within its voltage band."""
-        buses = self.net.bus.index
+        buses = self.limits.layout.bus_ids
         voltages = self.net.res_bus["vm_pu"][buses]
         for bus, vm_pu, low, high in zip(buses, voltages, self.limits.min_vm_pu, self.limits.max_vm_pu, strict=True):
             if np.isnan(vm_pu):  # it has no supply
@@ -76,7 +83,7 @@ class GridAudit:
 
     def _check_angles(self, audit: Audit, when: str) -> None:
         """Check that no bus's angle has moved too far from the base case."""
-        buses = self.net.bus.index
+        buses = self.limits.layout.bus_ids
         results = self.net.res_bus
         moved_degree = self.limits.moved_degree(results["va_degree"][buses].to_numpy())
         for row in np.flatnonzero(moved_degree > self.limits.max_angle_degree):
@@ -114,4 +121,7 @@ def branch_figures(net: "pandapowerNet") -> BranchFigures:
     flows_mw = np.concatenate([table.filter(regex=r"^p_\w+_mw$").to_numpy(float).ravel() for table in tables])
     peak_mw = np.abs(np.nan_to_num(flows_mw)).max(initial=0)
     loss_mw = sum(table["pl_mw"].sum() for table in [*tables, net.res_dcline])
-    return BranchFigures(float(peak_mw), float(loss_mw))
+    # A switch between two buses has flows of its own only if it has an impedance.
+    with_impedance = net.switch.index[(net.switch["et"] == "b") & (net.switch["z_ohm"] > 0)]
+    switch_flows_mw = net.res_switch.reindex(with_impedance, columns=["p_from_mw", "p_to_mw"]).to_numpy(float)
+    return BranchFigures(float(peak_mw), float(loss_mw + np.nansum(switch_flows_mw)))

@@ -1,19 +1,21 @@
 """The batched power flow against pandapower's own `runpp`."""
 
-import copy
 import pickle
 
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
+from random_networks import assert_equal, runpp
 from scipy import sparse
 
 from dist_lem import InputError
+from dist_lem.contract.audit import Audit
 from dist_lem.grid import PowerFlow
 from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.limits import GridOptions, Limits
 from dist_lem.grid.result import peak_mw
+from dist_lem.problems.grid_audit import GridAudit
 from dist_lem.problems.network_market.case import bisite13
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -54,35 +56,6 @@ def awkward():
     pp.create_shunt(net, 12, -0.5, 0.02)
     pp.create_ward(net, 13, 0.1, 0.1, 0.2, 0.1)
     return net
-
-
-def runpp(net, p_mw, q_mvar):
-    """Return a copy of the network, solved with that demand added, or None if it does not converge."""
-    net = copy.deepcopy(net)
-    pp.create_sgens(net, net.bus.index, -p_mw, -q_mvar)
-    try:
-        pp.runpp(net, lightsim2grid=False, numba=False)
-    except pp.LoadflowNotConverged:
-        return None
-    return net
-
-
-def assert_equal(result, case, net):
-    """Compare one case of a result with the results that pandapower has left in a network."""
-    np.testing.assert_allclose(result.vm_pu[case], net.res_bus.vm_pu, atol=1e-6, rtol=0)
-    np.testing.assert_allclose(result.va_degree[case], net.res_bus.va_degree, atol=1e-4, rtol=0)
-    lines = net.res_line.fillna(0)
-    trafos = net.res_trafo.fillna(0)
-    for ours, theirs in [("p_from_mw", "p_hv_mw"), ("q_to_mvar", "q_lv_mvar"), ("loading_percent", "loading_percent")]:
-        expected = [*lines[ours], *trafos[theirs]]
-        np.testing.assert_allclose(getattr(result, ours)[case, : len(expected)], expected, atol=1e-5, rtol=1e-5)
-    if len(net.trafo3w):
-        assert result.loading_percent[case, -3:].max() == pytest.approx(net.res_trafo3w.loading_percent[0])
-    loss = sum(net[f"res_{name}"].pl_mw.sum() for name in ("line", "trafo", "trafo3w", "impedance"))
-    if net.switch.z_ohm.any():
-        loss += net.res_switch.eval("p_from_mw + p_to_mw").sum()
-    figures = result.loss_mw[case], result.slack_mw[case], result.slack_mvar[case]
-    assert figures == pytest.approx((loss, *net.res_ext_grid.sum()), abs=1e-5, rel=1e-5)
 
 
 def edge_of_convergence(net, p, q):
@@ -160,6 +133,7 @@ def test_the_assessment_kernel_equals_the_limits_in_numpy():
         (lambda net: pp.create_load(net, 17, 0.1, const_z_p_percent=60), "voltage-dependent loads"),
         (lambda net: pp.create_dcline(net, 3, 17, 0.1, 0, 0, 0.98, 0.95), "DC lines"),
         (lambda net: pp.create_gen(net, 0, 0.5), "one of the network's elements"),
+        (lambda net: pp.create_gen(net, 0, 0.0), "a second generator at a slack bus"),
     ],
 )
 def test_what_it_cannot_model_goes_to_pandapower_with_a_notice(change, named, caplog):
@@ -173,6 +147,34 @@ def test_what_it_cannot_model_goes_to_pandapower_with_a_notice(change, named, ca
     assert_equal(flow.solve(p, p), 0, runpp(net, p, p))
     with pytest.raises(InputError, match=named):
         PowerFlow(net, "compiled")
+
+
+def test_every_figure_of_a_case_that_diverges_is_nan():
+    net = pn.case33bw()
+    for engine in ("compiled", "pandapower"):
+        flow = PowerFlow(net, engine)
+        assessor = Assessor(
+            flow, Limits(net, flow, GridOptions()), np.zeros((1, 33)), sparse.coo_array(np.ones((1, 33)))
+        )
+        figures = np.array(assessor.assess(np.array([[0.01], [10.0]])))
+        assert np.isfinite(figures[:, 0]).all()
+        assert np.isnan(figures[:, 1]).all()
+
+
+@pytest.mark.parametrize("engine", ["compiled", "pandapower"])
+def test_an_angle_limit_of_zero_is_a_limit(engine):
+    net = bisite13()
+    flow = PowerFlow(net, engine)
+    limits = Limits(net, flow, GridOptions(min_vm_pu=0.5, max_loading_percent=1e4))
+    limits.hold_angles(flow, 0)
+    added_mw = np.full((1, 13), 0.1)
+    assessor = Assessor(flow, limits, np.zeros((1, 13)), sparse.eye_array(13))
+    buses = runpp(net, added_mw[0], 0 * added_mw[0]).res_bus
+    expected_kva = 1e4 * (buses.vm_pu * np.sin(np.radians(buses.va_degree.abs()))).sum()
+    audit = Audit()
+    GridAudit(net, limits).check(audit, added_mw[0], 1)
+    assert expected_kva > 1
+    assert [assessor.assess(added_mw).excess_kva[0], audit.violation] == pytest.approx([expected_kva] * 2, rel=1e-5)
 
 
 def test_bad_input():

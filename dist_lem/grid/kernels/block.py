@@ -28,7 +28,7 @@ def solve_block(solver: BlockSolver, figures: GridFigures, first: int) -> None:
     lanes = solver.node_lanes
     solve_voltages(solver.grid.nodes, solver.factors, lanes)
     branch_flows(solver.grid.branches, lanes.voltage, solver.branch_lanes)
-    _write_totals(solver.grid.nodes, lanes, solver.branch_lanes, figures, first)
+    _write_totals(solver.grid, lanes, solver.branch_lanes, figures, first)
 
 
 @shared
@@ -49,17 +49,21 @@ def branch_flows(branches: Array, voltage: Array, flows: BranchLanes) -> None:
 
 
 @shared
-def _write_totals(nodes: Array, lanes: NodeLanes, flows: BranchLanes, figures: GridFigures, first: int) -> None:
+def _write_totals(grid: GridTables, lanes: NodeLanes, flows: BranchLanes, figures: GridFigures, first: int) -> None:
     """Write the voltages' magnitudes, the peak flow, the losses, by equation (6), and the slack's power, by (7)."""
+    nodes = grid.nodes
+    branches = grid.branches
     loss_mw = every_lane(0.0)
     peak_mw = every_lane(0.0)
     slack_mvar = every_lane(0.0)
-    for k in range(len(flows.loading_squared)):
+    for k in range(len(branches)):
         s_from = phasors_at(flows.from_mva, k)
         s_to = phasors_at(flows.to_mva, k)
         loss_mw += s_from.real + s_to.real
         slack_mvar += s_from.imag + s_to.imag
-        peak_mw = maximum(maximum(abs(s_from.real), abs(s_to.real)), peak_mw)
+        from_mw = branches[k].from_is_outer * abs(s_from.real)
+        to_mw = branches[k].to_is_outer * abs(s_to.real)
+        peak_mw = maximum(maximum(from_mw, to_mw), peak_mw)
 
     drawn_mw = every_lane(0.0)
     for i in range(len(nodes)):
@@ -69,8 +73,9 @@ def _write_totals(nodes: Array, lanes: NodeLanes, flows: BranchLanes, figures: G
         drawn_mw += demand.real + nodes[i].shunt.real * vm_squared
         slack_mvar += demand.imag + nodes[i].shunt.imag * vm_squared
 
-    # NaN losses mark a case that did not converge. The zero term carries the NaN in a network that has no branch.
-    store(figures.loss_mw, first, loss_mw + 0.0 * drawn_mw)
+    # The voltages of a case that did not converge are NaN, and so is `drawn_mw`. A maximum would drop that.
+    nan_if_failed = 0.0 * drawn_mw
+    store(figures.loss_mw, first, loss_mw + nan_if_failed)
     store(figures.slack_mw, first, loss_mw + drawn_mw)
     store(figures.slack_mvar, first, slack_mvar)
-    store(figures.peak_mw, first, peak_mw)
+    store(figures.peak_mw, first, peak_mw + nan_if_failed)

@@ -32,6 +32,9 @@ BRANCH = np.dtype(
         # 1 / rating² of each end, which turns |I|² into loading². It is 0 for an end without a rating.
         ("from_inverse_rating_squared", float),
         ("to_inverse_rating_squared", float),
+        # 1 for an end whose flow counts towards the peak, and 0 for one that results do not show, as at a star point.
+        ("from_is_outer", float),
+        ("to_is_outer", float),
     ]
 )
 
@@ -95,12 +98,12 @@ class BranchResults(NamedTuple):
 
 
 class GridFigures(NamedTuple):
-    """The figures of the whole network, each (cases,). The losses of a case that did not converge are NaN."""
+    """The figures of the whole network, each (cases,). They are NaN for a case that did not converge."""
 
     loss_mw: Array
     slack_mw: Array  # what the external grids feed in
     slack_mvar: Array
-    peak_mw: Array  # the largest active flow at any end of a branch
+    peak_mw: Array  # the largest active flow at any outer end of a listed branch
     excess_kva: Array  # the sum over the broken limits. Only an assessment fills it
 
     @classmethod

@@ -3,6 +3,7 @@
 Equation numbers in this folder are those of the published study that docs/published.md compares with.
 
 - From a job to a `Case`: loading.py, which calls on reading, generator, horizon, slack, assembly, checks and fleet.
+  own_elements.py takes resources from the network, and network.py and losses.py size up the rest of it.
 - From genes to a cost: model.py. encodings.py proposes powers, decoding.py and balancing.py make a schedule of them,
   and constraints.py measures the limits that it still breaks.
 - The problem's own methods: dual.py, on which bound.py and heuristic.py build.
@@ -13,7 +14,7 @@ To add a constraint, start at constraints.py.
 
 from dist_lem.contract.problem import Abilities
 from dist_lem.problems.energy_resources.audit import audit_schedule
-from dist_lem.problems.energy_resources.bound import lower_bound
+from dist_lem.problems.energy_resources.bound import losses_have_a_floor, lower_bound
 from dist_lem.problems.energy_resources.figures import schedule_charts
 from dist_lem.problems.energy_resources.generator import CASES
 from dist_lem.problems.energy_resources.heuristic import PriceHeuristic
@@ -34,6 +35,7 @@ KIND = ProblemKind(
         charts=schedule_charts,
         audit=audit_schedule,
         lower_bound=lower_bound,
+        has_bound=losses_have_a_floor,
         heuristic=PriceHeuristic,
         warm_up=EnergyResources.warm_up,
     ),

@@ -43,12 +43,15 @@ class OfferGroup(NamedTuple):
 def assemble(given: CaseInput, horizon: Horizon, buses: Buses, grid: GridSize, options: EnergyResourcesOptions) -> Case:
     """Return the case, or raise an error that names every fault in its tables."""
     tables = given.tables
-    slack = slack_bus_of(given, horizon, grid.rating_mw, options)
     generators = _placed(tables.generators, "generator", buses, horizon, default_profile="")
     loads = _placed(tables.loads, "load", buses, horizon, default_profile="load")
+    generation_mw = generators.profiles * tables.generators["max_mw"]
+    load_mva = loads.profiles * (tables.loads["load_mw"] + 1j * tables.loads["load_mvar"])
+    peak_mw = max(generation_mw.sum(axis=1).max(), load_mva.real.sum(axis=1).max()) + grid.idle_mw
+    slack = slack_bus_of(given, horizon, grid.rating_mw, peak_mw, options)
     check_generators(tables.generators)
     check_loads(tables.loads, options.unserved_price)
-    check_sizes(tables, generators.profiles, loads.profiles, grid.rating_mw)
+    check_sizes(tables, generators.profiles, loads.profiles, max(grid.rating_mw, given.taken.carried_mw))
     fleet = fleet_of(tables, buses, horizon)
     raise_faults(tables)
 
@@ -65,11 +68,19 @@ def assemble(given: CaseInput, horizon: Horizon, buses: Buses, grid: GridSize, o
         _names(tables.vehicles, "vehicle"),
         _names(tables.sessions, "session"),
     ]
+    least_loss_mw, most_loss_mw = grid.losses.with_resources(
+        _first_by_bus(len(given.taken.loads), load_mva.real, loads.bus, len(buses)),
+        _first_by_bus(len(given.taken.sgens), generation_mw, generators.bus, len(buses)),
+    )
     return Case(
         clock=horizon.clock,
         buses=len(buses),
-        most_loss_mw=grid.most_loss_mw,
         slack=slack,
+        taken=given.taken,
+        fixed_mw=grid.fixed_mw,
+        has_other_demand=grid.has_other_demand,
+        least_loss_mw=least_loss_mw,
+        most_loss_mw=most_loss_mw,
         fleet=fleet,
         battery_names=np.concatenate(battery_names),
         storage_count=len(tables.storage),
@@ -81,7 +92,7 @@ def assemble(given: CaseInput, horizon: Horizon, buses: Buses, grid: GridSize, o
         renewable_price=tables.generators["price"][~is_unit],
         load_names=loads.names,
         load_bus=loads.bus,
-        load_mva=loads.profiles * (tables.loads["load_mw"] + 1j * tables.loads["load_mvar"]),
+        load_mva=load_mva,
         reducible=is_reducible,
     )
 
@@ -100,6 +111,13 @@ def _placed(table: Table, word: str, buses: Buses, horizon: Horizon, default_pro
     constant = np.ones(periods)
     profiles = np.array([horizon.profiles.get(key, constant) for key in keys]).reshape(-1, periods).T
     return PlacedTable(table, _names(table, word), bus, profiles)
+
+
+def _first_by_bus(count: int, power_mw: Array, bus: Array, buses: int) -> Array:
+    """Sum the first `count` resources' powers, (periods, resources), into (periods, buses)."""
+    by_bus = np.zeros((buses, len(power_mw)))
+    np.add.at(by_bus, bus[:count], power_mw[:, :count].T)
+    return by_bus.T
 
 
 def _names(table: Table, word: str) -> Array:

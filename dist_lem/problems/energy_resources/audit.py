@@ -9,16 +9,20 @@ A rule is reported in one of two ways:
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
 from dist_lem.contract.problem import Metrics, Tables
-from dist_lem.problems.energy_resources.case import KILO, REDUCTION, RENEWABLE, UNIT, UNSERVED, Case
+from dist_lem.grid.reference import slack_mva
+from dist_lem.problems.energy_resources.case import KILO, REDUCTION, RENEWABLE, UNIT, UNSERVED, Case, TakenOver
 from dist_lem.problems.energy_resources.model import EnergyResources
 from dist_lem.problems.grid_audit import SLACK_KVA, GridAudit
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 TOLERANCE = 1e-8  # MW and MWh: above the rounding of a day's sums, and below anything that a meter shows
 
@@ -173,36 +177,59 @@ def _check_trades(audit: Audit, case: Case, stated: StatedSchedule) -> None:
 
 def _check_grid(audit: Audit, case: Case, stated: StatedSchedule, grid: GridAudit) -> None:
     """Run pandapower in each period, and check the grid's limits, the balance and the supplier's reactive power."""
-    demand_mva = _demand_mva(case, stated)
+    served_mva = _served_mva(case, stated)
+    demand_mva = _demand_mva(case, stated, served_mva)
     supplied_mw = (stated.supplier_mw + (stated.bought_mw - stated.sold_mw)).ravel()
     allowed = case.slack.supplier_mvar
     for t in range(case.periods):
         period = t + 1
+        _set_own_elements(grid.net, case.taken, served_mva[t], stated.unit_mw[t])
         net = grid.check(audit, demand_mva[t], period)
         if net is None:  # the flow diverged, which `check` has noted
             continue
-        slack = net.res_ext_grid[["p_mw", "q_mvar"]].sum() + net.res_gen[["p_mw", "q_mvar"]].sum()
-        short_kw = KILO * (slack["p_mw"] - supplied_mw[t])
+        slack = slack_mva(net)
+        short_kw = KILO * (slack.real - supplied_mw[t])
         audit.limit(abs(short_kw), f"period {period} is {short_kw:g} kW out of balance", SLACK_KVA)
-        mvar = slack["q_mvar"]
+        mvar = slack.imag
         excess_kvar = KILO * max(allowed.low - mvar, mvar - allowed.high)
         audit.limit(excess_kvar, f"the supplier gives {mvar:g} Mvar in period {period}", SLACK_KVA)
 
 
-def _demand_mva(case: Case, stated: StatedSchedule) -> Array:
-    """Return the net demand at each bus, (periods, buses) complex."""
+def _served_mva(case: Case, stated: StatedSchedule) -> Array:
+    """Return what is left of each load, (periods, loads) complex."""
+    load_mw = case.load_mva.real
+    cut_mw = stated.reduced_mw + stated.unserved_mw
+    served_share = 1 - np.divide(cut_mw, load_mw, out=np.zeros(load_mw.shape), where=load_mw > 0)
+    return served_share * case.load_mva
+
+
+def _set_own_elements(net: "pandapowerNet", taken: TakenOver, served_mva: Array, unit_mw: Array) -> None:
+    """Give one period's powers back to the network's own elements, which pandapower then treats as usual."""
+    loads = len(taken.loads)
+    sgens = len(taken.sgens)
+    for table, index, column, power in [
+        (net.load, taken.loads, "p_mw", served_mva[:loads].real),
+        (net.load, taken.loads, "q_mvar", served_mva[:loads].imag),
+        (net.sgen, taken.sgens, "p_mw", unit_mw[:sgens]),
+        (net.gen, taken.gens, "p_mw", unit_mw[sgens : sgens + len(taken.gens)]),
+    ]:
+        if len(index) > 0:
+            scaling = table.loc[index, "scaling"].to_numpy(float)
+            table.loc[index, column] = np.divide(power, scaling, out=np.zeros(len(index)), where=scaling != 0)
+
+
+def _demand_mva(case: Case, stated: StatedSchedule, served_mva: Array) -> Array:
+    """Return the net demand that the case's own tables add at each bus, (periods, buses) complex."""
     demand_mva = np.zeros((case.periods, case.buses), complex)
     for t in range(case.periods):
         np.add.at(demand_mva[t], case.fleet.bus[t], stated.charge_mw[t] - stated.discharge_mw[t])
 
     by_bus = demand_mva.T  # a view of the same numbers
-    np.subtract.at(by_bus, case.offers.bus[case.of_kind(UNIT)], (stated.unit_mw + 1j * stated.unit_mvar).T)
+    if len(case.taken.sgens) + len(case.taken.gens) == 0:
+        np.subtract.at(by_bus, case.offers.bus[case.of_kind(UNIT)], (stated.unit_mw + 1j * stated.unit_mvar).T)
     np.subtract.at(by_bus, case.offers.bus[case.of_kind(RENEWABLE)], stated.renewable_mw.T)
-
-    load_mw = case.load_mva.real
-    cut_mw = stated.reduced_mw + stated.unserved_mw
-    served_share = 1 - np.divide(cut_mw, load_mw, out=np.zeros(load_mw.shape), where=load_mw > 0)
-    np.add.at(by_bus, case.load_bus, (served_share * case.load_mva).T)
+    if len(case.taken.loads) == 0:
+        np.add.at(by_bus, case.load_bus, served_mva.T)
     return demand_mva
 
 

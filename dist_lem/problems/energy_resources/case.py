@@ -51,14 +51,28 @@ class SlackBus(NamedTuple):
     market_price: Array  # (periods,)
 
 
+class TakenOver(NamedTuple):
+    """The network's own elements that are resources, by their indices in its tables. There are none by default."""
+
+    loads: Array = np.empty(0, np.int64)  # if there are any, they are all of the case's loads, in order
+    sgens: Array = np.empty(0, np.int64)  # these and then the gens are all of its units, if there are any
+    gens: Array = np.empty(0, np.int64)
+    carried_mw: float = 0.0  # the largest of them if `runpp` solves the network as saved, which shows that it fits
+
+
 @dataclass(frozen=True, kw_only=True)
 class Case:
     """All that an aggregator knows of the next day, apart from the grid itself."""
 
     clock: Clock
     buses: int  # how many the grid has. A bus is known by its row in pandapower's table
-    most_loss_mw: float  # in any period of a feasible schedule
     slack: SlackBus
+
+    taken: TakenOver
+    fixed_mw: float  # the nominal demand of the network's other elements, less their generation
+    has_other_demand: bool  # whether anything but the resources and the branches draws or feeds in active power
+    least_loss_mw: Array  # (periods,) in a feasible schedule, as losses.py counts them; minus infinity if unknown
+    most_loss_mw: Array
 
     fleet: Fleet  # storage, then vehicles, then charging sessions
     battery_names: Array
@@ -80,6 +94,11 @@ class Case:
     def periods(self) -> int:
         """How many periods the day has."""
         return len(self.clock)
+
+    @property
+    def demand_mw(self) -> Array:
+        """The nominal demand of all loads and fixed elements in each period."""
+        return self.load_mva.real.sum(axis=1) + self.fixed_mw
 
     def of_kind(self, kind: int) -> slice:
         """Return where the offers of one kind lie among all offers."""

@@ -102,7 +102,7 @@ def _linear_grid(model: EnergyResources, schedule: Schedule, t: int, net_mw: Arr
     # Row 0 adds nothing. Row 1 + z adds active power to zone z, spread over its buses as their flexible power is.
     in_zone = model.zone == np.arange(zones)[:, None]
     weight = np.where(in_zone, model.case.flexible_mw(t) + LEAST_WEIGHT_MW, 0.0)
-    nudges = np.zeros((1 + zones, 2 * buses))
+    nudges = np.zeros((1 + zones, schedule.added_demand.shape[1]))
     nudges[1:, :buses] = weight / weight.sum(axis=1, keepdims=True) * NUDGE * scale_mw
 
     share = _share_that_converges(assessor, schedule, t)
@@ -124,7 +124,6 @@ def _share_that_converges(assessor: Assessor, schedule: Schedule, t: int) -> flo
     """Return the share of period t's added demand at which its flow converges: 1, or else 1/2, 1/4 and so on."""
     for halvings in range(MOST_TRIES):
         share = 0.5**halvings
-        figures = assessor.assess(share * schedule.added_demand[: t + 1])  # it takes the periods in turn from the first
-        if figures.loss_mw[t] >= 0:  # they are NaN if it diverges
+        if assessor.converges(share * schedule.added_demand[t], t):
             break
     return share

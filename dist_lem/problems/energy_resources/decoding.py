@@ -34,7 +34,7 @@ class DayToDecode(NamedTuple):
     rates: StorageRates
     offers: SupplyOffers
     slack: SlackBus
-    load_mw: Array  # (periods,) of all loads
+    load_mw: Array  # (periods,) of all loads and fixed elements
 
 
 class FleetState(NamedTuple):
@@ -58,7 +58,7 @@ def day_to_decode(case: Case) -> DayToDecode:
     mwh_per_charge_mw = case.clock.hours * case.fleet.charge_efficiency
     mwh_per_discharge_mw = case.clock.hours / case.fleet.discharge_efficiency
     rates = StorageRates(mwh_per_charge_mw, mwh_per_discharge_mw, 1 / mwh_per_charge_mw, 1 / mwh_per_discharge_mw)
-    return DayToDecode(case.fleet, rates, case.offers, case.slack, load_mw=case.load_mva.real.sum(axis=1))
+    return DayToDecode(case.fleet, rates, case.offers, case.slack, load_mw=case.demand_mw)
 
 
 def decode(

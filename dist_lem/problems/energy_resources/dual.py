@@ -50,9 +50,10 @@ class DayDual(SoftDual[Array]):
         balances = np.kron(np.eye(case.periods), np.ones(self.zones))
         self.constraint_slopes = sparse.csr_array(np.vstack([balances, planes.slopes]))
 
-        # The slack bus is taken to sell and to lose all that it can, and offers to do less of either.
+        # The slack bus is taken to sell and to lose all that it can, and offers to do less of either. The
+        # network's fixed elements are counted there too, as no price moves them.
         slack = case.slack
-        self.slack_demand_mw = most_loss_mw + slack.sell_mw.high
+        self.slack_demand_mw = most_loss_mw + slack.sell_mw.high + case.fixed_mw
         slack_offers = [
             (slack.supplier_mw.high, slack.supplier_price),
             (slack.buy_mw.high, slack.market_price),
@@ -64,7 +65,7 @@ class DayDual(SoftDual[Array]):
 
         peak_load_mw = self.load_mw.sum(axis=1).max()
         peak_charge_mw = case.fleet.max_charge_mw.sum(axis=1).max()
-        self.scale = max(peak_load_mw, peak_charge_mw, LEAST_SCALE_MW)
+        self.scale = max(peak_load_mw, peak_charge_mw, abs(case.fixed_mw), LEAST_SCALE_MW)
 
         dearest_offer = np.abs(case.offers.price).max(initial=0)
         highest_price = CEILING_OFFERS * dearest_offer + CEILING_LEVELS * case.price_level

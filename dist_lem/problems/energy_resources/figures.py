@@ -34,7 +34,12 @@ def _generation_chart(tables: Tables) -> Chart:
     discharge_mw = _battery_total(tables, "storage", "discharge_kw") + _battery_total(
         tables, "vehicles", "discharge_kw"
     )
-    other_supply_mw = {"market": market["bought_mw"], "supplier": market["supplier_mw"], "discharge": discharge_mw}
+    other_supply_mw = {
+        "market": market["bought_mw"],
+        "supplier": market["supplier_mw"],
+        "discharge": discharge_mw,
+        "other elements": np.maximum(-_other_mw(tables), 0),
+    }
     layers = stacked(generators, "type", "mw", len(market)) + _layers(other_supply_mw)
     return Chart("generation", "Where the power comes from.", [_over_the_day(tables, "Power (MW)", layers)])
 
@@ -48,6 +53,7 @@ def _consumption_chart(tables: Tables) -> Chart:
         "storage charging": _battery_total(tables, "storage", "charge_kw"),
         "sales": tables["market"]["sold_mw"],
         "losses": tables["network"]["loss_mw"],
+        "other elements": np.maximum(_other_mw(tables), 0),
     }
     series = [*_layers(use_mw), Series("load", np.arange(len(load_mw)), load_mw, "reference")]
     caption = "Where it goes, against the load before any reduction."
@@ -74,6 +80,12 @@ def _fleet_chart(tables: Tables) -> Chart:
     ]
     caption = "The energy in the batteries beside the market's price, and the grid's extremes in each period."
     return Chart("fleet", caption, panels)
+
+
+def _other_mw(tables: Tables) -> Array:
+    """Return what the network's other elements draw in each period. A network without any has no such column."""
+    network = tables["network"]
+    return np.asarray(network.get("other_mw", np.zeros(len(network))))
 
 
 def _total(tables: Tables, name: str, column: str) -> Array:

@@ -7,10 +7,12 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
+from dist_lem.problems.energy_resources.case import Case
 from dist_lem.problems.energy_resources.congestion import FIRST_MARGIN, Congestion
 from dist_lem.problems.energy_resources.constraints import violation_kva
 from dist_lem.problems.energy_resources.dual import DayDual
 from dist_lem.problems.energy_resources.encodings import DirectEncoding, PriceEncoding
+from dist_lem.problems.energy_resources.flows import unforeseen_mw
 from dist_lem.problems.energy_resources.model import EnergyResources
 from dist_lem.problems.energy_resources.schedule import Schedule
 from dist_lem.problems.soft_dual import SOFTNESS_STEP, DualState
@@ -54,7 +56,7 @@ class PriceHeuristic:
         schedule = model.schedule_of(x, self.encoding)
 
         self._note_cost(model, schedule)
-        self.loss_mw = _expected_loss_mw(schedule, dual.scale)
+        self.loss_mw = _expected_loss_mw(model.case, schedule, dual.scale)
         self.congestion.linearise(model, schedule, state.answer, dual.scale)
         if isinstance(model.encoding, DirectEncoding):
             return model.encoding.genes_of(schedule)
@@ -95,8 +97,20 @@ class PriceHeuristic:
             self.last_cost = np.inf
 
 
-def _expected_loss_mw(schedule: Schedule, scale_mw: float) -> Array:
-    """Return the losses that the next round provides for: this round's, a margin, and some of any shortage."""
-    loss_mw = np.nan_to_num(schedule.grid.loss_mw)
+def _expected_loss_mw(case: Case, schedule: Schedule, scale_mw: float) -> Array:
+    """Return the losses that the next round provides for: this round's, a margin, and some of any shortage.
+
+    Where the grid draws less than its nominal demand, the risk may be a surplus that the slack bus cannot take. The
+    margin then goes the other way.
+    """
+    loss_mw = np.nan_to_num(unforeseen_mw(case, schedule))
+    margin_mw = FIRST_MARGIN * scale_mw
     short_mw = np.nan_to_num(np.maximum(schedule.imbalance_mw, 0))
-    return loss_mw + FIRST_MARGIN * scale_mw + SHORTAGE_SHARE * short_mw
+    surplus_mw = np.nan_to_num(np.maximum(-schedule.imbalance_mw, 0))
+
+    slack = case.slack
+    middle_mw = (slack.supplier_mw.high + slack.buy_mw.high - slack.sell_mw.high) / 2
+    risks_surplus = (loss_mw < 0) & (schedule.grid.slack_mw < middle_mw)
+    against_shortage_mw = loss_mw + margin_mw + SHORTAGE_SHARE * short_mw
+    against_surplus_mw = loss_mw - margin_mw - SHORTAGE_SHARE * surplus_mw
+    return np.where(risks_surplus, against_surplus_mw, against_shortage_mw)

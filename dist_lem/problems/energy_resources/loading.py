@@ -10,14 +10,9 @@ from dist_lem.problems.energy_resources.assembly import assemble
 from dist_lem.problems.energy_resources.generator import CASES, generate
 from dist_lem.problems.energy_resources.horizon import horizon_of
 from dist_lem.problems.energy_resources.model import EnergyResources
-from dist_lem.problems.energy_resources.network import (
-    GridSize,
-    most_loss_mw,
-    own_resources,
-    rating_mw,
-    without_resources,
-)
+from dist_lem.problems.energy_resources.network import grid_size
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions, Generated, Market, Supplier
+from dist_lem.problems.energy_resources.own_elements import own_elements
 from dist_lem.problems.energy_resources.reading import CaseFiles, CaseInput, ResourceTables, profile_key
 from dist_lem.problems.kind import require_file
 
@@ -35,7 +30,7 @@ def build(options: EnergyResourcesOptions, sources: Sources) -> EnergyResources:
         flow = PowerFlow(given.net, options.engine)
     limits = Limits(given.net, flow, options)
     limits.hold_angles(flow, options.max_angle_degree)
-    grid = GridSize(rating_mw=rating_mw(limits), most_loss_mw=most_loss_mw(given.net, limits))
+    grid = grid_size(given.net, flow, limits)
 
     case = assemble(given, horizon, Buses(given.net, flow), grid, options)
     return EnergyResources(case, flow, limits, options)
@@ -60,9 +55,10 @@ def _own_case(path: str, options: EnergyResourcesOptions, sources: Sources) -> C
     if not network_name:
         raise InputError(f'{path} needs one network. Put a network.json in its folder, or add network = "...".')
     whole_net = sources.once(("network", network_name), lambda: load_network(network_name, sources))
-    with at(network_name):
-        net = without_resources(whole_net)
-    tables = ResourceTables.of(own_resources(whole_net, network_name) | files.read_resources(), network_name)
+    resources = files.read_resources()
+    own = own_elements(whole_net, network_name, given_tables=resources.keys())
+    sources.note_reading(own.description)
+    tables = ResourceTables.of(own.tables | resources, network_name)
 
     profiles = {}
     profiles_place = path
@@ -70,7 +66,7 @@ def _own_case(path: str, options: EnergyResourcesOptions, sources: Sources) -> C
     if table is not None:
         profiles = {key: table[key] for key in table.headings if key != "period"}
         profiles_place = f"{table.place}, up to row {table.rows[-1]}"
-    return CaseInput(network_name, net, tables, profiles, profiles_place, Supplier(), Market())
+    return CaseInput(network_name, own.net, tables, profiles, profiles_place, Supplier(), Market(), own.taken)
 
 
 def _check_replaced_profiles(options: EnergyResourcesOptions, tables: ResourceTables) -> None:

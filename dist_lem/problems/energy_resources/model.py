@@ -1,18 +1,17 @@
 """The day ahead as a problem: from genes to a schedule, its cost and its violation."""
 
 import numpy as np
-from scipy import sparse
 
 from dist_lem.arrays import Array
 from dist_lem.contract.problem import Advice, Metrics
 from dist_lem.grid import PowerFlow
-from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.limits import Limits
 from dist_lem.problems.energy_resources.balancing import share_slack_power
 from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNSERVED, Case
 from dist_lem.problems.energy_resources.constraints import KEEP_BATTERY_MW, violation_kva
 from dist_lem.problems.energy_resources.decoding import day_to_decode, decode
 from dist_lem.problems.energy_resources.encodings import DirectEncoding, Encoding, PriceEncoding
+from dist_lem.problems.energy_resources.flows import assessor_of, unforeseen_mw, voltage_dependent_offers
 from dist_lem.problems.energy_resources.network import zones_of
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
 from dist_lem.problems.energy_resources.schedule import Schedule
@@ -31,7 +30,7 @@ class EnergyResources:
     def __init__(self, case: Case, flow: PowerFlow, limits: Limits, options: EnergyResourcesOptions) -> None:
         self.case = case
         self.penalty = options.penalty
-        self.assessor = _assessor_of(case, flow, limits)
+        self.assessor = assessor_of(case, flow, limits)
         self.zone = _zones_of(case, limits, options.zones)  # (buses,)
 
         self.encoding: Encoding
@@ -47,6 +46,19 @@ class EnergyResources:
 
         self._day = day_to_decode(case)
         self._fixed_cost = case.fixed_cost
+        self._voltage_dependent_offers = voltage_dependent_offers(case, limits)
+        if (case.least_loss_mw < 0).any():
+            self._day = self._day._replace(load_mw=case.demand_mw - self._usual_relief_mw())
+
+    def _usual_relief_mw(self) -> Array:
+        """Return by how much the grid draws less than its nominal demand in each period, at the usual prices.
+
+        Loads of constant impedance do so at a low voltage. Decoding would otherwise shed load that can be served.
+        """
+        encoding = PriceEncoding(self.case, self.zone)
+        no_reactive_power = np.zeros(self.case.periods)
+        x = encoding.genes_of(np.tile(encoding.usual_price, encoding.zones), no_reactive_power, softness=0.0)
+        return np.nan_to_num(np.maximum(-unforeseen_mw(self.case, self.schedule_of(x, encoding)), 0))
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """Return each candidate's cost, and its violation in kW and kVA."""
@@ -70,7 +82,10 @@ class EnergyResources:
         decoded = decode(self._day, proposed, case.buses, encoding.headroom_mw, keep_battery_mw)
 
         market_mw = proposed.market_mw
-        demand_of_each_flow = decoded.added_demand.reshape(market_mw.size, -1)
+        added_demand = decoded.added_demand
+        if len(self._voltage_dependent_offers) > 0:
+            added_demand = np.dstack([added_demand, proposed.offer_mw[..., self._voltage_dependent_offers]])
+        demand_of_each_flow = added_demand.reshape(market_mw.size, -1)
         grid = self.assessor.assess(demand_of_each_flow).reshaped(market_mw.shape)  # equations 3 to 8
 
         supplier_mw = np.empty(market_mw.shape)
@@ -83,7 +98,7 @@ class EnergyResources:
             unit_mvar=proposed.unit_mvar,
             supplier_mw=supplier_mw,
             market_mw=market_mw,
-            added_demand=decoded.added_demand,
+            added_demand=added_demand,
             grid=grid,
             imbalance_mw=grid.slack_mw - supplier_mw - market_mw,
             cost=self._fixed_cost + case.clock.hours * hourly_cost,  # equation 1
@@ -110,14 +125,6 @@ class EnergyResources:
             "imbalance_mwh": np.abs(schedule.imbalance_mw).round(IMBALANCE_DECIMALS),
         }
         return {name: float(power_mw.sum() * case.clock.hours) for name, power_mw in powers_mw.items()}
-
-
-def _assessor_of(case: Case, flow: PowerFlow, limits: Limits) -> Assessor:
-    """Return the power flows of the case's loads, to which a schedule adds each bus's MW and then each bus's Mvar."""
-    load_mva = np.zeros((case.buses, case.periods), complex)
-    np.add.at(load_mva, case.load_bus, case.load_mva.T)
-    each_bus = sparse.eye_array(case.buses, dtype=complex)
-    return Assessor(flow, limits, load_mva.T, sparse.vstack([each_bus, 1j * each_bus]))
 
 
 def _zones_of(case: Case, limits: Limits, wanted: int) -> Array:

@@ -14,6 +14,7 @@ from dist_lem.inputs.cells import TableFile, readings
 from dist_lem.inputs.headings import Column
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.table import Table, read_table
+from dist_lem.problems.energy_resources.case import TakenOver
 from dist_lem.problems.energy_resources.options import Market, Supplier
 
 if TYPE_CHECKING:
@@ -116,12 +117,13 @@ class CaseInput(NamedTuple):
     """A case as it was read or generated, before it is checked."""
 
     name: str  # of the network, for messages
-    net: "pandapowerNet"  # without loads or generators
+    net: "pandapowerNet"  # with the loads and generators that are resources at no power
     tables: ResourceTables
     profiles: dict[str, Array]  # by key, each with as many values as it was given
     profiles_place: str  # where they are from, for messages
     supplier: Supplier  # the case's own figures, which the job's replace
     market: Market
+    taken: TakenOver = TakenOver()  # the network's own elements among the resources
 
 
 def profile_key(name: str) -> str:

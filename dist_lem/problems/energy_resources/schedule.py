@@ -23,7 +23,7 @@ class Schedule(NamedTuple):
     unit_mvar: Array  # (periods, units)
     supplier_mw: Array  # (periods,)
     market_mw: Array  # (periods,); positive buys
-    added_demand: Array  # (periods, 2 × buses): the MW and then the Mvar that the resources add to the loads
+    added_demand: Array  # (periods, sources): first each bus's MW that the resources add to the loads; see flows.py
     grid: GridFigures  # each (periods,), from the power flow
     imbalance_mw: Array  # (periods,); positive is short of supply
     cost: Array  # of the day, one number

@@ -13,12 +13,18 @@ from dist_lem.problems.energy_resources.reading import CaseInput, ResourceTables
 AMPLE_RATINGS = 2  # times the grid's rating
 AMPLE_TOTALS = 10  # times all resources' power, on a grid without a real rating
 UNREAL_RATING = 1e3  # times all resources' power: a rating beyond this stands for none
+AMPLE_PEAKS = 1.5  # times the peak, at the least: power at the slack bus itself passes no branch
 
 MW_PER_UNIT = {"load_mw": 1, "max_mw": 1, "charge_kw": 1e-3, "power_kw": 1e-3}  # of the columns that give a power
 
 
-def slack_bus_of(given: CaseInput, horizon: Horizon, rating_mw: float, options: EnergyResourcesOptions) -> SlackBus:
-    """Return the slack bus. The job's figures replace the case's, and where both are silent the grid is the limit."""
+def slack_bus_of(
+    given: CaseInput, horizon: Horizon, rating_mw: float, peak_mw: float, options: EnergyResourcesOptions
+) -> SlackBus:
+    """Return the slack bus. The job's figures replace the case's, and where both are silent the grid is the limit.
+
+    `peak_mw` is about the most that the slack bus would give or take if no load were cut and no generation curtailed.
+    """
     supplier = given.supplier.model_copy(update=options.supplier.model_dump(exclude_none=True))
     market = given.market.model_copy(update=options.market.model_dump(exclude_none=True))
     market_price = horizon.profiles.get("price")
@@ -33,7 +39,7 @@ def slack_bus_of(given: CaseInput, horizon: Horizon, rating_mw: float, options: 
 
     # Selling is off beside a supplier without a limit, or the two would trade with each other without end.
     can_sell = has_market and (not has_supplier or supplier.max_mw is not None)
-    ample_mw = _ample_mw(given.tables, rating_mw)
+    ample_mw = max(_ample_mw(given.tables, rating_mw), AMPLE_PEAKS * peak_mw)
     return SlackBus(
         supplier_mw=_range_of(supplier.min_mw, supplier.max_mw, ample_mw if has_supplier else 0.0),
         buy_mw=_range_of(market.min_mw, market.max_mw, ample_mw if has_market else 0.0),
@@ -48,7 +54,7 @@ def slack_bus_of(given: CaseInput, horizon: Horizon, rating_mw: float, options: 
 
 
 def _ample_mw(tables: ResourceTables, rating_mw: float) -> float:
-    """Return a power that the slack bus will never need to give or take."""
+    """Return a power that the resources will never send through the branches at the slack bus."""
     total_mw = 0.0
     for table in tables:
         for column, mw_per_unit in MW_PER_UNIT.items():

@@ -11,6 +11,7 @@ from dist_lem.arrays import Array
 from dist_lem.contract.problem import Tables
 from dist_lem.grid.result import FlowResult
 from dist_lem.problems.energy_resources.case import KILO, REDUCTION, RENEWABLE, UNIT, UNSERVED, Case
+from dist_lem.problems.energy_resources.flows import other_mw
 from dist_lem.problems.energy_resources.model import IMBALANCE_DECIMALS, EnergyResources
 from dist_lem.problems.energy_resources.schedule import Schedule
 
@@ -63,6 +64,8 @@ def _network_table(case: Case, schedule: Schedule, flows: FlowResult) -> "pd.Dat
 
     columns = {"period": _period_numbers(case), **period_figures(flows)}
     columns["loss_mw"] = schedule.grid.loss_mw  # the very losses that the balance was struck with
+    if case.has_other_demand:
+        columns["other_mw"] = other_mw(case, schedule)
     columns["imbalance_mw"] = schedule.imbalance_mw.round(IMBALANCE_DECIMALS) + 0.0
     return pd.DataFrame(columns)
 

@@ -67,7 +67,7 @@ def _requested_periods(market: Market, service: str) -> Array:
 
 def _demand_of(rows: "pd.DataFrame", set_up: AuditSetUp) -> Array:
     """Return the complex MVA that one period's rows of the schedule add to each bus's demand."""
-    demand_mva = np.zeros(len(set_up.grid.net.bus), complex)
+    demand_mva = np.zeros(len(set_up.grid.limits.layout.bus_ids), complex)
     for row in rows.itertuples():
         demand_mva += row.kw * set_up.mva_per_kw[row.aggregator]
     return demand_mva
