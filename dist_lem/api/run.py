@@ -14,6 +14,7 @@ from dist_lem.job.plan import Plan
 from dist_lem.report.solution import Solution
 from dist_lem.report.summary import option_columns, summarise
 from dist_lem.results.reading import read_table
+from dist_lem.storage.paths import local_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ class Run:
         path: The run folder, such as "outputs/compare".
 
     Attributes:
-        path: That folder, as it was given.
+        path: That folder, as it was given, but with a leading ~ spelt out.
 
     Example:
         >>> import dist_lem
@@ -40,7 +41,7 @@ class Run:
     """
 
     def __init__(self, path: str | PathLike[str], _plan: Plan | None = None) -> None:
-        self.path = Path(path)
+        self.path = local_path(path)
         self._stored = StoredRun(self.path, _plan)
 
     def __repr__(self) -> str:
@@ -93,6 +94,8 @@ class Run:
         """The best point of a run with one problem, with its metrics and tables.
 
         If the problem is a plug-in and the run was opened, this runs the copy of its code that the folder holds.
+        If its files now read differently, this warns and gives only what was stored: the figures, and the tables
+        that `solve` wrote.
 
         Raises:
             InputError: The run has several problems, or its problem cannot be built again.
@@ -156,7 +159,7 @@ class Run:
             The `trial_id` and the `mismatch` of each solution that fails. An empty table means that all is well.
 
         Raises:
-            InputError: A problem cannot be built again as it ran.
+            InputError: A file of the run is damaged, or a problem cannot be built again.
 
         Example:
             >>> dist_lem.open_run("outputs/compare").verify().empty
@@ -164,6 +167,8 @@ class Run:
         """
         from dist_lem.report.verification import verify
 
+        if self._stored.manifest_fault is not None:
+            raise InputError(self._stored.manifest_fault)
         with Progress(total=self._stored.solution_count, stored=0, quiet=quiet) as progress:
 
             def count_one() -> None:
@@ -192,7 +197,7 @@ def open_run(path: str | PathLike[str]) -> Run:
         The run, whose tables are read when they are first used.
 
     Raises:
-        InputError: The folder is not a run, or a later release of dist-lem wrote it.
+        InputError: The folder is not a run, or is damaged, or a later release of dist-lem wrote it.
 
     Example:
         >>> import dist_lem

@@ -1,5 +1,6 @@
 """A stored run as the package itself reads it. `Run` is its public face."""
 
+import logging
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,14 +9,22 @@ from dist_lem.api.problems import StoredProblems
 from dist_lem.contract.charts import Chart
 from dist_lem.errors import InputError, printable
 from dist_lem.job.plan import Plan
-from dist_lem.report.solution import ShownSolution, Solution, best_solution
+from dist_lem.report.formats import counted
+from dist_lem.report.solution import ShownSolution, Solution, best_solution, solution_as_stored
+from dist_lem.results.damage import require_intact_parts
 from dist_lem.results.folder import RunFolder
+from dist_lem.results.manifest import REWRITE_MANIFEST, is_of_first_release
+from dist_lem.results.meaning import ReadingChanged
+from dist_lem.results.old_optima import doubtful_exact_trials
 from dist_lem.results.scores import Scores, read_scores
+from dist_lem.storage.checksums import Seal, seal_of_json
 
 if TYPE_CHECKING:
     from dist_lem.report.report import Report
 
 MOST_SOLUTIONS_SHOWN = 3  # each adds charts and tables to the page, so a larger run shows only its first
+
+log = logging.getLogger("dist_lem")
 
 
 class StoredRun:
@@ -31,6 +40,33 @@ class StoredRun:
         self.folder = RunFolder(path.absolute())  # the program may change its directory before it reads more
         self.problems = StoredProblems(self.folder, plan)
         self._solutions: dict[str, Solution] = {}
+        self._read_differently: set[str] = set()  # the problems whose solutions are given as they were stored
+        self.warnings: list[str] = []  # on the folder itself
+        if plan is None:  # otherwise this process has just checked it
+            require_intact_parts(RunFolder(path))
+            self.warnings = self._doubts()
+        for warning in self.warnings:
+            log.warning(warning)
+
+    @property
+    def manifest_fault(self) -> str | None:
+        """What is wrong with run.json, which could be read, or None if its checksum finds nothing."""
+        if seal_of_json(self.manifest) is not Seal.BROKEN:
+            return None
+        return f"{self.folder.path / 'run.json'} is damaged, or was edited. {REWRITE_MANIFEST}"
+
+    def _doubts(self) -> list[str]:
+        """Return a sentence on each fault that leaves the run's tables readable."""
+        doubts = [] if self.manifest_fault is None else [self.manifest_fault]
+        for file in self.folder.bounds.damaged():
+            doubts.append(f"{file} is damaged. The trials have their own copy, and a resume finds the bound again.")
+        doubtful = doubtful_exact_trials(self.folder) if is_of_first_release(self.manifest) else []
+        if doubtful:
+            doubts.append(
+                f"The first release's exact solver may have misjudged {counted(len(doubtful), 'trial')}, such as "
+                f"{doubtful[0]}, and the bound with it. Run the job again, which redoes only those."
+            )
+        return doubts
 
     @cached_property
     def scores(self) -> Scores:
@@ -45,10 +81,18 @@ class StoredRun:
     def solution_of(self, instance_id: str) -> Solution:
         """Return the best solution of one of the run's problems."""
         if instance_id not in self._solutions:
-            problem = self.problems.get(instance_id)
-            with self.problems.explaining_failures():
-                self._solutions[instance_id] = best_solution(self.folder, self.scores, instance_id, problem)
+            self._solutions[instance_id] = self._find_solution(instance_id)
         return self._solutions[instance_id]
+
+    def _find_solution(self, instance_id: str) -> Solution:
+        try:
+            problem = self.problems.get(instance_id)
+        except ReadingChanged as change:  # tables that were made now would not belong to the stored figures
+            log.warning(str(change))
+            self._read_differently.add(instance_id)
+            return solution_as_stored(self.folder, self.scores, instance_id)
+        with self.problems.explaining_failures():
+            return best_solution(self.folder, self.scores, instance_id, problem)
 
     @cached_property
     def report(self) -> "Report":
@@ -61,6 +105,10 @@ class StoredRun:
         ids = [instance_id for instance_id in dict.fromkeys(self.problems.ids) if instance_id in names]
         if len(ids) > MOST_SOLUTIONS_SHOWN:
             ids = ids[:1]
+
+        changes = self.problems.caveats()
+        for change in changes:
+            log.warning(change)
 
         shown = []
         notes = []
@@ -75,13 +123,17 @@ class StoredRun:
                 continue
             if solution.objective is None:
                 continue
+            if instance_id in self._read_differently:
+                notes.append("The best solution is shown as it was stored, and without charts.")
+                shown.append(ShownSolution(names[instance_id], solution, charts=[]))
+                continue
             try:
                 charts = self._charts_of(instance_id, solution)
             except InputError as error:
                 charts = []
                 notes.append(printable(f"The best solution's charts are not shown. {error}"))
             shown.append(ShownSolution(names[instance_id], solution, charts))
-        return Report(standings, shown, list(dict.fromkeys(notes)))
+        return Report(standings, shown, list(dict.fromkeys([*self.warnings, *changes, *notes])))
 
     def _charts_of(self, instance_id: str, solution: Solution) -> list[Chart]:
         """Return the problem's charts of a solution. A user's are checked, so that they cannot stop the report."""

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import sys
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,24 +11,29 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from dist_lem.api.preparation import Preparation
 from dist_lem.api.progress import Progress
 from dist_lem.api.run import Run
 from dist_lem.arrays import Array
 from dist_lem.cluster.placement import cluster_address, run_all, uses_ray
 from dist_lem.cluster.scheduler import Scheduler
-from dist_lem.errors import InputError, RunError
-from dist_lem.job.file import JobSource, load_job
+from dist_lem.errors import InputError, RunError, printable
+from dist_lem.job.account import abridged, kept_notices
+from dist_lem.job.file import Job, JobSource, load_job
 from dist_lem.job.identity import digest
 from dist_lem.job.plan import Plan
 from dist_lem.job.racing import Race
 from dist_lem.report.formats import counted
 from dist_lem.report.solution import write_solution
 from dist_lem.results.folder import RunFolder
+from dist_lem.results.gaps import update_gaps
 from dist_lem.results.resume import Stored
 from dist_lem.results.schema import Finished
 from dist_lem.results.writer import Writer
+from dist_lem.storage.paths import local_path
 
 MAX_CPUS = 100_000  # a larger number is taken for a typing error
+MOST_READINGS_SHOWN = 12  # lines on the terminal; the report has more
 
 log = logging.getLogger("dist_lem")
 
@@ -55,7 +61,7 @@ def sweep(
             `--set budget.evaluations=5000`.
         fresh: Move the run that the folder holds to a folder beside it, and start anew.
         report: Write report.html, figures/ and tables/ at the end.
-        quiet: Show no progress.
+        quiet: Show neither the progress nor how the files were read.
 
     Returns:
         The stored run. A trial that failed raises nothing: its row of `trials` holds the `error`.
@@ -105,7 +111,7 @@ def solve(
         overrides: Changes to the job, by dotted key, such as `{"problem.request_kw": 75}`.
         fresh: Move the run that the folder holds to a folder beside it, and start anew.
         report: Write report.html, figures/ and tables/ at the end.
-        quiet: Show no progress.
+        quiet: Show neither the progress nor how the files were read.
 
     Returns:
         The stored run, whose `solution` is the answer. An infeasible one raises nothing, so look at its `feasible`.
@@ -133,34 +139,48 @@ class Study:
 
     def __init__(
         self,
-        job: JobSource,
+        job: JobSource | Job,
         out: str | PathLike[str] | None,
         overrides: Mapping[str, object] | None,
         solving: bool,
     ) -> None:
-        self.plan = Plan(load_job(job, {} if overrides is None else overrides))
+        with kept_notices() as self._notices:
+            if not isinstance(job, Job):
+                job = load_job(job, {} if overrides is None else overrides)
+            self.plan = Plan(job)
+        self._readings = list(job.sources.readings)
         self.solving = solving
         if solving and self.plan.problems.count > 1:
             raise InputError(
                 f"{self.plan.job.title}, problem, sweep: solve takes one problem, and this job has "
                 f"{self.plan.problems.count:,}. Use `dist-lem sweep`, or pick one with --set."
             )
-        self.folder = RunFolder(_default_folder(self.plan) if out is None else Path(out))
+        self.folder = RunFolder(_default_folder(self.plan) if out is None else local_path(out))
 
     def stored_trials(self) -> int:
         """Return how many of the job's trials the folder holds."""
-        return int(Stored(self.folder, self.plan).done.sum())
+        return Preparation(self.folder, self.plan).kept_trials
+
+    def readings(self) -> list[str]:
+        """Return the lines that say how the job's files were read, as many as suit a terminal."""
+        return [printable(line) for line in abridged(self._readings, MOST_READINGS_SHOWN)]
 
     def run(self, *, cpus: int | None, address: str | None, fresh: bool, report: bool, quiet: bool) -> Run:
         """Run the missing trials as the folder's only writer, and then write the solution and the report."""
         if cpus is not None and not (isinstance(cpus, int) and 1 <= cpus <= MAX_CPUS):
             raise InputError(f"--cpus: got {cpus}. Give a whole number from 1 to {MAX_CPUS:,}.")
+        if not quiet:
+            for line in self.readings():
+                print(line, file=sys.stderr, flush=True)
         path = self.folder.path
         with self.folder.locked():
             try:
                 if fresh:
                     self._move_old_run_aside()
-                self._run_missing(cpus, cluster_address(address, cpus), quiet)
+                cluster = cluster_address(address, cpus)
+                stored = Preparation(self.folder, self.plan).carry_out(self._readings, self._notices)
+                self._run_missing(stored, cpus, cluster, quiet)
+                update_gaps(self.folder)
                 run = Run(path, self.plan)
                 if self.solving:
                     write_solution(run.solution, path / "solution")
@@ -178,14 +198,8 @@ class Study:
         if aside is not None:
             log.info(f"Moved the old run to {self.folder.path.parent / aside.name}.")
 
-    def _run_missing(self, cpus: int | None, address: str | None, quiet: bool) -> None:
-        """Put the folder in order, and run and store the trials that it lacks."""
-        stored = Stored(self.folder, self.plan)
-        is_resumed = stored.done.any() and not stored.done.all()
-        if is_resumed:
-            self._warn_of_changed_packages()
-        self.folder.describe(self.plan)
-        stored.tidy()
+    def _run_missing(self, stored: Stored, cpus: int | None, address: str | None, quiet: bool) -> None:
+        """Run and store the trials and bounds that the folder lacks."""
         stored_count = int(stored.done.sum())
 
         started = time.perf_counter()
@@ -195,19 +209,12 @@ class Study:
             wanted = ~stored.done if race is None else recorder.next_round()
             if stored_count > 0:
                 log.info(f"{self.folder.path} already holds {stored_count:,} of the {progress.total:,} trials.")
-            if wanted is None or not wanted.any():
-                return
+            assert wanted is not None
             scheduler = Scheduler(self.plan, self.folder, wanted, recorder, uses_ray(cpus, address))
+            if not scheduler.has_work:
+                return
             run_all(scheduler, cpus, address, try_here_first=self.solving)
         log.info(f"Ran {counted(progress.done - stored_count, 'trial')} in {time.perf_counter() - started:.1f} s.")
-
-    def _warn_of_changed_packages(self) -> None:
-        changes = self.folder.changed_packages()
-        if changes:
-            log.warning(
-                f"Since {self.folder.path} last ran, {' and '.join(changes)}. Generated cases, exact solvers and "
-                "heuristics may then give other numbers; --fresh starts anew."
-            )
 
 
 def _default_folder(plan: Plan) -> Path:

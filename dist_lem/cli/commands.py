@@ -9,6 +9,7 @@ import typer
 from dist_lem import __version__
 from dist_lem.cli.session import FAILED, results_only, session
 from dist_lem.errors import InputError
+from dist_lem.storage.paths import local_path
 
 if TYPE_CHECKING:
     from dist_lem.api.study import Study
@@ -16,8 +17,8 @@ if TYPE_CHECKING:
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file (TOML).")]
-RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, such as outputs/tuning.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. Default: outputs/<job name>.")]
+RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A run folder, such as outputs/tuning.")]
+Out = Annotated[str | None, typer.Option(metavar="DIR", help="The run folder. Default: outputs/<job name>.")]
 Cpus = Annotated[int | None, typer.Option(metavar="N", help="Default: all. 1 runs in this process, without Ray.")]
 Address = Annotated[str | None, typer.Option(metavar="ADDR", help="Join the Ray cluster at this address.")]
 Settings = Annotated[
@@ -27,7 +28,7 @@ Settings = Annotated[
 Fresh = Annotated[bool, typer.Option("--fresh", help="Move an existing run aside and start anew.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the job and count its trials; run nothing.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.")]
-Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show only results and warnings.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the solution as JSON.")]
 
 SERVE_MODULES = ("fastapi", "uvicorn", "python_multipart")  # what the extra `serve` installs
@@ -115,7 +116,7 @@ def solve(
         raise typer.Exit(FAILED)
 
 
-def _study_of(job: Path, out: Path | None, settings: list[str] | None, solving: bool) -> "Study":
+def _study_of(job: Path, out: str | None, settings: list[str] | None, solving: bool) -> "Study":
     """Read and check a job, with the changes that --set makes."""
     from dist_lem.api.study import Study
     from dist_lem.job.file import parse_override
@@ -159,6 +160,30 @@ def verify(folder: RunFolder, quiet: Quiet = False) -> None:
 
 
 @app.command()
+def repair(
+    folder: RunFolder,
+    *,
+    cpus: Cpus = None,
+    address: Address = None,
+    no_report: NoReport = False,
+    quiet: Quiet = False,
+) -> None:
+    """Set a run's damaged parts aside, and redo their trials."""
+    with session(quiet, RESUME):
+        from dist_lem.api.repair import repair
+        from dist_lem.cli import printing
+
+        with results_only():
+            run = repair(folder, cpus=cpus, address=address, report=not no_report, quiet=quiet)
+        printing.show_summary(run)
+        if not no_report:
+            printing.show_report_path(run)
+        failed = printing.show_failures(run)
+    if failed:
+        raise typer.Exit(FAILED)
+
+
+@app.command()
 def serve(
     host: Annotated[str, typer.Option(help="Any but loopback needs a token.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
@@ -173,7 +198,7 @@ def serve(
             raise InputError('serve needs its extra: pip install "dist-lem[serve]"')
         from dist_lem.service.server import serve
 
-        serve(host, port, out, token, cpus, time_limit)
+        serve(host, port, local_path(out), token, cpus, time_limit)
 
 
 @app.command()
@@ -182,7 +207,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Default: 
     with session():
         from dist_lem.cli.examples import write_examples
 
-        write_examples(folder)
+        write_examples(local_path(folder))
 
 
 @app.command("list")

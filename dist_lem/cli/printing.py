@@ -20,7 +20,10 @@ MOST_ERRORS = 3
 
 
 def show_plan(study: Study, fresh: bool) -> None:
-    """Show how many configurations and trials each label has, and how many are still to run."""
+    """Show how the files were read, how many configurations and trials each label has, and how many are to run."""
+    readings = study.readings()
+    if readings:
+        print(*readings, sep="\n", end="\n\n")
     plan = study.plan
     stored = 0 if fresh else study.stored_trials()
     is_planned = plan.replicates > 0  # a configuration that the job repeats has no trials of its own

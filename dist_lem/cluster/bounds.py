@@ -15,6 +15,12 @@ from dist_lem.search.bound import Bound, find_bound
 log = logging.getLogger("dist_lem")
 
 
+def problems_due_for_a_bound(plan: Plan, folder: RunFolder, numbers: list[int]) -> list[int]:
+    """Return those of the problems whose bound is missing, or was cut short by a lower limit than the plan's."""
+    due = [number for number in numbers if folder.bounds.is_due(plan.instance_ids[number], plan.bound_time_limit_s)]
+    return [number for number in due if plan.instance(number).problem.has_bound]
+
+
 class BoundFinder:
     """Has workers find the bounds of a plan's problems, and stores them in the run folder."""
 
@@ -28,9 +34,7 @@ class BoundFinder:
         self._losses = Counter[int]()  # of workers, by problem
 
     def find(self, numbers: list[int], tick: Callable[[str], None]) -> None:
-        """Store a bound for each of those problems that has none yet. `tick` is called while that goes on."""
-        if self._time_limit_s <= 0:
-            return
+        """Store a bound for each of those problems that is due for one. `tick` is called while that goes on."""
         self._waiting = numbers[::-1]
         while self._waiting or self._in_flight:
             while self._waiting and self._in_flight < self._workers.max_in_flight:
@@ -40,7 +44,7 @@ class BoundFinder:
                 self._workers.wait(POLL_S)
 
     def _submit_if_needed(self, number: int) -> None:
-        if self._folder.bound(self._plan.instance_ids[number]) is not None:
+        if not self._folder.bounds.is_due(self._plan.instance_ids[number], self._time_limit_s):
             return
         instance = self._plan.instance(number)
         if instance.problem.has_bound:
@@ -51,7 +55,7 @@ class BoundFinder:
     def _take_result(self, number: int, result: Bound | BaseException) -> None:
         self._in_flight -= 1
         if isinstance(result, Bound):
-            self._folder.store_bound(self._plan.instance_ids[number], result)
+            self._folder.bounds.store(self._plan.instance_ids[number], result, self._time_limit_s)
             return
         if isinstance(result, InputError):
             raise result

@@ -22,7 +22,7 @@ def run_all(scheduler: Scheduler, cpus: int | None, address: str | None, *, try_
     elif try_here_first and not address and not _needs_ray(scheduler):
         _run_here(scheduler, may_move=True)
 
-    if scheduler.unfinished:
+    if scheduler.has_work:
         scheduler.listener.tick("Joining the cluster" if address else "Starting Ray")
         with _ray_workers(cpus, address) as workers:
             scheduler.run(workers)

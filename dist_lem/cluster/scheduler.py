@@ -12,7 +12,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.cluster.backlog import Backlog, Pending
 from dist_lem.cluster.batch import FanOut, Paused, TimeLimits, run_batch
-from dist_lem.cluster.bounds import BoundFinder
+from dist_lem.cluster.bounds import BoundFinder, problems_due_for_a_bound
 from dist_lem.cluster.fail_fast import FailFast
 from dist_lem.cluster.hosted import HostedTrial
 from dist_lem.cluster.losses import WorkerLost, failure_after
@@ -66,12 +66,22 @@ class Scheduler:
         self._problems_to_bound: list[int] = []
         self._queue(wanted, has_stored_trials=listener.stored > 0)
 
+        # A problem whose trials are all stored may still be due for a better bound.
+        without_trials = sorted(set(range(plan.problems.count)) - set(self._problems_to_bound))
+        self._problems_to_bound += problems_due_for_a_bound(plan, folder, without_trials)
+
+    @property
+    def has_work(self) -> bool:
+        """Whether a trial is left to run, or a bound to find."""
+        return bool(self.unfinished or self._problems_to_bound)
+
     def run(self, workers: Workers, should_leave: Callable[[], bool] = lambda: False) -> None:
         """Run until no trial is left, or until `should_leave()` is true and the batches in flight have come back."""
-        while self.unfinished:
+        while self.has_work:
             if self._problems_to_bound:
                 BoundFinder(self.plan, self.folder, workers).find(self._problems_to_bound, self.listener.tick)
                 self._problems_to_bound = []
+                continue
 
             if not should_leave():
                 self._send_batches(workers)
@@ -236,7 +246,7 @@ class Scheduler:
         return None
 
     def _read_bound(self, instance_id: str) -> Bound:
-        return self.folder.bound(instance_id) or Bound()
+        return self.folder.bounds.load(instance_id) or Bound()
 
     def _restore_checkpoints(self, trials: list[Pending]) -> None:
         """Let those trials go on from where an earlier driver saved them."""

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 from dist_lem.errors import InputError
 from dist_lem.inputs.text import decode, parse_toml
+from dist_lem.storage.paths import local_path
 
 MAX_TOML_MB = 64  # lower than a table's limit, as TOML is parsed in plain Python
 
-# What pathlib raises for a name that is too long, holds a null character, or begins with an unknown ~user.
-_BAD_PATH_ERRORS = (OSError, ValueError, RuntimeError)
+# What pathlib raises for a name that is too long or holds a null character.
+_BAD_PATH_ERRORS = (OSError, ValueError)
 
 Parsed = TypeVar("Parsed")
 
@@ -57,6 +58,7 @@ class Sources:
         self.contents: dict[str, bytes] = {}
         self.hashes: dict[str, str] = {}
         self.readings: list[str] = []
+        self._noted: set[str] = set()  # the readings again, since a sweep may have thousands
         self._stored = stored
         self._remembered: dict[Hashable, _Remembered] = {}
         self._watchers: list[set[str]] = []
@@ -64,7 +66,7 @@ class Sources:
     def path(self, name: str) -> Path:
         """Return where the file of that name is."""
         if self._stored is None:
-            return self.folder / Path(_with_slashes(name)).expanduser()
+            return self.folder / local_path(Path(_with_slashes(name)))
         if name not in self._stored:
             raise InputError(f"{name}: the run holds no copy of this file. Run the job again.")
         return self._stored[name]
@@ -104,7 +106,8 @@ class Sources:
 
     def note_reading(self, line: str) -> None:
         """Keep one line that tells the user how a file was understood, such as which column and in which unit."""
-        if line not in self.readings:
+        if line not in self._noted:
+            self._noted.add(line)
             self.readings.append(line)
 
     def once(self, key: Hashable, parse: Callable[[], Parsed]) -> Parsed:

@@ -16,6 +16,7 @@ from dist_lem.inputs.sources import Sources, read_file
 from dist_lem.inputs.text import decode, parse_toml, plain
 from dist_lem.job.overrides import overridden
 from dist_lem.options import Options, validate
+from dist_lem.storage.paths import local_path
 
 MAX_JOB_MB = 4  # a job names its data files, so a larger one is some other file
 MAX_TRIALS = 10_000_000  # the driver keeps a few numbers for each
@@ -84,7 +85,7 @@ class Job:
 
 def load_job(source: JobSource, overrides: Mapping[str, object]) -> Job:
     """Read a job from a file or a dict, and set the dotted keys of `overrides` in it."""
-    job = _from_dict(source) if isinstance(source, Mapping) else _from_file(Path(source))
+    job = _from_dict(source) if isinstance(source, Mapping) else _from_file(local_path(source))
     table = job.table
     for key, value in overrides.items():
         with at(f"{job.title}, --set {key}"):

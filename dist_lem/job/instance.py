@@ -20,6 +20,8 @@ class Instance:
     problem: Problem
     options: dict[str, Any]  # with the kind and all defaults
     is_plugin: bool = False
+    files: tuple[str, ...] = ()  # the user's files that dist-lem's own readers made it from
+    reads_input: bool = False  # it has such files, or a network that the job names
 
 
 def build_instance(table: dict[str, Any], sources: Sources) -> Instance:
@@ -39,4 +41,6 @@ def build_instance(table: dict[str, Any], sources: Sources) -> Instance:
         id=digest(name, kind.revision, chosen(options), file_hashes),
         problem=Problem(model, kind.abilities),
         options={"kind": name, **options.model_dump()},
+        files=tuple(sorted(files_read)),
+        reads_input=bool(files_read) or "network" in chosen(options),
     )

@@ -92,6 +92,7 @@ class Plan:
 
         self.labels: list[str] = []
         self.instance_ids = [""] * self.problems.count
+        self.reads_input = np.zeros(self.problems.count, bool)  # of each problem, as `Instance` has it
         self.objective_name = "Objective"  # unless all problems agree on another
         self.column_types: dict[str, set[type]] = defaultdict(set)
         self._exact_limits_s: set[float] = set()
@@ -218,7 +219,9 @@ class Plan:
                 self.replicates[index] = 1  # it draws no random numbers
                 self._exact_limits_s.add(solver.time_limit_s)
             self.instance_ids[config.instance] = config.instance_id
-            objective_names.add(self.instance(config.instance).problem.objective_name)
+            instance = self.instance(config.instance)
+            self.reads_input[config.instance] = instance.reads_input
+            objective_names.add(instance.problem.objective_name)
             for name, value in config.columns.items():
                 self.column_types[name].add(type(value))
         self.labels = list(label_numbers)

@@ -1,6 +1,7 @@
 """The point that a search starts from: a stored run's best, or one written in the job."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from dist_lem.comparison.order import best_first, excesses_of
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.sources import Sources
 from dist_lem.job.instance import Instance
+from dist_lem.storage.part import parts_in, pieces
 
 LARGEST_GENE = 1e300  # a Python int beyond this may not fit a float
 
@@ -41,13 +43,14 @@ def _genes_of_run(name: str, instance: Instance, sources: Sources) -> object:
 
 def _best_stored(folder: Path, name: str, instance_id: str) -> bytes:
     """Return, as JSON, the run's best point for this very problem, or else for the only one that it has."""
-    import pyarrow.parquet as pq
-
     if not (folder / "run.json").is_file():
         raise InputError(f"{name} is not a run folder. Looked in {folder}; paths are relative to the job file.")
     try:
         columns = ["trial_id", "instance_id", "violation", "fitness"]
-        trials = pq.read_table(folder / "trials", columns=columns).to_pandas().dropna(subset="fitness")
+        found = list(_pieces_of(folder / "trials", columns))
+        if not found:
+            raise InputError(f"{name} holds no solution yet. Name a finished run of one problem.")
+        trials = pa.concat_tables(found, promote_options="permissive").to_pandas().dropna(subset="fitness")
         of_this_problem = trials["instance_id"] == instance_id
         if of_this_problem.any():
             trials = trials[of_this_problem]
@@ -58,7 +61,15 @@ def _best_stored(folder: Path, name: str, instance_id: str) -> bytes:
         trials = trials.sort_values("trial_id")  # so that a tie does not depend on which trial ended first
         order = best_first(excesses_of(trials["violation"].to_numpy()), trials["fitness"].to_numpy())
         best_id = trials["trial_id"].iloc[order[0]]
-        points = pq.read_table(folder / "solutions", filters=[("trial_id", "=", best_id)])["x"]
-        return json.dumps(points[0].as_py()).encode()
-    except (OSError, pa.ArrowException) as error:
+        for piece in _pieces_of(folder / "solutions", ["trial_id", "x"]):
+            trial_ids = piece["trial_id"].to_pylist()
+            if best_id in trial_ids:
+                return json.dumps(piece["x"][trial_ids.index(best_id)].as_py()).encode()
+        raise InputError(f"{name} lacks the point of its best trial. Mend it with `dist-lem repair`.")
+    except (OSError, KeyError, pa.ArrowException) as error:
         raise InputError(f"{name} cannot be read ({error}). Name another run.") from None
+
+
+def _pieces_of(table_folder: Path, columns: list[str]) -> Iterator[pa.Table]:
+    for file in parts_in(table_folder):
+        yield from pieces(file, columns)

@@ -48,7 +48,7 @@ def caveats(standings: Standings) -> list[str]:
         )
     if dropped:
         sentences.append(f"Racing dropped {counted(dropped, 'configuration')} early. Those rank behind the rest.")
-    return sentences + standings.scores.time_limits
+    return sentences + standings.scores.time_limits + standings.manifest.get("notices", [])
 
 
 def _over_all_problems(ranking: Ranking) -> str:

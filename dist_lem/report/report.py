@@ -8,6 +8,7 @@ import pandas as pd
 
 from dist_lem.comparison.statistics import RESAMPLES
 from dist_lem.contract.charts import Chart
+from dist_lem.errors import printable
 from dist_lem.report.answer import answer, caveats
 from dist_lem.report.comparisons import MOST_PROBLEMS_TESTED, Ranking, friedman_ranking, paired_tests
 from dist_lem.report.formats import file_stem
@@ -54,7 +55,8 @@ class Report:
         self.tests = paired_tests(standings)
         self.ranking = friedman_ranking(standings)
         self.answer = answer(standings, self.tests, self.ranking)
-        self.caveats = caveats(standings) + notes
+        self.caveats = [printable(caveat) for caveat in caveats(standings) + notes]
+        self.readings = [printable(line) for line in standings.manifest.get("readings", [])]
         self.migrants = _named_migrants(standings)
 
     @cached_property

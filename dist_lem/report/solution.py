@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,9 @@ from dist_lem.errors import InputError
 from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, csv_text, file_stem, number, percent
 from dist_lem.results.atomic import write_file
 from dist_lem.results.folder import RunFolder
+from dist_lem.results.meaning.evidence import written_solution
 from dist_lem.results.reading import read_table
+from dist_lem.results.schema import METRIC
 from dist_lem.results.scores import Scores
 from dist_lem.search.bound import outcome_at
 from dist_lem.search.outcome import Outcome
@@ -90,17 +92,13 @@ class ShownSolution:
 
 def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: Problem) -> Solution:
     """Return the best of one problem's trials, or the point that does nothing if that is better still."""
-    configs = scores.configs[scores.configs["instance_id"] == instance_id]
-    bound = float(configs["bound"].max()) if configs["bound"].notna().any() else None
-    trials = scores.trials[scores.trials["config"].isin(configs.index) & scores.trials["objective"].notna()]
-    if trials.empty:
-        return Solution(objective=None, violation=None, feasible=False, bound=bound, gap=None, metrics={}, tables={})
-
-    order = best_first(excesses_of(trials["violation"].to_numpy()), trials["objective"].to_numpy())
-    best_trial = trials.iloc[order[:1]]
-    trial_id = scores.trial_ids(best_trial).item()
-    x = _stored_point(folder, trial_id)
-    best = Outcome(x=x, objective=best_trial["objective"].item(), violation=best_trial["violation"].item())
+    stored = _best_trial(scores, instance_id)
+    if stored.trial_id is None:
+        return stored
+    trial_id: str | None = stored.trial_id
+    bound = stored.bound
+    x = _stored_point(folder, stored.trial_id)
+    best = Outcome(x=x, objective=stored.objective, violation=stored.violation)
 
     idle_x = problem.idle()
     if idle_x is not None:
@@ -120,6 +118,42 @@ def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: 
         metrics=problem.metrics(x),
         tables=problem.tables(x),
         trial_id=trial_id,
+    )
+
+
+def solution_as_stored(folder: RunFolder, scores: Scores, instance_id: str) -> Solution:
+    """Return the best of one problem's trials without asking the problem. It has tables only if `solve` wrote them."""
+    stored = _best_trial(scores, instance_id)
+    if stored.trial_id is None:
+        return stored
+    (row,) = read_table(folder, "trials", trial_ids=pa.array([stored.trial_id])).to_pylist()
+    metrics = {name.removeprefix(METRIC): value for name, value in row.items() if name.startswith(METRIC)}
+    written = written_solution(folder)
+    if written is None or written.objective != stored.objective:
+        return replace(stored, metrics=metrics)
+    return replace(stored, metrics=metrics, tables=written.tables)
+
+
+def _best_trial(scores: Scores, instance_id: str) -> Solution:
+    """Return the figures of one problem's best trial, without metrics or tables."""
+    configs = scores.configs[scores.configs["instance_id"] == instance_id]
+    bound = float(configs["bound"].max()) if configs["bound"].notna().any() else None
+    trials = scores.trials[scores.trials["config"].isin(configs.index) & scores.trials["objective"].notna()]
+    if trials.empty:
+        return Solution(objective=None, violation=None, feasible=False, bound=bound, gap=None, metrics={}, tables={})
+
+    order = best_first(excesses_of(trials["violation"].to_numpy()), trials["objective"].to_numpy())
+    trial = trials.iloc[order[:1]]
+    best = Outcome(objective=trial["objective"].item(), violation=trial["violation"].item(), bound=bound)
+    return Solution(
+        objective=best.objective,
+        violation=best.violation,
+        feasible=best.feasible,
+        bound=bound,
+        gap=best.gap,
+        metrics={},
+        tables={},
+        trial_id=scores.trial_ids(trial).item(),
     )
 
 
@@ -148,7 +182,7 @@ def _stored_point(folder: RunFolder, trial_id: str) -> Array:
     """Return the best point that a trial stored."""
     points = read_table(folder, "solutions", trial_ids=pa.array([trial_id]))["x"]
     if len(points) == 0:
-        raise InputError(f"{folder.path / 'solutions'} lacks trial {trial_id}. Restore it, or use --fresh.")
+        raise InputError(f"{folder.path / 'solutions'} lacks trial {trial_id}. `dist-lem repair` redoes it.")
     return np.array(points[0].values, float)
 
 

@@ -1,5 +1,6 @@
 """Checking each stored trial against its stored point, which is what `dist-lem verify` does."""
 
+import logging
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from dist_lem.comparison.order import is_feasible
 from dist_lem.contract.audit import Audit
 from dist_lem.contract.problem import Problem
 from dist_lem.results.folder import RunFolder
+from dist_lem.results.meaning import ReadingChanged
 from dist_lem.results.reading import read_pieces, read_table
 
 AGREEMENT = 1e-6  # relative; an audit sums in another order than the kernels do, or solves the grid another way
@@ -21,6 +23,8 @@ ROUNDING = 1e-9  # for figures that follow from the stored ones by one formula
 BOUND_SLACK = 1e-4  # a point may use the tolerance on its constraints, and so pass the bound by a hair
 MOST_MISMATCHES = 5  # told of one trial; a wrong point can break a rule in every period
 MOST_GENES_REMEMBERED = 1_000_000  # 8 MB of points whose audits are kept
+
+log = logging.getLogger("dist_lem")
 
 
 class StoredTrial(NamedTuple):
@@ -50,7 +54,12 @@ def verify(folder: RunFolder, problem_of: Callable[[str], Problem], tick: Callab
     trials = trials.dropna(subset="objective")
     mismatches = dict.fromkeys(sorted(trials["trial_id"]), "its solution is missing")
     for instance_id, rows in trials.groupby("instance_id"):
-        auditor = _Auditor(problem_of(str(instance_id)))
+        try:
+            auditor = _Auditor(problem_of(str(instance_id)))
+        except ReadingChanged as change:
+            log.warning(str(change))
+            mismatches |= dict.fromkeys(rows["trial_id"], "its problem's files now read differently")
+            continue
         for trial, x in _with_points(folder, rows):
             mismatches[trial.trial_id] = "; ".join(auditor.mismatches(trial, x))
             tick()

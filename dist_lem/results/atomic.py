@@ -16,7 +16,7 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
     """Write under a name that Parquet readers skip, then rename. A `durable` file survives a power cut."""
     draft = path.with_name(f".{path.name}.draft")
     try:
-        with draft.open("wb") as file:
+        with draft.open("w+b") as file:
             yield file
             if durable:
                 file.flush()

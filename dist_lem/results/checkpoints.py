@@ -1,6 +1,7 @@
 """The state of long trials, so that a restarted run goes on from there."""
 
 import hashlib
+import logging
 import platform
 from pathlib import Path
 
@@ -8,8 +9,11 @@ import numpy as np
 
 from dist_lem.results.atomic import write_file
 from dist_lem.results.build import build_id
+from dist_lem.results.schema import TRIAL_ID
 
 SEAL_BYTES = hashlib.sha256().digest_size
+
+log = logging.getLogger("dist_lem")
 
 
 class Checkpoints:
@@ -20,7 +24,7 @@ class Checkpoints:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.trial_ids = {file.stem for file in path.glob("[!.]*.pickle")}
+        self.trial_ids = {file.stem for file in path.glob("[!.]*.pickle") if TRIAL_ID.fullmatch(file.stem)}
 
     def save(self, trial_id: str, state: bytes) -> None:
         """Store a trial's pickled state in place of its last one."""
@@ -32,10 +36,14 @@ class Checkpoints:
         """Return a trial's pickled state, or None if there is none to trust."""
         if trial_id not in self.trial_ids:
             return None
-        content = (self.path / f"{trial_id}.pickle").read_bytes()
+        file = self.path / f"{trial_id}.pickle"
+        content = file.read_bytes()
         seal = content[:SEAL_BYTES]
         state = content[SEAL_BYTES:]
-        return state if seal == _seal(state) else None
+        if seal != _seal(state):
+            log.warning(f"{file} is damaged, or from another build of dist-lem. Its trial starts again.")
+            return None
+        return state
 
     def discard(self, trial_ids: set[str]) -> None:
         """Remove the checkpoints of those trials, where they have one."""

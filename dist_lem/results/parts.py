@@ -5,12 +5,14 @@ A trial's rows always lie in one part. A step that is cut short may leave them i
 
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dist_lem.errors import InputError
 from dist_lem.results.atomic import patiently, replacing
+from dist_lem.storage.checksums import seal_part
+from dist_lem.storage.part import parts_in, pieces, schema_of
 
 FULL_BYTES = 64 * 2**20  # a part this large is left alone, as merging it would cost more than reading it apart
 GROUP_BYTES = 8 * 2**20  # of one row group, which is what a reader or writer holds in memory
@@ -24,15 +26,12 @@ class Parts:
 
     def files(self) -> list[Path]:
         """Return the parts that readers see, oldest first."""
-        return sorted(file for file in self.path.glob("*.parquet") if not file.name.startswith((".", "_")))
+        return parts_in(self.path)
 
     def schema(self) -> pa.Schema | None:
         """Return the schema that all parts share, or None if there is no part yet."""
         files = self.files()
-        if not files:
-            return None
-        with open_part(files[0]) as part:
-            return part.schema_arrow
+        return schema_of(files[0]) if files else None
 
     def append(self, table: pa.Table) -> None:
         """Add the rows as a new part."""
@@ -53,6 +52,10 @@ class Parts:
         for file in self.files():
             self._write(file, schema, map(change, pieces(file)))
 
+    def update(self, file: Path, change: Callable[[pa.Table], pa.Table]) -> None:
+        """Change the values of one part, but not its columns."""
+        self._write(file, schema_of(file), map(change, pieces(file)))
+
     def filter(self, file: Path, keep: pa.Array) -> None:
         """Keep only the marked rows of one part."""
 
@@ -62,12 +65,12 @@ class Parts:
                 yield piece.filter(keep[start : start + len(piece)])
                 start += len(piece)
 
-        self._write(file, pq.read_schema(file), kept())
+        self._write(file, schema_of(file), kept())
 
     def _merge(self, files: list[Path]) -> None:
         if len(files) > 1:
             tables = (piece for file in files for piece in pieces(file))
-            self._write(self._next_name(), pq.read_schema(files[0]), tables)
+            self._write(self._next_name(), schema_of(files[0]), tables)
             for file in files:
                 patiently(file.unlink)
 
@@ -78,30 +81,22 @@ class Parts:
 
     def _write(self, file: Path, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
         self.path.mkdir(exist_ok=True)
-        with replacing(file) as draft, pq.ParquetWriter(draft, schema, compression="zstd") as writer:
-            group: list[pa.Table] = []
-            size = 0
-            for table in tables:
-                group.append(table)
-                size += table.nbytes
-                if size >= GROUP_BYTES:
-                    writer.write_table(pa.concat_tables(group))
-                    group = []
-                    size = 0
-            if size:
+        with replacing(file) as draft:
+            _write_row_groups(draft, schema, tables)
+            seal_part(draft)
+
+
+def _write_row_groups(file: BinaryIO, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
+    """Write the tables as Parquet. Other programs know nothing of the seal, so each page gets a checksum too."""
+    with pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True) as writer:
+        group: list[pa.Table] = []
+        size = 0
+        for table in tables:
+            group.append(table)
+            size += table.nbytes
+            if size >= GROUP_BYTES:
                 writer.write_table(pa.concat_tables(group))
-
-
-def open_part(file: Path) -> pq.ParquetFile:
-    """Open a part, and explain one that is damaged."""
-    try:
-        return pq.ParquetFile(file)
-    except pa.ArrowInvalid:
-        raise InputError(f"{file} is damaged. Restore it, or start anew with --fresh.") from None
-
-
-def pieces(file: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
-    """Yield a part's rows, a row group at a time."""
-    with open_part(file) as part:
-        for group in range(part.num_row_groups):
-            yield part.read_row_group(group, columns, use_threads=False)
+                group = []
+                size = 0
+        if size:
+            writer.write_table(pa.concat_tables(group))

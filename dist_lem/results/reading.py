@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dist_lem.results.folder import RunFolder
-from dist_lem.results.parts import pieces
 from dist_lem.results.schema import DETAILS, TRIALS
+from dist_lem.storage.part import pieces
 
 ATTEMPTS = 5  # compactions are rare, so a read seldom meets two
 PAUSE_S = 0.1

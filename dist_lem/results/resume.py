@@ -15,8 +15,10 @@ from dist_lem.job.paths import flattened
 from dist_lem.job.plan import Plan
 from dist_lem.job.racing import Race
 from dist_lem.results.folder import RunFolder
-from dist_lem.results.parts import Parts, pieces
+from dist_lem.results.manifest import Manifest
+from dist_lem.results.parts import Parts
 from dist_lem.results.schema import DETAILS, config_columns, metric_types, option_types, trials_schema
+from dist_lem.storage.part import pieces
 
 MOST_CHANGES_NAMED = 6  # enough to recognise the edit
 
@@ -35,14 +37,13 @@ class _Found(NamedTuple):
 class Stored:
     """A folder's trials, by their number in the plan. Looking changes nothing; `tidy` does."""
 
-    def __init__(self, folder: RunFolder, plan: Plan) -> None:
+    def __init__(self, folder: RunFolder, plan: Plan, manifest: Manifest) -> None:
         self.folder = folder
         self.plan = plan
         self.done = np.zeros(plan.total, bool)
         self._has_old_labels = False
         self._has_surplus_rows = False  # of failed trials, or of trials that two parts hold
         self._unplanned = 0
-        manifest = folder.manifest() if folder.exists() else {}  # which also refuses a newer format
         for file in folder.parts("trials").files():
             for piece in pieces(file, ["trial_id", "status", "algorithm"]):
                 self._look_at(piece)
@@ -144,7 +145,7 @@ class Stored:
         columns = [fresh[name].take(config_of_row) if name in fresh else rows[name] for name in schema.names]
         return pa.table(columns, schema=schema)
 
-    def _what_changed(self, manifest: dict) -> str:
+    def _what_changed(self, manifest: Manifest) -> str:
         """Name the files and keys in which the job differs from the stored one."""
         job = self.plan.job
         changed = [

@@ -1,5 +1,6 @@
 """The run's tables, and trials as their rows."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -44,6 +45,7 @@ DETAILS = {
         }
     ),
 }
+TRIAL_ID = re.compile("[0-9a-f]{16}-[0-9]{1,9}")
 METRIC = "metric_"
 OPTION_PREFIXES = ("problem_", "algorithm_", "budget_")
 

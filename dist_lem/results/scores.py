@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from dist_lem.arrays import Array
 from dist_lem.results.folder import RunFolder
-from dist_lem.results.parts import pieces
 from dist_lem.results.reading import retried
 from dist_lem.results.schema import OPTION_PREFIXES, TRIALS
+from dist_lem.storage.part import pieces
 
 _NAMES = ["config_id", "instance_id", "algorithm"]
 _STORED_FIGURES = {

@@ -28,6 +28,7 @@ class Writer:
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
         self._trials = folder.parts("trials")
+        self._schema = self._trials.schema()  # kept, since each look at a part reads all of it
         self._waiting: list[Finished] = []
         self._waiting_bytes = 0
         self._parts_written = 0
@@ -96,7 +97,7 @@ class Writer:
 
     def _schema_for(self, rows: list[Finished]) -> pa.Schema:
         """Return the folder's schema, which is widened first if the rows bring new metrics."""
-        old = self._trials.schema()
+        old = self._schema
         assert old is not None
         fields = [field for field in old if not field.name.startswith(METRIC)]
         new = pa.schema(fields + sorted(metric_types(old, rows).items()))
@@ -107,6 +108,7 @@ class Writer:
 
         if new != old:
             self._trials.rewrite(new, widened)
+            self._schema = new
         return new
 
     def _compact(self, *, fully: bool) -> None:

@@ -1,0 +1,88 @@
+"""Reading one Parquet part of a run. Each read checks the part first."""
+
+import os
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dist_lem.errors import InputError
+from dist_lem.storage.checksums import Seal, seal_of_part
+
+# What pyarrow raises for bytes that are no valid Parquet.
+_DECODING_ERRORS = (OSError, ValueError, LookupError, pa.ArrowException)
+
+
+class DamagedPart(InputError):
+    """A part is not as it was written."""
+
+
+def damaged(file: Path) -> DamagedPart:
+    """Return the error for a damaged part, which gives the command that mends its run."""
+    command = f"dist-lem repair {shlex.quote(str(file.parent.parent))}"
+    return DamagedPart(f"{file} is damaged. To set it aside and redo its trials, run: {command}")
+
+
+def parts_in(table_folder: Path) -> list[Path]:
+    """Return the parts that readers see, oldest first."""
+    return sorted(file for file in table_folder.glob("*.parquet") if not file.name.startswith((".", "_")))
+
+
+def is_sealed(file: Path) -> bool:
+    """Say whether a part has a checksum, and refuse it if that does not match."""
+    with _opened(file) as source:
+        return _checked_seal(source, file) is Seal.INTACT
+
+
+def schema_of(file: Path) -> pa.Schema:
+    """Return a part's columns."""
+    with _checked_part(file) as part:
+        return part.schema_arrow
+
+
+def pieces(file: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    """Yield a part's rows, a row group at a time."""
+    with _checked_part(file) as part:
+        rows = 0
+        for group in range(part.num_row_groups):
+            piece = part.read_row_group(group, columns, use_threads=False)
+            rows += len(piece)
+            yield piece
+        if rows != part.metadata.num_rows:
+            raise damaged(file)
+
+
+@contextmanager
+def _checked_part(file: Path) -> Iterator[pq.ParquetFile]:
+    """Open a part. One without a checksum counts as damaged if it cannot be decoded."""
+    with _opened(file) as source:
+        seal = _checked_seal(source, file)
+        try:
+            yield pq.ParquetFile(source, page_checksum_verification=seal is Seal.ABSENT)
+        except _DECODING_ERRORS:
+            if seal is Seal.INTACT:
+                raise
+            raise damaged(file) from None
+
+
+def _checked_seal(source: pa.OSFile, file: Path) -> Seal:
+    try:
+        seal = seal_of_part(source)
+    except OSError:  # such as a bad sector
+        seal = Seal.BROKEN
+    if seal is Seal.BROKEN:
+        raise damaged(file)
+    return seal
+
+
+def _opened(file: Path) -> pa.OSFile:
+    """Open the file itself. Given a name, pyarrow would take a colon for a URI's, and expand a ~."""
+    try:
+        return pa.OSFile(os.fsencode(file.absolute()))
+    except FileNotFoundError:
+        raise  # a compaction has merged it, and the caller looks again
+    except OSError as error:
+        raise InputError(f"{file} cannot be read ({error}). Check its rights.") from None
