@@ -42,8 +42,7 @@ def figures_differ(stored: Array, found: Array, agreement: float = AGREEMENT) ->
 def _fixed_points(problem: Problem) -> Array:
     """Return the two corners of the box, which strain the limits, and two points that use a part of everything."""
     gene_numbers = np.arange(1, len(problem.lower) + 1)
-    shares = [np.zeros(len(gene_numbers)), np.ones(len(gene_numbers))]
-    shares += [(gene_numbers * step) % 1 for step in _IRRATIONAL_STEPS]
-    points = problem.lower + np.array(shares) * (problem.upper - problem.lower)
+    scattered = np.outer(_IRRATIONAL_STEPS, gene_numbers) % 1
+    points = np.vstack([problem.lower, problem.upper, problem.lower + scattered * (problem.upper - problem.lower)])
     points = np.where(problem.integer, points.round(), points)
     return np.clip(points, problem.lower, problem.upper)
