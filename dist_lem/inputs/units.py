@@ -50,6 +50,7 @@ _PER = re.compile(r"(?:/|(?<![^\W_])(?:per|pro|pr\.?|par|por|je))[ _]*$")
 _MONEY = r"(?<![^\s_()\[\],;:/|-])[^\s_()\[\],;:/|-]+"  # a word, which may hold signs and points
 _MONEY_PER_ANYTHING = re.compile(rf"(?P<money>{_MONEY}) ?(?:/| per ) ?(?P<per>{_MONEY})")
 _GLUED_UNIT = re.compile(r"(?:[kKMG]?Wh|[kMG]WH|[kKMG]W(?!H)|[kKM]V[Aa][Rr]?)(?![a-z])")  # as in "kWhDelivered"
+_ENDS_IN_HUNDREDTHS = re.compile(r"[_ ](ct|ore|oere|snt)$")  # in lower case, as "CT" is Connecticut
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"[^\W_]+|¢")
 
@@ -92,6 +93,8 @@ def price_unit(heading: str) -> PriceUnit | None:
     text = _spelt_out(heading)
     energies = list(_ENERGY.finditer(text))
     if not energies:
+        if _ENDS_IN_HUNDREDTHS.search(heading):
+            raise UnknownUnit
         _refuse_other_units_of_price(text)
         return None
     units = {PriceUnit(energy["prefix"] + "wh", _is_in_hundredths(text, energy)) for energy in energies}
@@ -127,8 +130,8 @@ def price_units_in(text: str) -> list[str]:
     return [
         ratio[0].strip(".")
         for ratio in ratios
-        if is_money(ratio["money"].casefold())
-        and (_ENERGY.match(ratio["per"].casefold()) or _is_quantity(ratio["per"].casefold().strip(".")))
+        if _ENERGY.match(ratio["per"].casefold())
+        or (is_money(ratio["money"].casefold()) and _is_quantity(ratio["per"].casefold().strip(".")))
     ]
 
 

@@ -279,6 +279,39 @@ def test_two_rows_of_headings(months):
     assert read(lines, column="Mai WT").values.tolist() == read(lines, column="wt, mai").values.tolist() == PRICES
 
 
+@pytest.mark.parametrize(
+    ("above", "label", "below"),
+    [
+        (["From;15.06.2024 00:00;", "To;16.06.2024 00:00;", "time;sun"], "{start}:00", []),
+        (["Latitude;50.1", "Longitude;3.2", "hour;sun"], "{end}", ["Base;52.5", "Peak;60"]),
+        (["Label;sun"], "Hour {end}", ["", "Another table", "Label;wind", "Hour 1;5", "Hour 2;6"]),
+        (["date;hour;sun"], "2024-06-15;{end}", ["2024-06-15;Base;52.5"]),
+        ([], "{end}", ["Source: made up"]),
+        (["time;name;sun"], '{start}:00;"a, 1|2"', ["*"]),
+    ],
+)
+def test_what_stands_around_the_data_is_left_out(above, label, below):
+    rows = [f"{label.format(start=hour, end=hour + 1)};{price}" for hour, price in enumerate(PRICES)]
+    assert read([*above, *rows, *below]).values.tolist() == PRICES
+
+
+def test_columns_that_tabs_align_by_eye():
+    lines = ["\tHour\t\tSMALL HYDRO\tWIND TOTAL\tSOLAR", *(f"\t{h + 1}\t\t170\t\t{PRICES[h]}\t\t0" for h in range(24))]
+    assert read(lines, column="wind").values.tolist() == PRICES
+
+
+def test_local_hours_beside_hours_in_utc():
+    times = pd.date_range("2024-06-14", periods=72, freq="h")
+    rows = [f"{time - pd.Timedelta('2h'):%F,%H},{time:%F,%H},{time.hour}.5" for time in times]
+    lines = ["Date (UTC),Hour (UTC),Local date,Local hour,price", *rows]
+    assert read(lines, day="2024-06-15").values[0] == 0.5
+    assert read(lines, day="2024-06-15", time="Hour (UTC)").values[0] == 2.5
+
+
+def test_croatia_is_no_hour():
+    assert read(["hour,HR,SI", *(f"{h + 1},{50 + h},1" for h in range(24))], column="HR").values[0] == 50
+
+
 def test_headings_that_are_numbers():
     lines = ["time," + ",".join(map(str, range(1, 31))), *(f"{h}:00" + f",{PRICES[h]}" * 30 for h in range(24))]
     assert read(lines, column="7").values.tolist() == PRICES
@@ -289,6 +322,7 @@ def test_headings_that_are_numbers():
     [
         (["time;price", "0O:OO;1", *(f"{h}:00;1" for h in range(1, 6))], 'row 2: "0O:OO" is not a time'),
         (["time;price", *(f"{h}:00;1" for h in range(5)), "5:OO;1"], 'row 7: "5:OO" is not a time'),
+        (["price", "1", "n/a", *["1"] * 22], r"no value on 2024-06-15 at 01:00 \(row 3\)"),
         (["price", *["1"] * 23, "l2"], '"l2" is not a number'),
         (["time,price", "2024-06-15,1", "2024-06-15 00:00,2", "2024-06-16 01:00,2"], "only 00:00"),
         (["time,price", *(f"{h}:00,1,5" for h in range(24))], "row 2 has more cells"),
@@ -300,7 +334,7 @@ def test_headings_that_are_numbers():
         ),
         (["time,price", *(f"2024-06-15T{h:02}:00Z,1" for h in range(22))], "no row for 22:00, 23:00.*utc_to"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_faulty_series_is_refused_by_its_cause(lines, words):
     with pytest.raises(InputError, match=words):

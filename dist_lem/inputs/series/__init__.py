@@ -71,7 +71,7 @@ def _described(series: Series, source: SeriesFile, timed_by: str) -> str:
     column = shown(series.heading)
     if source.where:
         column += " where " + " and ".join(f"{name} = {shown(value)}" for name, value in source.where.items())
-    periods = f"{len(series.values):,} periods"
+    periods = "1 period" if len(series.values) == 1 else f"{len(series.values):,} periods"
     if series.clock is not None:
         periods += f" of {series.clock.minutes} min"
     extent = f"values {series.values.min():.6g} to {series.values.max():.6g}"

@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import groupby, pairwise
+from typing import NamedTuple, Self
 
 from dist_lem.errors import InputError
 from dist_lem.inputs.cells import HEADER_WITHIN, Cell, Row, text_of
@@ -13,7 +14,10 @@ from dist_lem.inputs.series.choosing import Name
 from dist_lem.inputs.units import is_unit, word_set
 
 MOST_HEADER_ROWS = 8  # pandas writes a row for each level of a column's name, and one for the name of the times
-SUMMARIES = word_set("total totals sum summe gesamt average avg mean min max minimum maximum mittelwert")
+FEWEST_ROWS_OF_DATA = 20  # fewer rows with numbers may be titles
+SUMMARIES = word_set(
+    "total totals sum summe gesamt average avg mean min max minimum maximum mittelwert base baseload peak offpeak"
+)
 _DIGIT = re.compile(r"\d")
 _BEGINS_LIKE_A_TIME = re.compile(r"(?:[^\W\d]{2,10}[., ]{1,2})?\d")  # a weekday or a month may come first
 
@@ -50,8 +54,11 @@ def find_block(rows: list[Row]) -> Block:
     if not data:
         raise _no_numbers()
 
-    width = max(len(row.cells) for row in data)
     header = _header_rows(above, data[0])
+    if len(header) == 1 and _is_aligned_by_eye(header[0], data):
+        header = [Row(header[0].number, list(_filled(header[0])))]
+        data = [Row(row.number, list(_filled(row))) for row in data]
+    width = max(len(row.cells) for row in data)
     around = [*above[: len(above) - len(header)], *rows[end:]]
     return Block(
         rows=data,
@@ -67,7 +74,7 @@ def has_number(row: Row) -> bool:
 
 
 def _no_numbers() -> InputError:
-    return InputError("it has no rows with numbers. Is it the right file?")
+    return InputError("it has no rows with numbers. Is it the right file? A unit belongs in the heading.")
 
 
 def _filled(row: Row) -> list[str]:
@@ -83,18 +90,39 @@ def _is_time(cell: Cell) -> bool:
 
 
 def _start_of_data(rows: list[Row]) -> int:
-    """Return the index of the first of two rows of data that follow each other. One alone may be a title.
-
-    Rows with times are sought first, since titles and headings may have numbers too.
-    """
-    searched = range(min(len(rows), HEADER_WITHIN))
-    for index in searched:
-        if all(_is_timed_data(row) for row in rows[index : index + 2]) and (index + 1 < len(rows) or index <= 1):
-            return _with_faulty_first_rows(rows, index)
-    for index in searched:
-        if all(has_number(row) for row in rows[index : index + 2]):
-            return index
+    """Return the index of the first row of data. Rows with times are sought first, as titles have numbers too."""
+    top = rows[: 2 * HEADER_WITHIN]
+    start = _first_run(top, [_is_timed_data(row) for row in top])
+    if start is not None:
+        return start - 1 if _has_a_faulty_first_row(rows, start) else start
+    start = _first_run(top, [has_number(row) or all(map(is_missing, row.cells)) for row in top])
+    if start is not None:
+        return start
+    if rows and has_number(rows[-1]) and len(rows) <= HEADER_WITHIN:  # a single value
+        return len(rows) - 1
     raise _no_numbers()
+
+
+def _first_run(rows: list[Row], is_data: list[bool]) -> int | None:
+    """Return where the first rows of data that follow each other begin, or None if there are no two such rows.
+
+    A few rows such as "Latitude;50.1" are titles, if a header and a longer run come after them.
+    """
+    runs = [list(run) for fits, run in groupby(range(len(rows)), key=lambda index: is_data[index]) if fits]
+    runs = [run for run in runs if len(run) > 1]
+    if not runs or runs[0][0] >= HEADER_WITHIN:
+        return None
+    for run, later in pairwise(runs):
+        header = rows[later[0] - 1]
+        is_new_header = _is_all_words(header) and all(row.cells != header.cells for row in rows[: run[0]])
+        if len(run) >= min(len(later), FEWEST_ROWS_OF_DATA) or not is_new_header:
+            return run[0]
+    return runs[-1][0]
+
+
+def _is_all_words(row: Row) -> bool:
+    words = [text for text in _filled(row) if not is_missing(text)]
+    return len(words) > 1 and not has_number(row) and not any(map(_is_time, row.cells))
 
 
 def _is_timed_data(row: Row) -> bool:
@@ -107,40 +135,57 @@ def _is_timed_data(row: Row) -> bool:
     return any(read_moment(cell).minute is not None for cell in times) and any(map(is_missing, row.cells))
 
 
-def _with_faulty_first_rows(rows: list[Row], start: int) -> int:
-    """Move the start up over rows of numbers that have a header above them. They are data with a faulty time."""
-    first = start
-    while first > 0 and has_number(rows[first - 1]):
-        first -= 1
-    width = len(_filled(rows[start]))
-    if first > 0 and len(_filled(rows[first - 1])) >= width:
-        return first
-    return start if start - first <= 1 else first  # a lone row is a header of numbers, such as years
+def _has_a_faulty_first_row(rows: list[Row], start: int) -> bool:
+    """Say whether numbers stand between the header and the rows with times. They are data, and no header of years."""
+    if start < 2 or not has_number(rows[start - 1]) or has_number(rows[start - 2]):
+        return False
+    return len(_filled(rows[start - 2])) >= len(_filled(rows[start]))
 
 
 def _end_of_data(rows: list[Row], start: int) -> int:
     """Return the index of the first row of the legend, the totals or whatever else follows the data."""
-    first_row = rows[start]
-    times = [place for place, cell in enumerate(first_row.cells) if _is_time(cell)]
-    end = len(rows)
-    while end > start + 1 and _is_below_the_data(rows[end - 1], first_row, times):
+    shape = _Shape.of(rows[start])
+    header = rows[start - 1].cells if start > 0 else None
+    last_header = max((index for index in range(start, len(rows)) if rows[index].cells == header), default=start)
+    end = next((index for index in range(last_header + 2, len(rows)) if _begins_a_table(rows, index)), len(rows))
+    while end > start + 1 and shape.excludes(rows[end - 1]):
         end -= 1
     return end
 
 
-def _is_below_the_data(row: Row, first_row: Row, times: list[int]) -> bool:
-    """Say whether a row at the end is no data. `times` are the places at which the data has dates or times."""
-    if any(letters_of(text) in SUMMARIES for text in _filled(row)[:1]):
-        return True
-    if times:  # a faulty time beside a number is still data, and is refused as such
-        if any(_is_time(row.cell(place)) for place in times) and len(row.cells) > 1:
-            return not has_number(row) and not _is_timed_data(row) and len(_filled(row)) < len(_filled(first_row))
-        return not (has_number(row) and any(_DIGIT.match(text_of(row.cell(place))) for place in times))
-    if has_number(row) or all(map(is_missing, row.cells)):
-        return False
-    # Among bare values, one word may be a faulty value. A legend has several, or is a mark such as "*".
-    text = " ".join(_filled(row))
-    return len(_filled(first_row)) > 1 or " " in text or not any(letter.isalnum() for letter in text)
+def _begins_a_table(rows: list[Row], index: int) -> bool:
+    """Say whether a row follows an empty one, and is a header or the title above one."""
+    follows_an_empty_row = rows[index].number > rows[index - 1].number + 1
+    return follows_an_empty_row and not has_number(rows[index]) and any(map(_is_all_words, rows[index : index + 2]))
+
+
+class _Shape(NamedTuple):
+    """What the first row of data has in which places."""
+
+    times: list[int]
+    words: list[int]  # such as the name of a zone, which may be Total
+    filled_count: int
+
+    @classmethod
+    def of(cls, row: Row) -> "_Shape":
+        times = [place for place, cell in enumerate(row.cells) if _is_time(cell)]
+        words = [place for place, cell in enumerate(row.cells) if text_of(cell)[:1].isalpha() and place not in times]
+        return cls(times, words, len(_filled(row)))
+
+    def excludes(self, row: Row) -> bool:
+        """Say whether a row below the data is no data. One with a mere slip in it is, and is refused as such."""
+        not_in_words = [cell for place, cell in enumerate(row.cells) if place not in self.words]
+        if any(letters_of(text_of(cell)) in SUMMARIES for cell in not_in_words[:2]):
+            return True
+        if self.times:
+            if any(_is_time(row.cell(place)) for place in self.times) and len(row.cells) > 1:
+                return not has_number(row) and not _is_timed_data(row) and len(_filled(row)) < self.filled_count
+            return not (has_number(row) and any(_DIGIT.match(text_of(row.cell(place))) for place in self.times))
+        if has_number(row) or all(map(is_missing, row.cells)):
+            return False
+        # Among bare values, one word may be a faulty value. A legend has several, or is a mark such as "*".
+        text = " ".join(_filled(row))
+        return self.filled_count > 1 or " " in text or not any(letter.isalnum() for letter in text)
 
 
 # --- Headings ---
@@ -157,6 +202,14 @@ def _header_rows(above: list[Row], first_row: Row) -> list[Row]:
     if len(header) == 1 and _has_only_a_first_cell(header[0]) and not is_one_value:
         return []
     return header
+
+
+def _is_aligned_by_eye(header: Row, data: list[Row]) -> bool:
+    """Say whether tabs pad the columns to look right, so that the values are in other cells than their headings."""
+    headed = [place for place, cell in enumerate(header.cells) if text_of(cell)]
+    filled = [place for place, cell in enumerate(data[0].cells) if text_of(cell)]
+    has_gaps = bool(filled) and filled[-1] - filled[0] >= 2 * (len(filled) - 1) > 0  # an empty cell beside each
+    return has_gaps and headed != filled and all(len(_filled(row)) == len(headed) for row in data)
 
 
 def _has_only_a_first_cell(row: Row) -> bool:

@@ -45,7 +45,8 @@ def find_periods(
         indices = indices[::-1]
     minutes = commonest_step(times)
     starts = _as_starts(times[indices], minutes, stamps, whole_day=whole_day)
-    if not whole_day and (np.diff(starts) == minutes).all():
+    is_nearly_the_day = day is not None and starts[0] == 0 and DAY - HOUR <= len(starts) * minutes < DAY
+    if not whole_day and not is_nearly_the_day and (np.diff(starts) == minutes).all():
         return Periods(Clock(starts, minutes), indices.tolist())
 
     clocks = possible_clocks(None if is_utc else day, minutes)

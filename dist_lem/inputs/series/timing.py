@@ -19,6 +19,8 @@ from dist_lem.inputs.series.records import SeriesFile, Stamps
 from dist_lem.inputs.units import word_set
 
 SAMPLE_CELLS = 60  # distinct ones, by which a column is judged
+FEWEST_COUNTED = 12  # fewer distinct numbers may be flags or the numbers of places
+LEAST_SHARE_COUNTED = 0.8  # of the numbers up to the highest, so that a day with a gap is still seen as counted
 MOST_COLUMNS_SEARCHED = 200  # for times, which stand near the left
 
 # Words of a heading.
@@ -89,8 +91,11 @@ def find_timing(block: Block, source: SeriesFile) -> Timing:
     places = {place for column in columns for place in column.places}
     counters = _counters(block, columns, source.column)
     if named is not None and named not in places:
+        places |= {counter.place for counter in counters}
         counters = [_named_counter(block, named, counters)]
     places |= {counter.place for counter in counters}
+    local = [counter for counter in counters if UTC_WORDS.isdisjoint(words_of(block.heading(counter.place)))]
+    counters = local or counters
 
     columns = _preferred(columns, lambda column: named in column.places or not _is_of_another_time(column))
     with_times = [column for column in columns if column.has_times]
@@ -99,14 +104,14 @@ def find_timing(block: Block, source: SeriesFile) -> Timing:
     utc = _earliest([column for column in with_times if column.is_utc and column.has_dates])
 
     time = _choose_time(with_times, named, wants_utc=source.utc_to is not None)
-    counts_local_day = counters and any(not column.is_utc for column in dates_alone)
+    counts_local_day = local and any(not column.is_utc for column in dates_alone)
     is_counter_named = any(counter.place == named for counter in counters)
     if is_counter_named or (time is utc and counts_local_day and named is None and source.utc_to is None):
         time = None
     if utc is None and time is not None and time.is_local:  # beside "local_time", a plain "time" is in UTC
         twins = [column for column in with_times if column.has_dates and column.stamps == time.stamps]
         utc = _earliest([column for column in twins if not column.is_local])
-    date = _choose_date(time, dates_alone, with_times)
+    date = _choose_date(time, dates_alone, with_times, counts_utc=bool(counters) and not local)
     return Timing(places, date, time, None if utc is time else utc, counters)
 
 
@@ -151,11 +156,13 @@ def _choose_time(columns: list[TimeColumn], named: int | None, *, wants_utc: boo
     return earliest
 
 
-def _choose_date(time: TimeColumn | None, alone: list[TimeColumn], with_times: list[TimeColumn]) -> TimeColumn | None:
+def _choose_date(
+    time: TimeColumn | None, alone: list[TimeColumn], with_times: list[TimeColumn], *, counts_utc: bool
+) -> TimeColumn | None:
     """Return the column of the dates that go with the times, or with the counted periods."""
     if time is not None and time.has_dates:
         return time
-    is_utc = time is not None and time.is_utc
+    is_utc = time.is_utc if time is not None else counts_utc
     is_end = time is not None and time.stamps == "end"
     columns = alone or [column for column in with_times if column.has_dates]
     columns = _preferred(columns, lambda column: column.is_utc == is_utc)
@@ -262,6 +269,7 @@ def _from_epoch(cell: Cell) -> Cell:
 
 
 def _is_headed(name: Name, headings: frozenset[str]) -> bool:
+    """Say whether a row of a heading is one of these, up to any bracket."""
     return any(letters_of(re.split(r"[(\[]", part)[0]) in headings for part in name.parts)
 
 
@@ -290,26 +298,46 @@ def _places_of_a_date(block: Block) -> tuple[int, ...]:
 
 
 def _counters(block: Block, columns: list[TimeColumn], wanted: str | None) -> list[Counter]:
-    """Return the columns that number periods. Their heading says so, or else they count and stand before a value."""
+    """Return the columns that number periods. Their heading says so, or it hints at it and they do count."""
     taken = {place for column in columns for place in column.places}
     after_the_date = max(taken, default=-1) + 1
+    has_several_days = any(len(set(column.cells)) > 1 for column in columns if column.has_dates)
+    first_row = block.rows[0]
     counters = []
     for place in _searched(block):
         name = block.names[place]
-        if place in taken or count_in(block.rows[0].cell(place)) is None:
+        is_wanted = folded(wanted or "") == folded(block.heading(place))  # "HR" is also Croatia
+        if place in taken or is_wanted or not _has_mostly_counts(block, place):
             continue
-        may_count = _is_headed(name, PERHAPS_PERIODS) or (not name.parts and place == after_the_date)
-        is_before_a_value = any(text_of(cell) for cell in block.rows[0].cells[place + 1 :])
         if _is_headed(name, HOURS | PERIODS):
             counters.append(Counter(place, hours=_is_headed(name, HOURS)))
-        elif may_count and is_before_a_value and wanted != block.heading(place) and _counts(block.column(place)):
-            counters.append(Counter(place, hours=False))
+            continue
+        has_a_hint = (
+            _is_headed(name, PERHAPS_PERIODS)
+            or not (HOURS | PERIODS).isdisjoint(words_of(name.text))  # "Local hour"
+            or (not name.parts and place == after_the_date)
+            or text_of(first_row.cell(place)).casefold().startswith("h")  # "Hour 1"
+        )
+        is_before_a_value = any(text_of(cell) for cell in first_row.cells[place + 1 :])
+        if has_a_hint and is_before_a_value:
+            cells = block.column(place)
+            if _counts(cells) and not (has_several_days and len(set(cells)) == len(cells)):  # else it numbers the rows
+                counters.append(Counter(place, hours=False))
     return counters
 
 
+def _has_mostly_counts(block: Block, place: int) -> bool:
+    first_rows = block.rows[:SAMPLE_CELLS]
+    return 2 * sum(count_in(row.cell(place)) is not None for row in first_rows) > len(first_rows)
+
+
 def _counts(cells: list[Cell]) -> bool:
-    """Say whether a column begins by counting 0, 1, 2 or 1, 2, 3."""
-    return [count_in(cell) for cell in _sample(cells)[:3]] in ([0, 1, 2], [1, 2, 3], [1, 2, 4])  # 3 may be skipped
+    """Say whether a column counts from 0 or 1, in any order and with few numbers missing."""
+    numbers = {count_in(cell) for cell in set(cells)}
+    counts = sorted(number for number in numbers if number is not None)
+    if None in numbers or len(counts) < FEWEST_COUNTED or counts[0] > 1:
+        return False
+    return len(counts) >= LEAST_SHARE_COUNTED * counts[-1]
 
 
 def _named_counter(block: Block, place: int, counters: list[Counter]) -> Counter:
