@@ -1,9 +1,10 @@
 """AC power flow for many cases on one pandapower network.
 
-`PowerFlow` and `FlowResult` are public, and docs/power-flow.md gives their method. The other modules serve them and
-the problems that have a grid:
+`PowerFlow`, `FlowResult` and `read_network` are public; see docs/power-flow.md and docs/networks.md. The other modules
+serve them and the problems that have a grid:
 
 - `networks` reads a network, with `screen` for pandapower's files, and `matpower` and `matlab` for MATPOWER's.
+  `bisite` is the built-in network, and `description` puts a network into words.
 - `layout` and `branches` turn a network into plain arrays.
 - `solver`, `factorisation` and `kernels` are the compiled solver. `reference` is pandapower's, which backs it up, and
   `added_demand` puts demand into a network for that.
@@ -12,6 +13,7 @@ the problems that have a grid:
 """
 
 from dist_lem.grid.flow import PowerFlow
+from dist_lem.grid.networks import read_network
 from dist_lem.grid.result import FlowResult
 
-__all__ = ["FlowResult", "PowerFlow"]
+__all__ = ["FlowResult", "PowerFlow", "read_network"]

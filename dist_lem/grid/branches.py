@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 FROM_END = 0
 TO_END = 1
 
+# A column of net.shunt. It holds the index of the transformer whose charging a shunt stands for, or NaN.
+CHARGING_OF_TRAFO = "charging_of_trafo"
+
 # pandapower's tables of branches with two ends, and the columns that name those ends.
 _END_COLUMNS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "impedance": ("from_bus", "to_bus")}
 # A three-winding transformer is three branches that meet at a star point. This is each one's outer end.
@@ -93,6 +96,31 @@ def ratings_mva(net: "pandapowerNet", base_kv: Array) -> Array:
             end = _WINDING_ENDS[side]
             rating_mva[rows, end] = table[f"sn_{side}_mva"] / table[f"vn_{side}_kv"] * base_kv[rows, end]
     return np.where(rating_mva > 0, rating_mva, np.inf)  # a rating of 0 or NaN is no limit
+
+
+def trafo_charging_mvar(net: "pandapowerNet") -> Array:
+    """Return what each transformer's charging feeds in at 1 pu, at its high-voltage end and its low, (transformers, 2).
+
+    A MATPOWER file's transformers may have charging, which pandapower can hold only as shunts beside them. It counts
+    in the transformer's flows and loading, as it does in MATPOWER.
+    """
+    charging_mvar = np.zeros((len(net.trafo), 2))
+    if CHARGING_OF_TRAFO not in net.shunt:
+        return charging_mvar
+    shunts = net.shunt[net.shunt["in_service"] & net.shunt[CHARGING_OF_TRAFO].isin(net.trafo.index)]
+    rows = net.trafo.index.get_indexer(shunts[CHARGING_OF_TRAFO].astype(np.int64))
+    ends = np.where(shunts["bus"].to_numpy() == net.trafo["hv_bus"].to_numpy()[rows], FROM_END, TO_END)
+    np.add.at(charging_mvar, (rows, ends), -(shunts["q_mvar"] * shunts["step"]).to_numpy(float))
+    return charging_mvar
+
+
+def shunt_charging_mvar(net: "pandapowerNet", row_count: int) -> Array:
+    """Return `trafo_charging_mvar` for each end of each row of the branch matrix. Other branches have none."""
+    charging_mvar = np.zeros((row_count, 2))
+    for group in _groups(net):
+        if group.element == "trafo":
+            charging_mvar[group.first_row : group.first_row + len(group.table)] = trafo_charging_mvar(net)
+    return charging_mvar
 
 
 def _groups(net: "pandapowerNet") -> Iterator[_Group]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dist_lem.arrays import Array
-from dist_lem.grid.branches import ListedBranch, listed_branches, ratings_mva
+from dist_lem.grid.branches import FROM_END, TO_END, ListedBranch, listed_branches, ratings_mva, shunt_charging_mvar
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -46,6 +46,7 @@ class Layout:
     live: Array  # (live branches,) rows of pandapower's branch matrix
     ends: Array  # (live branches, 2): the from node and the to node
     branch_admittance: BranchAdmittance
+    charging_mvar: Array  # (live branches, 2) at 1 pu: pandapower's shunts that count as part of the branch here
     rating_mva: Array  # (live branches, 2): what loads each end fully at 1 pu; infinite if nothing does
     branches: list[ListedBranch]
     listed: Array  # (listed branches,): each one's index among the live ones; len(live) for one that is out
@@ -97,6 +98,8 @@ def layout_of(net: "pandapowerNet") -> Layout:
     admittance_pu, _, _ = makeYbus(matrices.base_mva, bus, matrices.branch)
     slack = np.flatnonzero(bus[:, BUS_TYPE] == REF)
     branches = listed_branches(net)
+    charging_mvar = shunt_charging_mvar(net, len(matrices.base_kv))[matrices.live]
+    node_charging_mvar = np.bincount(_ends_of(matrices.branch).ravel(), charging_mvar.ravel(), len(bus))
     return Layout(
         bus_ids=net.bus.index.to_numpy(np.int64),
         node_of=_nodes_of_buses(net, len(bus)),
@@ -106,11 +109,12 @@ def layout_of(net: "pandapowerNet") -> Layout:
         demand=bus[:, PD] + 1j * bus[:, QD],
         constant_current=bus[:, CID_P] + 1j * bus[:, CID_Q],
         constant_impedance=bus[:, CZD_P] + 1j * bus[:, CZD_Q],
-        shunt=bus[:, GS] - 1j * bus[:, BS],
+        shunt=bus[:, GS] - 1j * (bus[:, BS] - node_charging_mvar),
         held_mw=np.delete(matrices.gen[:, PG], matrices.slack_gens),
         live=matrices.live,
         ends=_ends_of(matrices.branch),
-        branch_admittance=_branch_admittance(matrices),
+        branch_admittance=_branch_admittance(matrices, charging_mvar),
+        charging_mvar=charging_mvar,
         rating_mva=ratings_mva(net, matrices.base_kv)[matrices.live],
         branches=branches,
         listed=_indices_among_live(branches, matrices),
@@ -162,13 +166,18 @@ def _ends_of(branch: Array) -> Array:
     return branch[:, [F_BUS, T_BUS]].real.astype(np.int64)
 
 
-def _branch_admittance(matrices: _Matrices) -> BranchAdmittance:
+def _branch_admittance(matrices: _Matrices, charging_mvar: Array) -> BranchAdmittance:
     """Return the four admittances of each live branch."""
     from pandapower.pypower.makeYbus import branch_vectors
 
     tt, ff, ft, tf = branch_vectors(matrices.branch, len(matrices.branch))
     base_mva = matrices.base_mva
-    return BranchAdmittance(ff=ff * base_mva, ft=ft * base_mva, tf=tf * base_mva, tt=tt * base_mva)
+    return BranchAdmittance(
+        ff=ff * base_mva + 1j * charging_mvar[:, FROM_END],
+        ft=ft * base_mva,
+        tf=tf * base_mva,
+        tt=tt * base_mva + 1j * charging_mvar[:, TO_END],
+    )
 
 
 def _indices_among_live(branches: list[ListedBranch], matrices: _Matrices) -> Array:

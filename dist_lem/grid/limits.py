@@ -22,6 +22,8 @@ DEFAULT_MAX_VM_PU = 1.05
 DEFAULT_MAX_LOADING_PERCENT = 100.0
 # pandapower writes this, 0 or NaN for a voltage limit that was never set.
 UNSET_VM_PU = 2.0
+# The key under which a network says that its limits of 0 and 2 are meant, as they are in a MATPOWER file.
+STATES_VOLTAGE_LIMITS = "states_voltage_limits"
 
 
 class GridOptions(Options):
@@ -59,8 +61,8 @@ class Limits:
 
     def __init__(self, net: "pandapowerNet", flow: PowerFlow, options: GridOptions) -> None:
         self.layout = flow._layout
-        self.min_vm_pu = _limit_of_each(net.bus, "min_vm_pu", options.min_vm_pu, DEFAULT_MIN_VM_PU, UNSET_VM_PU)
-        self.max_vm_pu = _limit_of_each(net.bus, "max_vm_pu", options.max_vm_pu, DEFAULT_MAX_VM_PU, UNSET_VM_PU)
+        self.min_vm_pu = _voltage_limits(net, "min_vm_pu", options.min_vm_pu, DEFAULT_MIN_VM_PU)
+        self.max_vm_pu = _voltage_limits(net, "max_vm_pu", options.max_vm_pu, DEFAULT_MAX_VM_PU)
         self.max_loading_percent = _max_loading_percent(net, self.layout, options.max_loading_percent)
         self.rating_kva = _rating_kva(self.layout)
         self.max_angle_degree = np.inf
@@ -116,6 +118,13 @@ class Limits:
     def _at_buses_kva(self, excess_pu: Array) -> Array:
         """Return the buses' excesses in kVA. A bus without supply counts as a whole pu within its limit."""
         return np.where(self.layout.supplied, excess_pu, -1.0) * KVA_PER_PU
+
+
+def _voltage_limits(net: "pandapowerNet", column: str, given: float | None, default: float) -> Array:
+    """Return each bus's lowest or highest voltage."""
+    if given is None and net.get(STATES_VOLTAGE_LIMITS):
+        return net.bus[column].fillna(default).to_numpy(float)
+    return _limit_of_each(net.bus, column, given, default, UNSET_VM_PU)
 
 
 def _limit_of_each(

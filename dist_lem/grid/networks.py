@@ -6,10 +6,13 @@ import json
 import logging
 import random
 from collections.abc import Callable
+from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from dist_lem.errors import InputError, at, unknown
+from dist_lem.grid.bisite import bisite13
+from dist_lem.grid.description import PASSED_OVER
 from dist_lem.grid.matpower import from_m, from_mat
 from dist_lem.grid.reference import quietly
 from dist_lem.grid.screen import screened
@@ -24,12 +27,37 @@ NetworkMaker: TypeAlias = Callable[[], "pandapowerNet"]
 
 MAX_NETWORK_MB = 200  # a file is read whole, so a larger limit would risk more memory
 BUNDLED_SEED = 1  # the Kerber networks draw their house connections, and a name must always give the same network
+# Where MATPOWER's extension for DC lines keeps them, and where MatACDC and PowerModels do.
+_DC_FIELDS = ("mpc.dcline", "mpc.branchdc", "mpc.dcbranch")
 
 log = logging.getLogger("dist_lem")
 
 
+def read_network(path_or_name: str | PathLike[str]) -> "pandapowerNet":
+    """Return the pandapower network that a job's `network` would give.
+
+    Args:
+        path_or_name: A file in pandapower's .json or .xlsx or in MATPOWER's .m or .mat, or the name of one of
+            pandapower's own networks, or "bisite13". A relative path starts from the current folder.
+
+    Returns:
+        A new network, which is yours to change. The buses of a MATPOWER file keep their numbers.
+
+    Raises:
+        InputError: There is no such file or name, or the file cannot be read as a network.
+
+    Example:
+        >>> net = read_network("case33bw")
+        >>> print(f"{len(net.bus)} buses with {net.load['p_mw'].sum():.3f} MW of load")
+        33 buses with 3.715 MW of load
+    """
+    if not isinstance(path_or_name, str | PathLike):
+        raise InputError(f"got a {type(path_or_name).__name__}. Give a network's path or name.")
+    return load_network(fspath(path_or_name), Sources(Path()))
+
+
 def load_network(name: str, sources: Sources) -> "pandapowerNet":
-    """Return the network in the file of that name. A name without a suffix is one of pandapower's own networks."""
+    """Return the network in the file of that name. A name without a suffix is that of a bundled network."""
     suffix = Path(name).suffix.lower()
     if not suffix:
         return _bundled(name)
@@ -49,6 +77,8 @@ def load_network(name: str, sources: Sources) -> "pandapowerNet":
             ) from None
     if len(net.controller):
         log.warning(f"{name}: its controllers are not run. Taps and set-points stay as saved.")
+    if any(field in net.get(PASSED_OVER, []) for field in _DC_FIELDS):
+        log.warning(f"{name}: its DC lines carry nothing, as in MATPOWER's runpf. Give their ends as generators.")
     return net
 
 
@@ -97,8 +127,8 @@ def _from_excel(data: bytes) -> "pandapowerNet":
 
 
 def _bundled(name: str) -> "pandapowerNet":
-    """Return one of the networks in `pandapower.networks`. Its name may leave out "create_"."""
-    makers = _bundled_makers()
+    """Return dist-lem's own network, or one in `pandapower.networks`, whose name may leave out "create_"."""
+    makers = {"bisite13": bisite13} | _bundled_makers()
     maker = makers.get(name.removeprefix("create_"))
     if maker is None:
         raise InputError(unknown("network", name, makers) + " Or give the path of your own.")

@@ -14,6 +14,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError
 from dist_lem.grid.added_demand import AddedDemand
+from dist_lem.grid.branches import FROM_END, TO_END
 from dist_lem.grid.kernels.records import BranchResults
 from dist_lem.grid.layout import Layout, layout_of
 
@@ -155,7 +156,7 @@ def slack_mva(net: "pandapowerNet") -> complex:
 def _case_result(net: "pandapowerNet", layout: Layout, ties: int) -> CaseResult:
     """Return the results that `runpp` has left in a network, whose last `ties` impedances are not the user's."""
     rows = _live_rows(net, layout, ties)
-    live = _branch_results(net, rows, layout.rating_mva)
+    live = _branch_results(net, rows, layout)
     # What an extended ward's inner impedance loses is part of what the ward draws.
     wards_start, wards_end = net._pd2ppc_lookups["branch"].get("xward", (0, 0))
     is_branch = (rows < wards_start) | (rows >= wards_end)
@@ -182,20 +183,21 @@ def _live_rows(net: "pandapowerNet", layout: Layout, ties: int) -> Array:
     return np.where(layout.live < first_tie, layout.live, layout.live + ties)
 
 
-def _branch_results(net: "pandapowerNet", rows: Array, rating_mva: Array) -> BranchResults:
-    """Return the flows in those rows of pandapower's branch matrix, with their loading by current."""
+def _branch_results(net: "pandapowerNet", rows: Array, layout: Layout) -> BranchResults:
+    """Return the flows of the live branches, which are those rows of pandapower's matrix, with their loadings."""
     from pandapower.pypower.idx_brch import F_BUS, PF, PT, QF, QT, T_BUS
     from pandapower.pypower.idx_bus import VM
 
     branch = net._ppc["branch"][rows].real
     # Each of these has a column for each end.
-    end_mva = np.hypot(branch[:, [PF, PT]], branch[:, [QF, QT]])
     end_vm_pu = net._ppc["bus"][branch[:, [F_BUS, T_BUS]].astype(int), VM]
-    end_loading = end_mva / end_vm_pu / rating_mva
+    end_mvar = branch[:, [QF, QT]] - layout.charging_mvar * end_vm_pu**2
+    end_mva = np.hypot(branch[:, [PF, PT]], end_mvar)
+    end_loading = end_mva / end_vm_pu / layout.rating_mva
     return BranchResults(
         p_from_mw=branch[:, PF],
-        q_from_mvar=branch[:, QF],
+        q_from_mvar=end_mvar[:, FROM_END],
         p_to_mw=branch[:, PT],
-        q_to_mvar=branch[:, QT],
+        q_to_mvar=end_mvar[:, TO_END],
         loading_percent=100 * end_loading.max(axis=1),
     )

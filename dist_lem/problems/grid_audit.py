@@ -8,6 +8,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
 from dist_lem.grid.added_demand import VOLTAGE_DEPENDENT_ITERATIONS, AddedDemand
+from dist_lem.grid.branches import trafo_charging_mvar
 from dist_lem.grid.limits import KVA_PER_PU, Limits
 from dist_lem.grid.reference import quietly
 
@@ -96,6 +97,7 @@ class GridAudit:
         """Check that no line or transformer is overloaded."""
         limits = self.limits
         loadings = {element: self.net[table]["loading_percent"].to_dict() for element, table in _RESULT_TABLES.items()}
+        loadings["trafo"] |= _loadings_with_charging(self.net)
         branches = zip(limits.layout.branches, limits.max_loading_percent, limits.rating_kva, strict=True)
         for branch, max_percent, rating_kva in branches:
             if branch.element not in loadings:
@@ -105,6 +107,20 @@ class GridAudit:
             audit.limit(excess_kva, f"{branch.element} {branch.index} is loaded to {percent:.2f} % {when}", SLACK_KVA)
             if branch.element == "trafo3w_hv" and excess_kva > 0:
                 audit.slack += np.inf  # the kernels add up each winding's overload, which one loading cannot confirm
+
+
+def _loadings_with_charging(net: "pandapowerNet") -> dict[int, float]:
+    """Return the loading of each of a MATPOWER file's transformers whose charging pandapower takes for shunts."""
+    charging_mvar = trafo_charging_mvar(net)
+    is_charged = charging_mvar.any(axis=1)
+    trafo = net.trafo[is_charged]
+    results = net.res_trafo.loc[trafo.index]
+    # Each of these has a column for each end.
+    vm_pu = results[["vm_hv_pu", "vm_lv_pu"]].to_numpy(float)
+    p_mw = results[["p_hv_mw", "p_lv_mw"]].to_numpy(float)
+    q_mvar = results[["q_hv_mvar", "q_lv_mvar"]].to_numpy(float) - charging_mvar[is_charged] * vm_pu**2
+    most_mva_at_1_pu = (np.hypot(p_mw, q_mvar) / vm_pu).max(axis=1)
+    return dict(100 * most_mva_at_1_pu / (trafo["sn_mva"] * trafo["df"] * trafo["parallel"]))
 
 
 class BranchFigures(NamedTuple):

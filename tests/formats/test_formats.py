@@ -116,7 +116,7 @@ def test_the_public_names():
 
     run = dist_lem.open_run("run")
     assert public(dist_lem) == "InputError Proof Run RunError open_run solve sweep"
-    assert dist_lem.grid.__all__ == ["FlowResult", "PowerFlow"]
+    assert dist_lem.grid.__all__ == ["FlowResult", "PowerFlow", "read_network"]
     assert public(run.solution) == "bound feasible gap metrics objective tables to_json trial_id violation"
     assert public(run) == (
         "answer figures history migrations path planned_trials report solution solutions summary tables trials verify"

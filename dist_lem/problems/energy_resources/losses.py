@@ -126,7 +126,8 @@ def _line_loss_mw(net: "pandapowerNet", vm_pu: float, loading: float) -> float:
 
 def _trafo_loss_mw(trafo: "pd.DataFrame", vm_pu: float, loading: float) -> float:
     """Return the losses of all transformers at that voltage and that share of their ratings."""
-    current_pu = TAP_ALLOWANCE * loading + MAGNETISING_ALLOWANCE
+    rating_factor = np.fmax(trafo["df"].fillna(np.inf), 1)  # it is infinite for a transformer without a limit
+    current_pu = TAP_ALLOWANCE * loading * rating_factor + MAGNETISING_ALLOWANCE
     copper_mw = trafo["vkr_percent"] / 100 * trafo["sn_mva"] * current_pu**2
     iron_mw = trafo["pfe_kw"] / KILO * vm_pu**2
     return ((copper_mw + iron_mw) * trafo["parallel"]).sum()

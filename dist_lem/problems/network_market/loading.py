@@ -17,17 +17,16 @@ from dist_lem.problems.contract_market.loading import MarketOptions, load_market
 from dist_lem.problems.contract_market.market import Market
 from dist_lem.problems.contract_market.model import ContractMarket
 from dist_lem.problems.kind import TableOption, TextOr
-from dist_lem.problems.network_market.case import DATA, bisite13
+from dist_lem.problems.network_market.case import BUILT_IN, BUILT_IN_MARKET, DATA
 from dist_lem.problems.network_market.demand import Demand, own_demand, read_demand
 from dist_lem.problems.network_market.lasting_violations import warn_of_lasting_violations
 from dist_lem.problems.network_market.model import GridBenefits, NetworkMarket
+from dist_lem.problems.network_market.own_elements import reading_line, with_constant_power
 from dist_lem.problems.network_market.placement import place_in_turn, spread_over_buses
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-BUILT_IN = "bisite13"
-BUILT_IN_MARKET = "six-aggregators"
 CASES = {BUILT_IN: "six-aggregators on the BISITE laboratory's meshed 13-bus grid (Canizes and others, 2019)"}
 
 
@@ -62,11 +61,16 @@ def build(options: NetworkMarketOptions, sources: Sources) -> NetworkMarket:
     market = load_market(case, options, sources)
 
     name = options.network
-    net = sources.once(("network", name), lambda: _load_network(name, sources))
+    net = sources.once(("network", name), lambda: load_network(name, sources))
     with at(name):
         flow = sources.once(("flow", name, options.engine), lambda: PowerFlow(net, options.engine))
     buses = Buses(net, flow)
     demand = _load_demand(options, sources, net, buses, market.periods)
+    sources.note_reading(reading_line(name, net, buses, demand.replaced))
+    net_under_demand = with_constant_power(net, demand.replaced)
+    if net_under_demand is not net:
+        key = ("flow", name, options.engine, options.demand)
+        flow = sources.once(key, lambda: PowerFlow(net_under_demand, options.engine))
     spread = spread_over_buses(market.aggregators, _buses_of_aggregators(market, options, net, buses), buses)
 
     model = NetworkMarket(
@@ -78,13 +82,6 @@ def build(options: NetworkMarketOptions, sources: Sources) -> NetworkMarket:
     )
     warn_of_lasting_violations(model)
     return model
-
-
-def _load_network(name: str, sources: Sources) -> "pandapowerNet":
-    """Return the built-in network, or the one that the job names."""
-    if name == BUILT_IN:
-        return bisite13()
-    return load_network(name, sources)
 
 
 def _load_demand(
