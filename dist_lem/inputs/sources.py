@@ -58,6 +58,8 @@ class Sources:
         self.contents: dict[str, bytes] = {}
         self.hashes: dict[str, str] = {}
         self.readings: list[str] = []
+        # The series that would lie earlier or later if their earliest times were taken for the periods' starts.
+        self.shifted: set[str] = set()
         self._noted: set[str] = set()  # the readings again, since a sweep may have thousands
         self._stored = stored
         self._remembered: dict[Hashable, _Remembered] = {}

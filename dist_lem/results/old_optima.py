@@ -4,7 +4,9 @@ from dist_lem.problems import PROBLEMS
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.reading import read_table
 
-PROVEN_SHARE = 1e-6  # of its size, or of 1: an optimum is no further than this from its bound, or above any other point
+# An optimum is no further from its bound, or above any other point, than this share of its size or of 1. The solvers
+# stopped at a tenth of it.
+PROVEN_SHARE = 1e-5
 
 _COLUMNS = [
     "trial_id",

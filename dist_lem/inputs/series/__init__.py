@@ -55,6 +55,8 @@ def read_series(source: SeriesFile, sources: Sources, price_per: str | None = No
             values, unit = convert_prices(values, found, remarks, source, price_per)
     series = Series(found.heading, values, found.clock, found.day)
     sources.note_reading(f"{reading.place}: {_described(series, source, found.timed_by)} {unit}")
+    if found.is_shifted:
+        sources.shifted.add(source.file)
     return series
 
 

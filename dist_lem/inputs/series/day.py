@@ -43,6 +43,7 @@ class Day(NamedTuple):
     clock: Clock | None
     indices: list[int]  # of its rows, in the order of time
     timed_by: str  # where the clock is from, for the user
+    is_shifted: bool = False  # see `Sources.shifted`
 
 
 def find_day(block: Block, timing: Timing, blank: Array, source: SeriesFile) -> Day:
@@ -89,7 +90,9 @@ def _timed_day(block: Block, timing: Timing, time: TimeColumn, blank: Array, sou
             'ends. They are read as starts. Say which they are with stamps = "end" or "start".'
         )
     timed_by = f"{which_end}s in {shown(time.heading)} ({_clock_name(timing, time, source.utc_to)})"
-    return Day(date, periods.clock, indices[periods.indices].tolist(), timed_by)
+    is_ahead_of_utc = timing.utc is not None and utc_stamps is not None and stamps[0] > utc_stamps[0]
+    starts_with_an_end = which_end == "end" and midnight in stamps
+    return Day(date, periods.clock, indices[periods.indices].tolist(), timed_by, is_ahead_of_utc or starts_with_an_end)
 
 
 def _utc_stamps(block: Block, timing: Timing, time: TimeColumn, stamps: Array, source: SeriesFile) -> Array | None:

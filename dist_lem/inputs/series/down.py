@@ -58,6 +58,7 @@ def cells_down(rows: list[Row], source: SeriesFile) -> SeriesCells:
         clock=day.clock,
         day=day.date,
         timed_by=day.timed_by,
+        is_shifted=day.is_shifted,
     )
 
 

@@ -87,6 +87,7 @@ class SeriesCells:
     clock: Clock | None
     day: datetime.date | None
     timed_by: str  # where the clock is from, such as 'starts in "HourDK" (local time)'
+    is_shifted: bool = False  # see `Sources.shifted`
 
 
 @dataclass(frozen=True)

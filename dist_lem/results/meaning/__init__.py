@@ -2,7 +2,7 @@
 
 A problem's id is a hash of its files' bytes, so it stays the same when a reader is corrected. A run therefore also
 stores a `probe` of each problem that was read from files. The first release stored none, so for its runs `evidence`
-compares what they did store.
+compares what they did store, and `first_release` looks for what it is known to have misread.
 """
 
 from dist_lem.errors import InputError
@@ -12,7 +12,7 @@ from dist_lem.job.plan import Plan
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.manifest import Manifest, is_of_first_release
 from dist_lem.results.meaning.evidence import Evidence
-from dist_lem.results.meaning.matpower import misread_by_first_release
+from dist_lem.results.meaning.first_release import misread_by_first_release
 from dist_lem.results.meaning.probe import Probe, probe_of, probes_differ
 
 MOST_FILES_NAMED = 4  # enough to recognise the problem

@@ -1,4 +1,7 @@
-"""The MATPOWER files that the first release misread, where no stored score need show it."""
+"""What the first release misread in such a way that no stored score need show it.
+
+A rating that no stored point reaches costs nothing, and neither does a profile that is an hour late at a flat price.
+"""
 
 from functools import partial
 from pathlib import Path
@@ -14,8 +17,10 @@ if TYPE_CHECKING:
 
 
 def misread_by_first_release(instance: Instance, sources: Sources) -> str | None:
-    """Say what the first release got wrong in the problem's MATPOWER file, or None if there is no such thing."""
+    """Say what the first release got wrong in the problem's files, or None if there is no such thing."""
     for name in instance.files:
+        if name in sources.shifted:
+            return f"the first release took the times in {name} from UTC, or took the periods' ends for their starts"
         if Path(name).suffix.lower() in (".m", ".mat"):
             from dist_lem.grid.networks import load_network
 
