@@ -201,6 +201,16 @@ def test_a_grid_that_can_gain_power_has_no_bound():
     assert solution.bound is None
 
 
+@pytest.mark.parametrize(("vkr_hv_percent", "has_bound"), [(0.3, True), (0.9, True), (1.5, False)])
+def test_a_three_winding_transformer_is_judged_whole(vkr_hv_percent, has_bound):
+    # Above 0.6 the low-voltage winding's resistance is negative. Above 1.2 the three together can gain power.
+    net = three_buses()
+    buses = [2, pp.create_bus(net, 10), pp.create_bus(net, 6)]
+    pp.create_transformer3w_from_parameters(net, *buses, 20, 10, 6, 5, 5, 5, 8, 8, 8, vkr_hv_percent, 0.3, 0.3, 0, 0)
+    pp.create_load(net, buses[1], 1)
+    assert problem_of(**day_on(net)).has_bound == has_bound
+
+
 def test_a_table_takes_the_place_of_its_kind_alone_and_the_reading_says_so():
     net = three_buses()
     pp.create_loads(net, [1, 2], 1, **IMPEDANCE)

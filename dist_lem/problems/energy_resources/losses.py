@@ -23,7 +23,7 @@ MAGNETISING_ALLOWANCE = 0.1  # of a transformer's rated current
 MOST_RADIANS_PER_S = 400  # above 2π × 60 Hz
 PHASES = 3
 
-ROUNDING = 1e-12  # of a branch's admittance: a conductance that is negative by less is 0
+ROUNDING = 1e-10  # of a branch's admittance: a conductance that is negative by less is 0
 
 
 class LossRange(NamedTuple):
@@ -91,13 +91,37 @@ def _change_with_voltage(layout: Layout, lowest_pu: float, highest_pu: float) ->
 def _branches_are_passive(layout: Layout) -> bool:
     """Say whether no branch can gain power, as one with a negative or a one-sided resistance can.
 
-    A branch loses Vᴴ H V, where H is the Hermitian part of its 2 × 2 admittance matrix. No eigenvalue may be negative.
+    One winding of a three-winding transformer often has a negative resistance, so the three are judged together.
     """
     y = layout.branch_admittance
-    mean_diagonal = (y.ff.real + y.tt.real) / 2
-    radius = np.hypot((y.ff.real - y.tt.real) / 2, np.abs(y.ft + y.tf.conj()) / 2)
-    least_eigenvalue = mean_diagonal - radius
-    return bool((least_eigenvalue >= -ROUNDING * np.abs(y.ff)).all())
+    admittance = np.moveaxis(np.array([[y.ff, y.ft], [y.tf, y.tt]]), -1, 0)  # (live branches, 2, 2)
+    is_passive = _is_passive(admittance)
+    for star in _star_points(layout):
+        windings = (layout.ends == star).any(axis=1)
+        is_passive[windings] = _is_passive(_without_star_point(admittance[windings], layout.ends[windings] == star))
+    return bool(is_passive.all())
+
+
+def _is_passive(admittance: Array) -> Array:
+    """Say of each admittance matrix Y whether the loss Re(Vᴴ Y V) is at least 0 at any voltages."""
+    hermitian_part = (admittance + admittance.conj().swapaxes(-1, -2)) / 2
+    least_eigenvalue = np.linalg.eigvalsh(hermitian_part)[..., 0]
+    return least_eigenvalue >= -ROUNDING * np.abs(admittance).max(axis=(-1, -2))
+
+
+def _star_points(layout: Layout) -> Array:
+    """Return the nodes that are no bus, join several branches and draw nothing."""
+    branch_count = np.bincount(layout.ends.ravel(), minlength=layout.node_count)
+    return np.setdiff1d(np.flatnonzero((branch_count > 1) & (layout.shunt == 0)), layout.node_of)
+
+
+def _without_star_point(admittance: Array, is_star: Array) -> Array:
+    """Return the admittance matrix among the outer ends of windings, (windings, 2, 2), by Kron's reduction."""
+    winding = np.arange(len(admittance))
+    star = is_star.argmax(axis=1)
+    outer = 1 - star
+    through_star = np.outer(admittance[winding, outer, star], admittance[winding, star, outer])
+    return np.diag(admittance[winding, outer, outer]) - through_star / admittance[winding, star, star].sum()
 
 
 def _most_branch_loss_mw(net: "pandapowerNet", limits: Limits) -> float:
