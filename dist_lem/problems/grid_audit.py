@@ -36,12 +36,12 @@ class GridAudit:
             self._demand = AddedDemand(self.net, limits.layout.follows_voltage)
         self._most_iterations = VOLTAGE_DEPENDENT_ITERATIONS if len(self._demand.ties) > 0 else MAX_ITERATIONS
 
-    def flow(self, demand_mva: Array, own_mva: Array | float = 0.0) -> "pandapowerNet | None":
-        """Return the network with its results for that demand, as `AddedDemand.set` takes it. None if it diverges."""
+    def flow(self, demand_mva: Array) -> "pandapowerNet | None":
+        """Return the network with its results for that added demand, (buses,) complex, or None if it diverges."""
         import pandapower as pp
 
         net = self.net
-        self._demand.set(demand_mva, own_mva)
+        self._demand.set(demand_mva)
         try:
             with quietly():
                 pp.runpp(
@@ -56,12 +56,10 @@ class GridAudit:
         net.res_impedance = net.res_impedance.drop(self._demand.ties)
         return net
 
-    def check(
-        self, audit: Audit, demand_mva: Array, period: int, own_mva: Array | float = 0.0
-    ) -> "pandapowerNet | None":
+    def check(self, audit: Audit, demand_mva: Array, period: int) -> "pandapowerNet | None":
         """Check every limit in one period, and return what `flow` returns. `period` is its number in messages."""
         when = f"in period {period}"
-        net = self.flow(demand_mva, own_mva)
+        net = self.flow(demand_mva)
         audit.require(net is not None, f"pandapower's flow diverges {when}")
         if net is None:
             return None

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pytest
 from random_networks import WIDE_LIMITS, assert_elements_equal, loss_of, random_network, runpp, slack_of, three_buses
 from support import model_of, problem_of, solve, sweep
@@ -116,8 +115,36 @@ def test_each_element_acts_as_in_runpp_within_the_usual_limits(add):
     assert solution.bound <= solution.objective + 1e-6
 
 
-def test_a_matpower_case_keeps_its_generators_voltages():
-    assert_day_equals(day_on(pn.case9()), runpp(pn.case9()))
+MATPOWER_CASE = """function mpc = network
+mpc.version = '2';
+mpc.baseMVA = 10;
+mpc.bus = [1 3 0 0 0 0 1 1 0 20 1 1.05 0.95; 2 1 -1 -0.2 0 0 1 1 0 20 1 1.05 0.95; 3 2 3 1.5 0 0 1 1 0 20 1 1.05 0.95];
+mpc.gen = [1 0 0 9 -9 1 10 1 9 0; 3 0.5 0 9 -9 1 10 1 9 0];
+mpc.branch = [1 2 0.05 0.1 0 0 0 0 0 0 1; 2 3 0.05 0.1 0 0 0 0 0 0 1];
+"""
+
+
+@pytest.mark.parametrize(
+    ("tables", "has_own_loads", "has_own_gen"),
+    [
+        ({}, True, True),
+        ({"loads": "bus,load_mw,load_mvar\n3,3,1.5"}, False, True),
+        ({"generators": "bus,max_mw,price\n3,1,99"}, True, False),  # it is too dear to run
+    ],
+)
+def test_a_matpower_files_generator_holds_its_voltage_and_its_negative_load_is_a_load(
+    tables, has_own_loads, has_own_gen
+):
+    twin = three_buses()
+    twin.bus.index += 1
+    twin.ext_grid["bus"] += 1
+    twin.line[["from_bus", "to_bus"]] += 1
+    twin.line["max_i_ka"] = np.inf
+    pp.create_load(twin, 3, 3, 1.5)
+    pp.create_load(twin, 2, -1, -0.2, in_service=has_own_loads)
+    pp.create_gen(twin, 3, 0.5, 1.0, in_service=has_own_gen)
+    Path("network.m").write_text(MATPOWER_CASE)
+    assert_day_equals(day_on(twin, **tables) | {"network": "network.m"} | WIDE_LIMITS, runpp(twin))
 
 
 def test_a_load_of_constant_impedance_is_not_shed_for_power_that_it_does_not_draw():

@@ -13,6 +13,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, at
 from dist_lem.grid.description import POWER_ELEMENTS, counted, elements_in_words, network_line
+from dist_lem.grid.matpower.network import NEGATIVE_LOAD
 from dist_lem.grid.reference import ReferenceSolver
 from dist_lem.inputs.table import Table
 from dist_lem.problems.energy_resources.case import TakenOver
@@ -43,6 +44,7 @@ class OwnElements(NamedTuple):
 def own_elements(whole_net: "pandapowerNet", name: str, given_tables: Collection[str]) -> OwnElements:
     """Split the network of that name, for a case that has those tables. The network itself is not changed."""
     net = copy.deepcopy(whole_net)
+    _restate_negative_loads(net)
     ignored = _drop_replaced(net, given_tables)
     with at(name):
         _check_powers(net)
@@ -72,6 +74,24 @@ def own_elements(whole_net: "pandapowerNet", name: str, given_tables: Collection
 def _is_slack(net: "pandapowerNet") -> Array:
     """Say of each `gen` whether it is a slack."""
     return net.gen["slack"].to_numpy(bool)
+
+
+def _restate_negative_loads(net: "pandapowerNet") -> None:
+    """Make a MATPOWER file's negative loads loads again. As static generators they could be switched off."""
+    import pandapower as pp
+
+    sgens = net.sgen[(net.sgen["type"] == NEGATIVE_LOAD).to_numpy(bool, na_value=False)]
+    if len(sgens) == 0:
+        return
+    pp.create_loads(
+        net,
+        sgens["bus"].to_numpy(),
+        p_mw=-sgens["p_mw"].to_numpy(),
+        q_mvar=-sgens["q_mvar"].to_numpy(),
+        scaling=sgens["scaling"].to_numpy(),
+        in_service=sgens["in_service"].to_numpy(),
+    )
+    net.sgen = net.sgen.drop(sgens.index)
 
 
 def _drop_replaced(net: "pandapowerNet", given_tables: Collection[str]) -> list[str]:
