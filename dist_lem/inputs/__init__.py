@@ -6,5 +6,6 @@ A file passes through these modules in turn:
 - `text` decodes them, and `cells` splits the text, or a workbook, into rows of cells.
 - `table` makes typed columns of those rows, and `series` one day of one price or profile.
 
-The last two ask `headings`, `numbers` and `moments` what a single cell means. `clock` holds the periods of a day.
+The last two ask `headings`, `units`, `numbers` and `moments` what a single cell means, and `selection` which headings
+and rows a job names. `clock` holds the periods of a day.
 """

@@ -56,6 +56,8 @@ def place_headed(name: str, headings: Sequence[str]) -> int:
 
 def rows_where(rows: list[Row], place: int, heading: str, wanted: Wanted | list[Wanted]) -> list[Row]:
     """Return the rows that have the wanted value at that place, or one of a list. A value in no row is refused."""
+    if not rows:
+        return rows
     cells = dict.fromkeys(row.cell(place) for row in rows)
     fitting: set[Cell] = set()
     for value in wanted if isinstance(wanted, list) else [wanted]:
@@ -67,11 +69,9 @@ def rows_where(rows: list[Row], place: int, heading: str, wanted: Wanted | list[
 
 
 def _cells_equal_to(value: Wanted, cells: Iterable[Cell]) -> set[Cell]:
-    """Return the cells that fit a value best. One that is written just so wins, which keeps "007" apart from 7."""
+    """Return the cells that fit a value, in any case. Its spelling is tried first, which keeps "007" apart from 7."""
     text = text_of(value)
-    found = {cell for cell in cells if text_of(cell) == text}
-    if not found:
-        found = {cell for cell in cells if folded(text_of(cell)) == folded(text)}
+    found = {cell for cell in cells if folded(text_of(cell)).rstrip(".") == folded(text).rstrip(".")}
     if found:
         return found
     if not isinstance(value, str):

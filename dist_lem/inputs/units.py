@@ -138,6 +138,7 @@ def price_units_in(text: str) -> list[str]:
 def _spelt_out(heading: str) -> str:
     """Return a heading in lower case, with blanks around the units that only their capitals set apart."""
     text = unicodedata.normalize("NFKC", heading).replace("GBp", "pence").replace("%", " percent ")
+    text = re.sub(r"(?<![^\W_])([kKmMG])[ _](?=[Ww]h?(?![^\W_]))", r"\1", text)  # "k_wh", from a tool that parts words
     text = _GLUED_UNIT.sub(r" \g<0> ", text)
     text = re.sub(r"(?<=[a-z])(?=Per\b|Cents?(?![a-z])|Ct(?![a-z]))", " ", text)  # as in "priceCtPerKWh"
     return " ".join(text.casefold().split())

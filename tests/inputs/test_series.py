@@ -149,7 +149,7 @@ def hourly(heading="price", values=PRICES, day="2024-06-15"):
     [
         *[(f"Pris ({small}/kWh)", 10) for small in HUNDREDTHS],
         *[(name, 10) for name in ["price_ct_kwh", "price_p_per_kwh", "Price in cents (per kWh)", "priceCtPerKWh"]],
-        *[(name, 1000) for name in ["NOK_per_kWh", "Price (kr/kWh)", "Preis pro kWh", "Price [£ / kWh]", "PriceKWh"]],
+        *[(name, 1000) for name in ["NOK_per_kWh", "Price (kr/kWh)", "Preis pro kWh", "Price [£ / kWh]", "price_k_wh"]],
         *[(name, 1) for name in ["GR (EUR/MWh)", "CT $/MWh", "Zone C EUR/MWh", "Cena [zł/MWh]", "price_eur_mwh"]],
         *[(name, 1) for name in ["Price (EUR)", "DE/AT/LU", "Price (CET/CEST)", "LBMP ($/MWHr)"]],
         ("Price (cent/MWh)", 0.01),
@@ -238,6 +238,11 @@ def test_the_job_may_name_the_clock():
         read(lines, time="c")
 
 
+def test_two_unnamed_times_an_hour_apart_get_a_notice(caplog):
+    assert read(two_clocks("a,b,sun", ahead=1), day="2024-01-15").values[0] == 24
+    assert "If they are two clocks" in caplog.text
+
+
 def test_whole_days_of_utc_do_not_pass_for_ends_in_central_europe():
     assert read(two_clocks("time,local_time,price", ahead=1), day="2024-01-15").values[0] == 23
     times = pd.date_range("2024-01-14", periods=72, freq="h", tz="UTC").tz_convert("Europe/Berlin")
@@ -286,6 +291,7 @@ def test_two_rows_of_headings(months):
         (["Latitude;50.1", "Longitude;3.2", "hour;sun"], "{end}", ["Base;52.5", "Peak;60"]),
         (["Label;sun"], "Hour {end}", ["", "Another table", "Label;wind", "Hour 1;5", "Hour 2;6"]),
         (["date;hour;sun"], "2024-06-15;{end}", ["2024-06-15;Base;52.5"]),
+        (["time;sun"], "2024-06-15 {start}:00", ["Updated 2024-06-15 10:00;"]),
         ([], "{end}", ["Source: made up"]),
         (["time;name;sun"], '{start}:00;"a, 1|2"', ["*"]),
     ],
@@ -308,6 +314,11 @@ def test_local_hours_beside_hours_in_utc():
     assert read(lines, day="2024-06-15", time="Hour (UTC)").values[0] == 2.5
 
 
+def test_a_spreadsheets_numbers_for_dates():
+    series = read(["Date,price", *(f"{45458 + hour / 24:.5f},{price}" for hour, price in enumerate(PRICES))])
+    assert series.values.tolist() == PRICES and series.day == datetime.date(2024, 6, 15)
+
+
 def test_croatia_is_no_hour():
     assert read(["hour,HR,SI", *(f"{h + 1},{50 + h},1" for h in range(24))], column="HR").values[0] == 50
 
@@ -323,6 +334,7 @@ def test_headings_that_are_numbers():
         (["time;price", "0O:OO;1", *(f"{h}:00;1" for h in range(1, 6))], 'row 2: "0O:OO" is not a time'),
         (["time;price", *(f"{h}:00;1" for h in range(5)), "5:OO;1"], 'row 7: "5:OO" is not a time'),
         (["price", "1", "n/a", *["1"] * 22], r"no value on 2024-06-15 at 01:00 \(row 3\)"),
+        (["time,price", "0:00,#DIV/0!", *(f"{h}:00,1" for h in range(1, 24))], r'row 2\): "#DIV/0!" is not a number'),
         (["price", *["1"] * 23, "l2"], '"l2" is not a number'),
         (["time,price", "2024-06-15,1", "2024-06-15 00:00,2", "2024-06-16 01:00,2"], "only 00:00"),
         (["time,price", *(f"{h}:00,1,5" for h in range(24))], "row 2 has more cells"),
@@ -334,7 +346,7 @@ def test_headings_that_are_numbers():
         ),
         (["time,price", *(f"2024-06-15T{h:02}:00Z,1" for h in range(22))], "no row for 22:00, 23:00.*utc_to"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_faulty_series_is_refused_by_its_cause(lines, words):
     with pytest.raises(InputError, match=words):

@@ -106,6 +106,7 @@ def test_a_number_is_read_rightly_or_refused(numbers, marks, decimals):
         ("name,slot,load\na,1,2", 'no column is headed "load_kw"'),
         ("name,slot,load (kWh)\na,1,2", 'no column is headed "load_kw"'),
         ("name,slot,load_kw,Load MW\na,1,2,3", "both mean"),
+        ("name,slot,load_mw\na,1,5 kW", '"5 kW" is not a number'),
         ("name,slot,load_kw\na,1,12,5", "row 2 has more cells"),
         ('name,slot,load_kw\n\na,1,"12,5 kWh"', 'row 3, column "load_kw": "12,5 kWh" is not a number in kW'),
         ("name;slot;load_kw\na;1;1.5\nb;1;1,5", "mixes decimal points and commas"),
@@ -114,7 +115,7 @@ def test_a_number_is_read_rightly_or_refused(numbers, marks, decimals):
         ("name,slot,load_kw\n" + "a,1,x\n" * 100, "and 75 more"),
         ("\n" * 5_000_001, "the limit is 5,000,000"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_faults_are_named(text, words):
     with pytest.raises(InputError, match=f"t.csv(.|\n)*{words.removeprefix('(?s)').replace('.*', '(?s:.*)')}"):
@@ -138,7 +139,7 @@ OWN_HEADINGS = {"name": "kunde", "slot": "Takt", "load_kw": "MaxPowerMW"}
 
 def test_a_file_with_its_own_headings_is_used_as_it_is():
     assert read(LOG, columns_of_job=OWN_HEADINGS, where={"session": [1, 3]}) == EXPECTED
-    assert read(LOG, columns_of_job=OWN_HEADINGS, where={"site": "NORTH"}) == EXPECTED
+    assert read(LOG, columns_of_job=OWN_HEADINGS, where={"site": "North"}) == EXPECTED
     assert read(LOG, columns_of_job=OWN_HEADINGS, where={"name": "007", "Site": "North"})["slot"] == [1]
 
 

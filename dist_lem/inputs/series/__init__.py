@@ -5,8 +5,8 @@
    row. They are helped by:
    - `block`, which parts the data from its titles, headings and legend;
    - `choosing`, which picks the column and the day;
-   - `timing`, which finds the columns that say when a row is, `stamps`, which reads their dates and times, and `day`,
-     which picks one day's rows by them;
+   - `time_columns` and `counters`, which find the columns that say when a row is, and `timing`, which picks one;
+   - `stamps`, which reads their dates and times, and `day`, which picks one day's rows by them;
    - `periods`, which makes a clock of times, and `counting`, which makes one of numbered periods.
 3. `values` turns those cells into numbers, and `prices` converts their unit.
 

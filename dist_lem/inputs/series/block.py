@@ -19,7 +19,8 @@ SUMMARIES = word_set(
     "total totals sum summe gesamt average avg mean min max minimum maximum mittelwert base baseload peak offpeak"
 )
 _DIGIT = re.compile(r"\d")
-_BEGINS_LIKE_A_TIME = re.compile(r"(?:[^\W\d]{2,10}[., ]{1,2})?\d")  # a weekday or a month may come first
+_WEEKDAY_OR_MONTH = r"[^\W\d]{2,4}|[a-z]{3,7}(?:day|tag|dag|woch|ary|ber)|march|april|august"
+_BEGINS_LIKE_A_TIME = re.compile(rf"(?:(?:{_WEEKDAY_OR_MONTH})[., ]{{1,2}}){{0,2}}\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,9 @@ def _start_of_data(rows: list[Row]) -> int:
     top = rows[: 2 * HEADER_WITHIN]
     start = _first_run(top, [_is_timed_data(row) for row in top])
     if start is not None:
-        return start - 1 if _has_a_faulty_first_row(rows, start) else start
+        while start > 0 and _has_faulty_values(rows[start - 1], rows[start]):
+            start -= 1
+        return start - 1 if _has_a_faulty_time(rows, start) else start
     start = _first_run(top, [has_number(row) or all(map(is_missing, row.cells)) for row in top])
     if start is not None:
         return start
@@ -135,7 +138,12 @@ def _is_timed_data(row: Row) -> bool:
     return any(read_moment(cell).minute is not None for cell in times) and any(map(is_missing, row.cells))
 
 
-def _has_a_faulty_first_row(rows: list[Row], start: int) -> bool:
+def _has_faulty_values(row: Row, below: Row) -> bool:
+    """Say whether a row without numbers is data all the same, as it has times and cells where the one below has."""
+    return _Shape.of(row).times == _Shape.of(below).times and len(_filled(row)) == len(_filled(below))
+
+
+def _has_a_faulty_time(rows: list[Row], start: int) -> bool:
     """Say whether numbers stand between the header and the rows with times. They are data, and no header of years."""
     if start < 2 or not has_number(rows[start - 1]) or has_number(rows[start - 2]):
         return False

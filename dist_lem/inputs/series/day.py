@@ -17,6 +17,7 @@ from dist_lem.inputs.moments import utc_offset
 from dist_lem.inputs.numbers import read_both_ways
 from dist_lem.inputs.series.block import Block
 from dist_lem.inputs.series.choosing import choose_day
+from dist_lem.inputs.series.counters import count_in
 from dist_lem.inputs.series.counting import clock_of, count_periods
 from dist_lem.inputs.series.periods import commonest_step, find_periods
 from dist_lem.inputs.series.records import SeriesFile
@@ -28,7 +29,8 @@ from dist_lem.inputs.series.stamps import (
     settle_stamps,
     with_midnight_last,
 )
-from dist_lem.inputs.series.timing import TimeColumn, Timing, count_in
+from dist_lem.inputs.series.time_columns import TimeColumn
+from dist_lem.inputs.series.timing import Timing
 from dist_lem.inputs.series.values import listed, on_day
 
 PARTS_OF_AN_HOUR = (2, 4, 6, 12)  # into which a second counter may divide it

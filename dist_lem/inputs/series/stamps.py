@@ -16,7 +16,7 @@ from dist_lem.inputs.moments import Moment, read_moment, utc_offset
 from dist_lem.inputs.selection import letters_of
 from dist_lem.inputs.series.choosing import dates_of
 from dist_lem.inputs.series.records import Stamps
-from dist_lem.inputs.series.timing import TimeColumn
+from dist_lem.inputs.series.time_columns import TimeColumn
 
 AEMO_ENDS = ("settlementdate", "intervaldatetime")  # Australia's headings for the end of a period
 

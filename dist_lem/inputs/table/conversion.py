@@ -44,7 +44,9 @@ def convert(header: Header, body: Body, request: Request, decimal: str | None) -
     table = Table(header.reading.place, np.array(body.row_numbers), headings)
 
     both_ways = {
-        column.name: {cell: read_both_ways(cell, column.unit) for cell in set(body.cells[column.name])}
+        column.name: {
+            cell: read_both_ways(cell, _unit_in_cells(header, column)) for cell in set(body.cells[column.name])
+        }
         for column in request.columns
         if column.name in body.cells and column.kind != "text"
     }
@@ -61,6 +63,11 @@ def convert(header: Header, body: Body, request: Request, decimal: str | None) -
             _add_numbers(table, column, body.cells[name], numbers)
             _notice_small_prices(table, column)
     return table
+
+
+def _unit_in_cells(header: Header, column: Column) -> str:
+    """Return the unit that a cell may end in. Below a heading in MW, "5 kW" must not be scaled as 5 MW."""
+    return column.unit if header.headings[column.name].scale == 1 else ""
 
 
 def _notice_small_prices(table: Table, column: Column) -> None:
@@ -117,7 +124,7 @@ def _settle_numbers(header: Header, column: Column, cells: dict[Cell, BothWays],
             if is_missing(cell) and isinstance(column.default, int | float):
                 values[cell] = column.default
             else:
-                faults[cell] = _why_unreadable(cell, both, column, error)
+                faults[cell] = _why_unreadable(cell, both, _unit_in_cells(header, column), error)
             continue
         value *= scale
         if abs(value) > MAX_FIGURE:
@@ -131,12 +138,12 @@ def _settle_numbers(header: Header, column: Column, cells: dict[Cell, BothWays],
     return _Numbers(values, faults)
 
 
-def _why_unreadable(cell: Cell, both: BothWays, column: Column, error: UnreadableNumber) -> str:
+def _why_unreadable(cell: Cell, both: BothWays, unit: str, error: UnreadableNumber) -> str:
     """Return the message for a cell that has no value."""
     if is_missing(cell):
         return "there is no value. Fill it in, or remove the row."
-    if not both.is_number and column.unit[:1].isalpha():  # it may be one in another unit, as "12 kWh" is for kW
-        return f"{shown(cell)} {error} in {column.unit}."
+    if not both.is_number and unit[:1].isalpha():  # it may be one in another unit, as "12 kWh" is for kW
+        return f"{shown(cell)} {error} in {unit}."
     return f"{shown(cell)} {error}."
 
 
