@@ -31,6 +31,7 @@ MAX_UNPACKED_MB = 1000
 MAX_ROWS = 5_000_000
 
 HEADER_WITHIN = 50  # rows that are not empty; it leaves room for titles, and ends the search in a file with no header
+LONGEST_HEADING = 200  # characters that are searched for a column's name
 MAX_LINE_BREAKS_IN_A_ROW = 20  # a quoted cell may hold a few; more are taken for a quote that was never closed
 SEPARATORS = ",;\t| "  # in the order in which they are tried
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 
 from dist_lem.errors import InputError, shown, unknown
-from dist_lem.inputs.cells import Cell, Row, Wanted, text_of
+from dist_lem.inputs.cells import LONGEST_HEADING, Cell, Row, Wanted, text_of
 from dist_lem.inputs.moments import read_moment
 from dist_lem.inputs.numbers import read_both_ways
 
@@ -40,7 +40,8 @@ def places_headed(name: str, headings: Sequence[str]) -> list[int]:
 
 def _stems(heading: str) -> set[str]:
     """Return the letters that a heading has before each of its brackets."""
-    return {letters_of(heading[: bracket.start()]) for bracket in re.finditer(r"[(\[]", heading)} - {""}
+    brackets = re.finditer(r"[(\[]", heading[:LONGEST_HEADING])
+    return {letters_of(heading[: bracket.start()]) for bracket in brackets} - {""}
 
 
 def place_headed(name: str, headings: Sequence[str]) -> int:

@@ -54,6 +54,7 @@ _ENDS_IN_HUNDREDTHS = re.compile(r"[_ ](ct|ore|oere|snt)$")  # in lower case, as
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"[^\W_]+|¢")
 
+MOST_UNITS_IN_A_HEADING = 8  # each row of headings may repeat the unit; more would only cost time
 IMPLAUSIBLE_PER_MWH = 1  # prices that all stay below it are more likely for a kWh
 
 
@@ -92,6 +93,8 @@ def price_unit(heading: str) -> PriceUnit | None:
     """
     text = _spelt_out(heading)
     energies = list(_ENERGY.finditer(text))
+    if len(energies) > MOST_UNITS_IN_A_HEADING:
+        raise UnknownUnit
     if not energies:
         if _ENDS_IN_HUNDREDTHS.search(heading):
             raise UnknownUnit

@@ -9,16 +9,14 @@ from itertools import chain
 from typing import NamedTuple
 
 from dist_lem.errors import InputError, shown
-from dist_lem.inputs.cells import HEADER_WITHIN, Cell, Reading, Row, text_of
+from dist_lem.inputs.cells import HEADER_WITHIN, LONGEST_HEADING, Cell, Reading, Row, text_of
 from dist_lem.inputs.headings import Column
 from dist_lem.inputs.numbers import is_missing
 from dist_lem.inputs.selection import places_headed
 from dist_lem.inputs.table.request import Request
 from dist_lem.inputs.units import UnknownUnit, is_unit
 
-# These two keep the search quick in a file that is no table at all.
-MOST_HEADINGS = 2000
-LONGEST_HEADING = 200  # characters
+MOST_HEADINGS = 2000  # it keeps the search quick in a file that is no table at all
 MOST_HEADINGS_SHOWN = 30  # it keeps a message to a few lines
 SLIP_SIMILARITY = 0.8  # difflib's ratio from which a heading is taken for a misspelt name: about one letter in five
 _REMARK_ON_A_COLUMN = re.compile(r"[(\[].*[)\]]|[ymdhs]{1,4}([-./: ]+[ymdhs]{1,4})*|text|number|#", re.IGNORECASE)
