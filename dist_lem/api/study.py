@@ -159,7 +159,7 @@ class Study:
 
     def stored_trials(self) -> int:
         """Return how many of the job's trials the folder holds."""
-        return Preparation(self.folder, self.plan).kept_trials
+        return Preparation(self.folder, self.plan).kept_trials if self.folder.exists() else 0
 
     def readings(self) -> list[str]:
         """Return the lines that say how the job's files were read, as many as suit a terminal."""

@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dist_lem.results.folder import RunFolder
-from dist_lem.results.schema import DETAILS, TRIAL_ID, TRIALS
-from dist_lem.storage.part import DamagedPart, damaged, is_sealed, pieces, schema_of
+from dist_lem.results.schema import DETAILS, HASH_PATTERN, TRIAL_ID, TRIALS
+from dist_lem.storage.part import DamagedPart, agrees_with_its_footer, damaged, is_sealed, pieces, schema_of
 
 _COLUMNS = {"trials": list(TRIALS)} | {name: schema.names for name, schema in DETAILS.items()}
+_ID_PATTERNS = {"trial_id": TRIAL_ID.pattern, "config_id": HASH_PATTERN, "instance_id": HASH_PATTERN}
 
 
 def damaged_parts(folder: RunFolder) -> list[Path]:
@@ -37,7 +38,8 @@ def _is_damaged(file: Path, columns: list[str]) -> bool:
     try:
         if is_sealed(file):
             return False
-        return not (set(columns) <= set(schema_of(file).names) and all(map(_is_well_formed, pieces(file))))
+        has_its_columns = set(columns) <= set(schema_of(file).names)
+        return not (has_its_columns and all(map(_is_well_formed, pieces(file))) and agrees_with_its_footer(file))
     except DamagedPart:
         return True
 
@@ -45,11 +47,13 @@ def _is_damaged(file: Path, columns: list[str]) -> bool:
 def _is_well_formed(piece: pa.Table) -> bool:
     try:
         piece.validate(full=True)
-        trial_ids = pc.unique(piece["trial_id"])
-        are_ids = pc.match_substring_regex(trial_ids, f"^{TRIAL_ID.pattern}$").fill_null(False)
+        return all(_all_match(piece[name], _ID_PATTERNS[name]) for name in _ID_PATTERNS if name in piece.schema.names)
     except (pa.ArrowException, ValueError, KeyError):
         return False
-    return are_ids.false_count == 0
+
+
+def _all_match(column: pa.ChunkedArray, pattern: str) -> bool:
+    return pc.match_substring_regex(pc.unique(column), f"^{pattern}$").fill_null(False).false_count == 0
 
 
 def set_damage_aside(folder: RunFolder, damaged_files: list[Path]) -> Path | None:

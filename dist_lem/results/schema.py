@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from dist_lem.arrays import Array
+from dist_lem.job.identity import DIGITS
 from dist_lem.job.plan import Config
 from dist_lem.search.outcome import Outcome
 
@@ -45,7 +46,8 @@ DETAILS = {
         }
     ),
 }
-TRIAL_ID = re.compile("[0-9a-f]{16}-[0-9]{1,9}")
+HASH_PATTERN = f"[0-9a-f]{{{DIGITS}}}"
+TRIAL_ID = re.compile(HASH_PATTERN + "-[0-9]{1,9}")
 METRIC = "metric_"
 OPTION_PREFIXES = ("problem_", "algorithm_", "budget_")
 

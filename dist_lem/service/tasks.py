@@ -132,7 +132,10 @@ def write_report(folder: Path) -> TaskResult:
 
 def write_coalition_page(folder: Path) -> TaskResult:
     """Write a coalition's page into its folder, with the charts inside the page."""
-    run = StoredRun(folder)
+    try:
+        run = StoredRun(folder)
+    except InputError as error:
+        return TaskResult(HTTPStatus.CONFLICT, str(error))
     if run.manifest["job"]["problem"].get("kind") != "vpp":
         return TaskResult(HTTPStatus.NOT_FOUND, "There is no such coalition.")
 

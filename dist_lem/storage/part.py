@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from dist_lem.errors import InputError
@@ -53,6 +54,25 @@ def pieces(file: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
             yield piece
         if rows != part.metadata.num_rows:
             raise damaged(file)
+
+
+def agrees_with_its_footer(file: Path) -> bool:
+    """Say whether each column of numbers has the least and greatest value that the footer gives for it."""
+    with _checked_part(file) as part:
+        for group in range(part.num_row_groups):
+            columns = part.read_row_group(group, use_threads=False).columns
+            described = part.metadata.row_group(group)
+            if not all(_has_range(column, described.column(place)) for place, column in enumerate(columns)):
+                return False
+    return True
+
+
+def _has_range(column: pa.ChunkedArray, described: pq.ColumnChunkMetaData) -> bool:
+    values = pc.list_flatten(column) if pa.types.is_list(column.type) else column
+    is_numbers = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
+    if not is_numbers or described.statistics is None or not described.statistics.has_min_max:
+        return True
+    return pc.min_max(values).as_py() == {"min": described.statistics.min, "max": described.statistics.max}
 
 
 @contextmanager

@@ -13,8 +13,8 @@ from support import ROOT, assert_same_run, sweep
 
 import dist_lem
 from dist_lem import InputError
-from dist_lem.api import problems
 from dist_lem.problems.energy_resources import horizon
+from dist_lem.results import manifest
 from dist_lem.results.meaning.evidence import Evidence
 
 
@@ -39,7 +39,7 @@ def correct_prices(monkeypatch):
             return replace(series, values=values)
 
         monkeypatch.setattr(horizon, "read_series", corrected)
-        monkeypatch.setattr(problems, "is_of_this_build", lambda manifest: False)
+        monkeypatch.setattr(manifest, "build_id", lambda: "a later build")
 
     return correct
 

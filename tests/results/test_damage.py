@@ -81,6 +81,21 @@ def test_a_part_without_a_checksum_gives_a_message_or_opens(table):
         dist_lem.open_run("run")
 
 
+def test_a_part_without_a_checksum_is_checked_against_the_ranges_in_its_footer():
+    shutil.copytree(ROOT / "tests/formats/v1/run", "run")
+    (part,) = Path("run/trials").iterdir()
+    table = pq.read_table(part)
+    pq.write_table(table, part, compression="none")  # so that an objective can be found among its bytes
+    assert len(dist_lem.open_run("run").trials) == 3
+    content = part.read_bytes()
+    column = pq.read_metadata(part).row_group(0).column(table.schema.names.index("objective"))
+    place = content.index(table["objective"].to_numpy()[0].tobytes(), column.dictionary_page_offset)
+    part.write_bytes(flipped(content, place + 7, bit=5))
+    assert pq.read_table(part)["objective"][0].as_py() > 1e100
+    with pytest.raises(InputError, match="is damaged"):
+        dist_lem.open_run("run")
+
+
 def test_other_programs_can_check_the_pages():
     sweep(market_job())
     (part,) = Path("run/solutions").iterdir()

@@ -5,12 +5,14 @@ stores a `probe` of each problem that was read from files. The first release sto
 compares what they did store, and `first_release` looks for what it is known to have misread.
 """
 
+import numpy as np
+
 from dist_lem.errors import InputError
 from dist_lem.inputs.sources import Sources
 from dist_lem.job.instance import Instance
 from dist_lem.job.plan import Plan
 from dist_lem.results.folder import RunFolder
-from dist_lem.results.manifest import Manifest, is_of_first_release
+from dist_lem.results.manifest import Manifest, is_of_first_release, is_of_this_build
 from dist_lem.results.meaning.evidence import Evidence
 from dist_lem.results.meaning.first_release import misread_by_first_release
 from dist_lem.results.meaning.probe import Probe, probe_of, probes_differ
@@ -41,14 +43,19 @@ class ReadingCheck:
 
     def probes_of(self, plan: Plan) -> dict[str, Probe]:
         """Return the probes to store for a plan's problems. Refuse any problem that differs from the stored one."""
+        known = self._manifest.get("probes", {})
+        is_read_by_same_code = is_of_this_build(self._manifest)
         probes = {}
-        for number in range(plan.problems.count):
-            if not plan.reads_input[number]:
+        # The plan still holds the last problems that it built, and the run starts with the first.
+        for number in np.flatnonzero(plan.reads_input)[::-1].tolist():
+            instance_id = plan.instance_ids[number]
+            if is_read_by_same_code and instance_id in known:
+                probes[instance_id] = known[instance_id]
                 continue
             instance = plan.instance(number)
-            probes[instance.id] = probe_of(instance.problem)
-            self._refuse_if(instance, self._difference(instance, probes[instance.id], plan.job.sources))
-            if instance.id not in self._manifest.get("probes", {}):
+            probes[instance_id] = probe_of(instance.problem)
+            self._refuse_if(instance, self._difference(instance, probes[instance_id], plan.job.sources))
+            if instance_id not in known:
                 self._refuse_if(instance, self._evidence.of_first_generations(instance, plan))
         return probes
 
