@@ -347,3 +347,16 @@ def test_times_along_a_row(label):
     lines = ["Meter,Date," + ",".join(map(label, periods)), "7,14.06.2024" + ",1" * 48]
     lines.append("7,15.06.2024," + ",".join(str(p.price) for p in periods))
     assert_is(read(lines, "2024-06-15", {}), periods)
+
+
+@pytest.mark.parametrize("name", ["Ember", "Energinet", "Netztransparenz", "Open Power System Data", "PJM", "CAISO"])
+def test_times_in_utc_show_that_the_repeated_hour_is_lost(name):
+    layout = LAYOUTS[name]
+    autumn = layout.days[-1]
+    with pytest.raises(InputError, match="missing or doubled after"):
+        read_layout(layout, [period for period in three_days(layout, autumn) if not period.repeated], autumn)
+
+
+def test_24_numbered_hours_on_a_day_that_may_have_25_get_a_notice(caplog):
+    read_layout(LAYOUTS["GME"], periods_of("2024-10-27", "Europe/Rome", 60)[:-1], "2024-10-27")
+    assert "one is missing" in caplog.text

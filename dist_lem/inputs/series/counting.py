@@ -65,7 +65,7 @@ def clock_of(count: int, day: datetime.date | None, *, dated: bool, hours: bool 
             if len(possible) == count:
                 return possible
     is_a_plain_day = clock is not None and count * clock.minutes == DAY
-    if is_a_plain_day and count <= MOST_BLOCKS and not hours:
+    if count <= MOST_BLOCKS and 24 % count == 0 and not hours:
         return clock
     if not dated and (clock is None or is_a_plain_day):
         return clock

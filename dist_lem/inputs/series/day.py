@@ -12,8 +12,8 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.cells import text_of
-from dist_lem.inputs.clock import DAY, Clock, time_of_day
-from dist_lem.inputs.moments import utc_offset
+from dist_lem.inputs.clock import DAY, HOUR, Clock, time_of_day
+from dist_lem.inputs.moments import clock_change, utc_offset
 from dist_lem.inputs.numbers import read_both_ways
 from dist_lem.inputs.series.block import Block
 from dist_lem.inputs.series.choosing import choose_day
@@ -52,9 +52,13 @@ def find_day(block: Block, timing: Timing, blank: Array, source: SeriesFile) -> 
     """Return the day that the job asks for. `blank` says which rows lack a value."""
     if source.utc_to is not None and (timing.time is None or timing.date is None or timing.time.is_local):
         raise InputError("it has no dates and times in UTC. Remove utc_to.")
-    if timing.time is None:
-        return _counted_day(block, timing, blank, source.date)
-    return _timed_day(block, timing, timing.time, blank, source)
+    if timing.time is not None:
+        return _timed_day(block, timing, timing.time, blank, source)
+    day = _counted_day(block, timing, blank, source.date)
+    is_24_hours = day.clock is not None and day.clock.minutes <= HOUR and len(day.clock) * day.clock.minutes == DAY
+    if is_24_hours and timing.date and day.date and clock_change(day.date) > 0 and timing.utc is None:
+        log.warning(f"{source.file}: it has 24 hours on {day.date}. Where the clocks go back that day, one is missing.")
+    return day
 
 
 # --- Rows with times ---
@@ -85,6 +89,11 @@ def _timed_day(block: Block, timing: Timing, time: TimeColumn, blank: Array, sou
     times = stamps[indices] - midnight
     with _explaining_misfits(block, timing, indices, times, is_utc=is_utc):
         periods = find_periods(times, blank[indices], date, which_end, whole_day=timing.date is not None, is_utc=is_utc)
+    indices = indices[periods.indices]
+    is_surely_utc = timing.utc is None or timing.utc.is_utc
+    if utc_stamps is not None and is_surely_utc and date is not None and clock_change(date) != 0:
+        _check_even(utc_stamps[indices], date)  # on the wall clock, a lost repeated hour leaves no gap
+
     is_unsettled = not (source.stamps or time.stamps or time.is_range or time.is_utc) and utc_stamps is None
     if is_unsettled and which_end == "start" and timing.date and stamps.min() % DAY == periods.clock.minutes:
         log.warning(
@@ -94,7 +103,7 @@ def _timed_day(block: Block, timing: Timing, time: TimeColumn, blank: Array, sou
     timed_by = f"{which_end}s in {shown(time.heading)} ({_clock_name(timing, time, source.utc_to)})"
     is_ahead_of_utc = timing.utc is not None and utc_stamps is not None and stamps[0] > utc_stamps[0]
     starts_with_an_end = which_end == "end" and midnight in stamps
-    return Day(date, periods.clock, indices[periods.indices].tolist(), timed_by, is_ahead_of_utc or starts_with_an_end)
+    return Day(date, periods.clock, indices.tolist(), timed_by, is_ahead_of_utc or starts_with_an_end)
 
 
 def _utc_stamps(block: Block, timing: Timing, time: TimeColumn, stamps: Array, source: SeriesFile) -> Array | None:
