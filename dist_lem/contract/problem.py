@@ -5,6 +5,7 @@ model. A `Problem` pairs the two, and is what searches, reports and audits are g
 classes differ in nothing from there on.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
@@ -22,7 +23,10 @@ if TYPE_CHECKING:
 
 Metrics: TypeAlias = dict[str, float | int | str | bool | None]
 Tables: TypeAlias = dict[str, "pd.DataFrame"]
-ProofStatus: TypeAlias = Literal["optimal", "time limit", "infeasible", "relaxation", "reference", "given"]
+ProofStatus: TypeAlias = Literal["optimal", "time limit", "infeasible", "unproven", "relaxation", "reference", "given"]
+
+OPTIMAL_GAP = 1e-4  # most solvers call a point optimal within this share of their bound, unless told otherwise
+OPTIMAL_DIFFERENCE = 1e-6  # and within this much of it, which matters for an objective near 0
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,8 @@ class Proof:
     """What an exact solver or a relaxation found out about a problem.
 
     Args:
-        status: How it was found. "optimal", "time limit" and "infeasible" are an exact solver's verdicts.
+        status: How it was found. "optimal", "time limit" and "infeasible" are an exact solver's verdicts, and
+            "unproven" says that it ended in time but that its verdict does not hold.
             "relaxation" is a bound from an easier problem, "given" a bound that is simply known, and "reference" a
             good point that is not proven best.
         bound: No feasible point has a lower objective. None if nothing was proven.
@@ -53,6 +58,11 @@ class Proof:
     status: ProofStatus
     bound: float | None = None
     x: Array | None = None
+
+
+def reaches(objective: float, bound: float) -> bool:
+    """Say whether an objective and a bound are so near that they differ by a solver's tolerances alone."""
+    return math.isclose(objective, bound, rel_tol=OPTIMAL_GAP, abs_tol=OPTIMAL_DIFFERENCE)
 
 
 class Model(Protocol):

@@ -7,12 +7,14 @@ highspy and scipy.sparse are slow to load, and every problem's package imports t
 them when it needs them.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.problems.interruptible import run_interruptibly
 
 if TYPE_CHECKING:
     import highspy
@@ -21,13 +23,14 @@ if TYPE_CHECKING:
 MIP_GAP = 1e-6  # a mixed-integer answer is "optimal" when it is within this share of its bound
 PRIMAL_SIMPLEX = 4  # HiGHS's number for that `simplex_strategy`
 SMALLEST_SCALE = 1e-9  # keeps a master whose rows ask for nothing from dividing by zero
+TINY_COST = 1e-3  # HiGHS's tolerances on costs are absolute, so it would take smaller ones for nearly equal
 
 
 @dataclass(frozen=True)
 class Answer:
     """What HiGHS found out about a program."""
 
-    status: Literal["optimal", "time limit", "infeasible"]
+    status: Literal["optimal", "time limit", "infeasible", "unproven"]  # the last if rounding errors defeated it
     bound: float  # no solution costs less; −inf if no bound was reached, +inf if the program is infeasible
     x: Array | None = None  # (columns,), the best solution, if one was found
     duals: Array | None = None  # (rows,), if a linear program was solved to the end
@@ -45,17 +48,31 @@ class Program:
     row_upper: Array  # (rows,)
     integer: Array | None = None  # (columns,) bool; None if every column is continuous
     offset: float = 0.0
+    implied: range = range(0)  # integer columns that only tie others together, and change no solution's worth
 
-    def solve(self, time_limit_s: float, *, relaxed: bool = False) -> Answer:
-        """Solve the program, or with `relaxed` its linear relaxation, in which no column needs to be whole."""
+    def solve(self, time_limit_s: float, *, relaxed: bool = False, options: Mapping[str, object] = {}) -> Answer:
+        """Solve the program, or with `relaxed` its linear relaxation, in which no column needs to be whole.
+
+        `options` are HiGHS's own. The answer holds only to within its tolerances: see `near_ties.solve_checked`.
+        """
         if time_limit_s <= 0:
             return Answer("time limit", -np.inf)
         has_integers = self.integer is not None and bool(self.integer.any())
         mixed = has_integers and not relaxed
-        solver = self._loaded(mixed)
+        unit = unit_for(self.cost)
+        solver = self._counted_in(unit)._loaded(mixed)
         solver.setOptionValue("time_limit", float(time_limit_s))
+        for name, value in options.items():
+            solver.setOptionValue(name, value)
         _run(solver)
-        return _answer_of(solver, mixed)
+
+        answer = _answer_of(solver, mixed)
+        duals = None if answer.duals is None else answer.duals * unit
+        return Answer(answer.status, answer.bound * unit, answer.x, duals)
+
+    def _counted_in(self, unit: float) -> "Program":
+        """Return the program with its costs in that unit."""
+        return replace(self, cost=self.cost / unit, offset=self.offset / unit)
 
     def _loaded(self, mixed: bool) -> "highspy.Highs":
         """Return a silent solver that holds this program. It keeps integer columns whole only if `mixed`."""
@@ -97,7 +114,8 @@ class Resolver:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.solver = program._loaded(mixed=False)
+        self.unit = unit_for(program.cost)
+        self.solver = program._counted_in(self.unit)._loaded(mixed=False)
         self.barred = np.empty(0, np.int64)
 
     def solve_without(self, barred: Array) -> Answer:
@@ -112,8 +130,9 @@ class Resolver:
         if not _is_optimal(self.solver):
             return Answer("infeasible", np.inf)
         solution = self.solver.getSolution()
-        least_cost = self.solver.getObjectiveValue()
-        return Answer("optimal", least_cost, x=np.array(solution.col_value), duals=np.array(solution.row_dual))
+        least_cost = self.solver.getObjectiveValue() * self.unit
+        duals = np.array(solution.row_dual) * self.unit
+        return Answer("optimal", least_cost, x=np.array(solution.col_value), duals=duals)
 
 
 class MasterSolution(NamedTuple):
@@ -131,7 +150,8 @@ class Master:
     at the least cost.
     """
 
-    def __init__(self, row_lower: Array, row_upper: Array, groups: int) -> None:
+    def __init__(self, row_lower: Array, row_upper: Array, groups: int, prices: Array) -> None:
+        """Start without columns. `prices` are examples of what one unit of a shared row costs."""
         from scipy import sparse
 
         self.rows = len(row_lower)
@@ -139,6 +159,7 @@ class Master:
         # Rows and costs are divided by one group's part of the largest row. That brings a column's entries near to
         # the 1 of its weight, and leaves the duals as they are.
         self.scale = max(np.abs(row_lower).max() / groups, SMALLEST_SCALE)
+        self.unit = unit_for(prices)
 
         sums_of_weights = np.ones(groups)
         no_columns = np.empty(0)
@@ -161,9 +182,8 @@ class Master:
         lower = np.zeros(self.groups)
         upper = np.full(self.groups, np.inf)
         starts = entries.indptr[:-1]
-        self.solver.addCols(
-            self.groups, cost / self.scale, lower, upper, entries.nnz, starts, entries.indices, entries.data
-        )
+        scaled_cost = cost / self.scale / self.unit
+        self.solver.addCols(self.groups, scaled_cost, lower, upper, entries.nnz, starts, entries.indices, entries.data)
 
     def solve(self) -> MasterSolution:
         """Return the least cost of a mix, and the duals of the shared rows."""
@@ -171,19 +191,32 @@ class Master:
         if not _is_optimal(self.solver):  # rounding can spoil a warm start, so try a cold one
             self.solver.clearSolver()
             _run(self.solver)
-        cost = self.solver.getInfo().objective_function_value * self.scale
-        duals = np.array(self.solver.getSolution().row_dual[: self.rows])
+        cost = self.solver.getInfo().objective_function_value * self.scale * self.unit
+        duals = np.array(self.solver.getSolution().row_dual[: self.rows]) * self.unit
         return MasterSolution(cost, duals)
 
 
-def _run(solver: "highspy.Highs") -> None:
-    """Run the solver, even in a process whose own code has used HiGHS before."""
-    import highspy
+def unit_for(cost: Array) -> float:
+    """Return 1, or for tiny costs a power of two of their size, by which they can be divided without rounding."""
+    sizes = np.abs(cost[cost != 0])
+    typical = np.median(sizes) if len(sizes) > 0 else 1.0
+    if typical >= TINY_COST:
+        return 1.0
+    return float(2 ** np.floor(np.log2(typical)))
 
-    if solver.run() == highspy.HighsStatus.kError:
-        # HiGHS refuses to run if the caller's program set up its shared threads with another count.
-        highspy.Highs.resetGlobalScheduler(True)
+
+def _run(solver: "highspy.Highs") -> None:
+    """Run the solver so that a signal can end it.
+
+    HiGHS keeps its pool of workers by thread, so in a new one it does not clash with a caller's own use of HiGHS.
+    """
+
+    def solve() -> None:
         solver.run()
+        solver.resetGlobalScheduler(False)  # on Windows, a thread that ends with its pool still there may hang
+
+    # HiGHS looks at its time limit more often than at a request to stop, and in presolve too.
+    run_interruptibly(solve, stop=lambda: solver.setOptionValue("time_limit", 0.0))
 
 
 def _is_optimal(solver: "highspy.Highs") -> bool:
@@ -201,7 +234,7 @@ def _answer_of(solver: "highspy.Highs", mixed: bool) -> Answer:
     if status in (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible):
         return Answer("infeasible", np.inf)  # none of the package's programs is unbounded
     if status not in (HighsModelStatus.kOptimal, HighsModelStatus.kTimeLimit):
-        raise RuntimeError(f"HiGHS stopped with: {solver.modelStatusToString(status)}")
+        return Answer("unproven", -np.inf)  # it gave up, as when its answer fails its own last check
 
     info = solver.getInfo()
     solution = solver.getSolution()

@@ -77,3 +77,30 @@ def test_an_exact_trial_carries_the_tighter_of_two_bounds(relaxed, proven, bound
 
     outcome = exact_trial(problem)
     assert (outcome.objective, outcome.bound, outcome.bound_status) == (4.0, bound, status)
+
+
+class SquareFromTwo(Square):
+    """Only x ≥ 2 is feasible."""
+
+    def evaluate(self, x):
+        return x[:, 0] ** 2, np.maximum(2 - x[:, 0], 0)
+
+
+@pytest.mark.parametrize(
+    ("claimed", "status", "bound"),
+    [
+        (Proof("optimal", 4.0, POINT), "optimal", 4.0),
+        (Proof("optimal", 3.9999, POINT), "optimal", 3.9999),
+        (Proof("optimal", 4.0001, POINT), "optimal", 4.0),  # no bound lies above a feasible point
+        (Proof("optimal", 3.0, POINT), "unproven", 3.0),
+        (Proof("optimal", 3.996, POINT - 0.001), "unproven", 3.996),
+        (Proof("optimal", 5.0, POINT), "unproven", None),
+        (Proof("time limit", 5.0, POINT), "unproven", None),
+        (Proof("time limit", 1.0, POINT - 1), "time limit", 1.0),
+        (Proof("infeasible", None, POINT), "unproven", None),
+    ],
+)
+def test_the_model_judges_what_a_solver_claims(claimed, status, bound, caplog):
+    outcome = exact_trial(Problem(SquareFromTwo(), Abilities(exact=Solver(claimed))))
+    assert (outcome.stop_reason, outcome.bound_status, outcome.bound) == (status, status, bound)
+    assert len(caplog.records) == (status == "unproven")

@@ -10,9 +10,10 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
-from dist_lem.contract.problem import Proof
+from dist_lem.contract.problem import Proof, reaches
 from dist_lem.problems.contract_market.market import Clearing, Market
 from dist_lem.problems.contract_market.model import ContractMarket
+from dist_lem.problems.near_ties import solve_checked
 
 
 class ServiceResult(NamedTuple):
@@ -48,7 +49,10 @@ def clear_exactly(model: ContractMarket, time_limit_s: float) -> Proof:
             best_cost = cost
 
     bound = float(min(bounds.min(), best_cost))
-    return Proof("time limit" if timed_out else "optimal", bound, model.genes_of(best))
+    x = model.genes_of(best)
+    if timed_out:
+        return Proof("time limit", bound, x)
+    return Proof("optimal" if reaches(best_cost, bound) else "unproven", bound, x)
 
 
 def _relax_service(market: Market, service: int, deadline: float) -> ServiceResult:
@@ -66,7 +70,7 @@ def _solve_service(market: Market, service: int, deadline: float) -> ServiceResu
     """Solve a service's mixed-integer program."""
     from dist_lem.problems.contract_market.program import service_program
 
-    answer = service_program(market, service).solve(deadline - time.perf_counter())
+    answer = solve_checked(service_program(market, service), deadline - time.perf_counter())
     return ServiceResult(
         bound=answer.bound,
         timed_out=answer.status == "time limit",

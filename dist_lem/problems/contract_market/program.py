@@ -79,6 +79,7 @@ def service_program(market: Market, service: int) -> Program:
         row_upper=np.concatenate([rows.upper for rows in constraints]),
         integer=integer,
         offset=-market.expected_benefit[service],
+        implied=range(columns.used.start, columns.used.stop),
     )
 
 

@@ -9,6 +9,7 @@ from dist_lem.contract.problem import Proof
 from dist_lem.problems.demand_bidding.case import Runs, count_within
 from dist_lem.problems.demand_bidding.model import DemandBidding
 from dist_lem.problems.highs import Program
+from dist_lem.problems.near_ties import solve_checked
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 def solve_exactly(model: DemandBidding, time_limit_s: float) -> Proof:
     """Return the best awards that HiGHS finds in the time, and its bound."""
     runs = model.runs
-    answer = program(model.bids.kw, runs, model.target_kw).solve(time_limit_s)
+    answer = solve_checked(program(model.bids.kw, runs, model.target_kw), time_limit_s)
     bound = answer.bound if np.isfinite(answer.bound) else None
     if answer.x is None:
         return Proof(answer.status, bound)

@@ -72,7 +72,7 @@ def _first_master(model: DemandBidding, groups: int) -> Master:
     whole_kw = np.column_stack([np.bincount(group, weights=bids.kw[:, slot]) for slot in range(slots)])
 
     target_kw = np.minimum(model.target_kw, whole_kw.sum(axis=0))  # a target may exceed the offers by rounding
-    master = Master(row_lower=target_kw, row_upper=np.full(slots, np.inf), groups=groups)
+    master = Master(row_lower=target_kw, row_upper=np.full(slots, np.inf), groups=groups, prices=bids.price)
     master.add(np.zeros(groups), np.zeros((groups, slots)))
     master.add(whole_cost, whole_kw)
     return master

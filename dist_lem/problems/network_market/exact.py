@@ -15,6 +15,7 @@ from dist_lem.contract.problem import Proof
 from dist_lem.problems.contract_market.exact import clear_exactly
 from dist_lem.problems.contract_market.market import Clearing, Market
 from dist_lem.problems.contract_market.program import Columns
+from dist_lem.problems.near_ties import solve_checked
 from dist_lem.problems.network_market.model import NetworkMarket
 from dist_lem.problems.network_market.program import LinearisedService
 
@@ -57,7 +58,7 @@ def _clear_service(model: NetworkMarket, service: int, deadline: float) -> Servi
         if program is None:
             break
         time_left_s = deadline - time.perf_counter()
-        answer = program.solve(time_left_s / services_left)  # later services must get their turn
+        answer = solve_checked(program, time_left_s / services_left)  # later services must get their turn
         timed_out = timed_out or answer.status == "time limit"
         if answer.x is None:
             break

@@ -116,6 +116,7 @@ class LinearisedService:
             row_upper=np.concatenate([market_program.row_upper, no_difference, grid_upper]),
             integer=np.concatenate([market_program.integer, np.zeros(grid_columns, bool)]),
             offset=market_program.offset,
+            implied=market_program.implied,
         )
 
 

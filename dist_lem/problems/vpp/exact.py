@@ -1,12 +1,17 @@
 """The three energy services as mixed-integer cone programs, on SCIP."""
 
 import logging
+import time
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dist_lem.contract.problem import Proof, ProofStatus
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import is_feasible
+from dist_lem.contract.problem import Proof, ProofStatus, reaches
+from dist_lem.problems.interruptible import run_interruptibly
 from dist_lem.problems.vpp.case import (
     BATTERY,
     CAPACITY_BIDDING,
@@ -26,6 +31,8 @@ NO_NODE_LIMIT = -1
 NEARLY_INFINITE = 1e19  # SCIP's infinity is 1e20
 OPTIMAL_GAP = 1e-6  # the relative gap that counts as optimal
 FEASIBILITY_TOLERANCE = 1e-7  # a tenth of the violation that dist-lem counts as none
+SAFE_MARGIN = 10 * FEASIBILITY_TOLERANCE  # of the minimum trade
+MAX_EXCLUSIONS = 10  # of coalitions, one solve each. Many equal prosumers can make far more than are worth trying
 NEEDS_SCIP = 'needs SCIP: pip install "dist-lem[scip]".'
 
 # Any other status of SCIP's counts as a time limit.
@@ -61,17 +68,72 @@ def warn_if_scip_is_missing(case: Case) -> None:
 
 def lower_bound(model: Vpp, time_limit_s: float) -> Proof:
     """Return what SCIP has proven after the first few nodes of its search."""
-    return solve_exactly(model, time_limit_s, max_nodes=BOUND_NODES)
+    proof = _solve(model, ConeProgram(model.case), time.perf_counter() + time_limit_s, BOUND_NODES)
+    if proof.status == "optimal" and not _is_proven(model, proof):
+        return Proof("relaxation", proof.bound)
+    return proof
 
 
-def solve_exactly(model: Vpp, time_limit_s: float, max_nodes: int = NO_NODE_LIMIT) -> Proof:
-    """Return the best point that SCIP finds within the limits, and its bound."""
-    program = ConeProgram(model.case)
+def solve_exactly(model: Vpp, time_limit_s: float) -> Proof:
+    """Return the best point that SCIP finds in the time, and its bound.
+
+    SCIP's tolerance is a share of the minimum trade, so a large plant's answer may miss that by some watt-hours. If no
+    schedule of that coalition could reach it, the coalition is excluded, and SCIP solves again.
+    """
+    deadline = time.perf_counter() + time_limit_s
+    excluded: list[Array] = []
+    while True:
+        program = ConeProgram(model.case)
+        for coalition in excluded:
+            program.exclude(coalition)
+        proof = _solve(model, program, deadline)
+        if proof.x is None or _is_feasible(model, proof.x):
+            return proof
+        coalition = model.decode(proof.x).taken
+        if len(excluded) == MAX_EXCLUSIONS or not _is_too_small(model.case, coalition):
+            return _with_margin(model, proof, deadline)
+        excluded.append(coalition)
+
+
+def _is_too_small(case: Case, coalition: Array) -> bool:
+    """Say whether a coalition misses the minimum trade even if every member delivers its most."""
+    most_kwh = case.portfolio.max_delivery_kwh[coalition].sum(axis=0)
+    return not is_feasible(np.maximum(case.goal.min_trade_kwh - most_kwh, 0).sum())
+
+
+def _with_margin(model: Vpp, rejected: Proof, deadline: float) -> Proof:
+    """Return the rejected answer's bound, with a point that clears the minimum trade by more than SCIP's tolerance."""
+    case = model.case
+    least_kwh = case.goal.min_trade_kwh
+    raised = case.goal._replace(min_trade_kwh=least_kwh + SAFE_MARGIN * np.abs(least_kwh))
+    safe = _solve(model, ConeProgram(replace(case, goal=raised)), deadline)
+    x = rejected.x if safe.x is None else safe.x
+    if "time limit" in (rejected.status, safe.status):
+        return Proof("time limit", rejected.bound, x)
+    proof = Proof("optimal", rejected.bound, x)
+    return proof if _is_proven(model, proof) else replace(proof, status="unproven")
+
+
+def _is_feasible(model: Vpp, x: Array) -> bool:
+    _, violations = model.evaluate(x[None])
+    return is_feasible(violations[0])
+
+
+def _is_proven(model: Vpp, proof: Proof) -> bool:
+    """Say whether the model finds a proof's point feasible, and as good as its bound."""
+    if proof.x is None or proof.bound is None:
+        return False
+    objectives, violations = model.evaluate(proof.x[None])
+    return is_feasible(violations[0]) and reaches(objectives[0], proof.bound)
+
+
+def _solve(model: Vpp, program: "ConeProgram", deadline: float, max_nodes: int = NO_NODE_LIMIT) -> Proof:
+    """Return SCIP's own verdict on a program, with its point as genes."""
     scip = program.scip
-    scip.setParams({"limits/time": min(time_limit_s, NEARLY_INFINITE), "limits/nodes": max_nodes})
-    scip.optimize()
-    if scip.getStatus() == "userinterrupt":  # SCIP catches Ctrl-C itself
-        raise KeyboardInterrupt
+    time_left_s = min(max(deadline - time.perf_counter(), 0), NEARLY_INFINITE)
+    scip.setParams({"limits/time": time_left_s, "limits/nodes": max_nodes})
+    scip.setParam("misc/catchctrlc", False)  # signals are Python's to handle
+    run_interruptibly(scip.optimizeNogil, stop=scip.interruptSolve)
 
     dual_bound = scip.getDualbound()
     bound = dual_bound if abs(dual_bound) < NEARLY_INFINITE else None
@@ -121,6 +183,13 @@ class ConeProgram:
         elif case.goal.service == DEMAND_RESPONSE:
             self._add_demand_response(total_kwh)
         self.scip.setObjective(quicksum(self._costs))
+
+    def exclude(self, coalition: Array) -> None:
+        """Require that at least one prosumer joins or leaves that coalition, (prosumers,) bool."""
+        from pyscipopt import quicksum
+
+        changes = [1 - taken if is_member else taken for taken, is_member in zip(self.taken, coalition, strict=True)]
+        self.scip.addCons(quicksum(changes) >= 1)
 
     def _add_delivery(self, k: int, t: int) -> Delivery:
         up = self.scip.addVar()
