@@ -51,6 +51,16 @@ class Clock:
         """The length of each period in hours."""
         return self.minutes / HOUR
 
+    @property
+    def start(self) -> int:
+        """When the first period begins."""
+        return int(self.starts[0])
+
+    @property
+    def end(self) -> int:
+        """When the last period ends."""
+        return int(self.starts.max()) + self.minutes
+
     def times(self) -> list[str]:
         """Return each period's start as text, such as "13:00"."""
         return [time_of_day(start) for start in self.starts.tolist()]

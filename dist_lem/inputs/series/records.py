@@ -1,7 +1,6 @@
 """The series that a job asks for, its cells in the file, and the series that is read from them."""
 
 import datetime
-import zoneinfo
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -11,10 +10,10 @@ from dist_lem.arrays import Array
 from dist_lem.errors import shown
 from dist_lem.inputs.cells import Cell, TableFile
 from dist_lem.inputs.clock import Clock
-from dist_lem.inputs.moments import read_moment
+from dist_lem.inputs.days import Day, TimeZone, date_of
 from dist_lem.inputs.units import UNITS, UnknownUnit, price_unit, price_units_in
 
-LONGEST_NAME = 200  # characters of a unit or a time zone
+LONGEST_NAME = 200  # characters of a unit
 
 Stamps: TypeAlias = Literal["start", "end"]  # which end of its period a time names
 
@@ -23,19 +22,11 @@ class SeriesFile(TableFile):
     """A series in a job: a table, and which of its columns and days is meant."""
 
     column: str | None = None  # any part of a heading or row label that fits only one
-    day: object = None  # a date in any unambiguous spelling, which is kept as text such as "2024-05-12"
+    day: Day = None
     time: str | None = None  # the heading of the column of times
     stamps: Stamps | None = None
     unit: str | None = Field(None, max_length=LONGEST_NAME)  # in place of the one that the file states
-    utc_to: str | None = Field(None, max_length=LONGEST_NAME)  # the time zone to which times in UTC are moved
-
-    @field_validator("day")
-    @classmethod
-    def _a_date(cls, day: object) -> str:
-        dates = read_moment(day).dates
-        if dates is None or dates.day_first != dates.month_first:
-            raise ValueError(f"got {shown(day)}. Give a date such as 2024-05-12.")
-        return str(dates.day_first)
+    utc_to: TimeZone = None  # the time zone to which times in UTC are moved
 
     @field_validator("unit")
     @classmethod
@@ -49,16 +40,6 @@ class SeriesFile(TableFile):
             pass
         raise ValueError(f'unknown unit {shown(unit)}. Give one such as "EUR/MWh", "NOK/kWh" or "ct/kWh".')
 
-    @field_validator("utc_to")
-    @classmethod
-    def _a_time_zone(cls, name: str | None) -> str | None:
-        if name is not None:
-            try:
-                zoneinfo.ZoneInfo(name)
-            except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-                raise ValueError(f'unknown time zone {shown(name)}. Give one such as "Europe/Vienna".') from None
-        return name
-
     @field_validator("columns", "defaults")
     @classmethod
     def _only_for_tables(cls, table: dict[str, object]) -> dict[str, object]:
@@ -69,9 +50,7 @@ class SeriesFile(TableFile):
     @property
     def date(self) -> datetime.date | None:
         """The day that the job asks for, or None if it names none."""
-        if self.day is None:
-            return None
-        return datetime.date.fromisoformat(str(self.day))
+        return date_of(self.day)
 
 
 @dataclass(frozen=True, kw_only=True)

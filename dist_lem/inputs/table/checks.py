@@ -19,6 +19,20 @@ class _Fault(NamedTuple):
     text: str
 
 
+class _Note(NamedTuple):
+    indices: Array
+    column: str
+    message: Message
+
+    def among(self, rows: Array) -> "_Note":
+        """Return the note as it holds for a table of only the rows of those indices."""
+        indices = np.flatnonzero(np.isin(rows, self.indices))
+        message = self.message
+        if isinstance(message, str):
+            return _Note(indices, self.column, message)
+        return _Note(indices, self.column, lambda i: message(rows[i]))
+
+
 class Table:
     """Typed columns, and the faults found in them so far, which `raise_faults` tells all at once.
 
@@ -36,6 +50,7 @@ class Table:
         self.sound = np.ones(len(rows), bool)  # the rows in which every cell could be read
         self._faults: list[_Fault] = []  # the first few of each check
         self._fault_count = 0  # of all
+        self._notes: list[_Note] = []  # all of them, for `part`
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -47,12 +62,23 @@ class Table:
         """Say whether the file has that column, or the job gives a default for it."""
         return name in self.headings
 
+    def part(self, indices: Array) -> "Table":
+        """Return a copy that has only the rows of these indices, and only their faults."""
+        part = Table(self.place, self.rows[indices], self.headings)
+        part.columns = {name: values[indices] for name, values in self.columns.items()}
+        part.sound = self.sound[indices]
+        for note in self._notes:
+            part.note(*note.among(indices))
+        return part
+
     def check(self, faulty: Array, column: str, message: Message) -> None:
         """Note a fault for each row that the mask marks, unless the row has a cell that could not be read."""
         self.note(np.flatnonzero(faulty & self.sound), column, message)
 
     def note(self, indices: Array, column: str, message: Message) -> None:
         """Note a fault for the rows of these indices."""
+        if len(indices) > 0:
+            self._notes.append(_Note(indices, column, message))
         self._fault_count += len(indices)
         heading = shown(self.headings.get(column, column))
         for i in indices[:MOST_FAULTS_SHOWN].tolist():

@@ -10,15 +10,14 @@ from dist_lem.grid.buses import Buses
 from dist_lem.inputs.table import Table
 from dist_lem.problems.batteries import Fleet
 from dist_lem.problems.energy_resources.case import KILO
-from dist_lem.problems.energy_resources.horizon import HOUR, Horizon
+from dist_lem.problems.energy_resources.horizon import Horizon
 from dist_lem.problems.energy_resources.reading import ResourceTables
-from dist_lem.problems.energy_resources.times import read_times
+from dist_lem.problems.energy_resources.times import Times
 from dist_lem.problems.energy_resources.trips import NONE, Whereabouts, staying_put, travelling
 
 MAX_CELLS = 50_000_000  # batteries × periods. Each of a fleet's arrays then takes 400 MB
 ROUNDING_KWH = 1e-7  # a battery that lacks no more than this has just enough
 LEAST_EFFICIENCY = 0.01  # efficiencies are divided by
-LEAST_STAY_H = 1e-9  # and so is the length of a stay, even of a faulty one
 
 
 class BatteriesInKw(NamedTuple):
@@ -38,10 +37,7 @@ class BatteriesInKw(NamedTuple):
 
 def fleet_of(tables: ResourceTables, buses: Buses, horizon: Horizon) -> Fleet:
     """Return all batteries: the storage, then the vehicles, then the sessions. Faults are noted in the tables."""
-    count = len(tables.storage) + len(tables.vehicles) + len(tables.sessions)
-    periods = len(horizon.clock)
-    if count * periods > MAX_CELLS:
-        raise InputError(f"{count:,} batteries × {periods} periods is past the limit of {MAX_CELLS:,}. Pool some.")
+    check_fleet_size(len(tables.storage) + len(tables.vehicles) + len(tables.sessions), len(horizon.clock))
 
     hours = horizon.clock.hours
     storage = _in_mw(_storage(tables.storage, buses, horizon), hours)
@@ -51,6 +47,12 @@ def fleet_of(tables: ResourceTables, buses: Buses, horizon: Horizon) -> Fleet:
     for parts in zip(storage, vehicles, sessions, strict=True):
         fields.append(np.ascontiguousarray(np.concatenate(parts, axis=-1)))
     return Fleet._make(fields)
+
+
+def check_fleet_size(count: int, periods: int) -> None:
+    """Refuse that many batteries if their arrays would be too large."""
+    if count * periods > MAX_CELLS:
+        raise InputError(f"{count:,} batteries × {periods} periods is past the limit of {MAX_CELLS:,}. Pool some.")
 
 
 def _storage(table: Table, buses: Buses, horizon: Horizon) -> BatteriesInKw:
@@ -138,30 +140,12 @@ def _blame_charging_rate(table: Table, is_short: Array) -> None:
 
 
 def _sessions(table: Table, buses: Buses, horizon: Horizon) -> BatteriesInKw:
-    """Return each charging session as a lossless battery that begins the day empty and must end it full."""
+    """Return each of the day's sessions as a lossless battery that begins the day empty and must end it full."""
     clock = horizon.clock
     bus = buses.rows_of(table)
-    times = read_times(table, horizon.day)
-    table.at_least(0, "energy_kwh", "power_kw")
-
-    day_start = clock.starts[0]
-    day_end = clock.starts.max() + clock.minutes
+    times = Times.of(table)
     plugged_share = clock.shares(times.arrival, times.departure)
-    outside_h = (np.maximum(times.departure - day_end, 0) + np.maximum(day_start - times.arrival, 0)) / HOUR
-    stay_h = plugged_share.sum(axis=0) * clock.hours + outside_h
-
-    is_backwards = times.departure <= times.arrival
-    remedy = "For the next morning, give a date or write 31:00 for 07:00."
-    table.check(is_backwards, "departure", f"the departure is not after its arrival. {remedy}")
-    is_outside = (times.arrival >= day_end) | (times.departure <= day_start)
-    the_day = f"the day ({horizon.day})" if horizon.day else "the day"
-    table.check(
-        is_outside & ~is_backwards, "arrival", f"the session lies outside {the_day}. Remove it, or choose its day."
-    )
-    _check_long_enough(table, stay_h, among=~is_backwards)
-
-    share_within_day = 1 - outside_h / np.maximum(stay_h, LEAST_STAY_H)
-    energy_kwh = table["energy_kwh"] * share_within_day
+    energy_kwh = table["day_kwh"]
     min_kwh = np.zeros(plugged_share.shape)
     min_kwh[-1] = energy_kwh
     return BatteriesInKw(
@@ -176,21 +160,6 @@ def _sessions(table: Table, buses: Buses, horizon: Horizon) -> BatteriesInKw:
         discharge_efficiency=np.ones(len(table)),
         discharge_price=np.zeros(len(table)),
     )
-
-
-def _check_long_enough(sessions: Table, stay_h: Array, among: Array) -> None:
-    """Note the sessions, among those marked, that cannot draw their energy during their stay."""
-    energy_kwh = sessions["energy_kwh"]
-    power_kw = sessions["power_kw"]
-    most_kwh = power_kw * stay_h
-
-    def message(row: int) -> str:
-        return (
-            f"no charging can cover it: {power_kw[row]:g} kW for {stay_h[row]:g} h gives {most_kwh[row]:g} of "
-            f"{energy_kwh[row]:g} kWh. Lower it, or lengthen the stay."
-        )
-
-    sessions.check(among & (energy_kwh > most_kwh + ROUNDING_KWH), "energy_kwh", message)
 
 
 def _in_mw(batteries: BatteriesInKw, hours: float) -> Fleet:

@@ -9,7 +9,8 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
 from dist_lem.inputs.clock import DAY, Clock
-from dist_lem.inputs.series import read_series
+from dist_lem.inputs.days import date_of
+from dist_lem.inputs.series import SeriesFile, read_series
 from dist_lem.inputs.sources import Sources
 from dist_lem.problems.energy_resources.options import MAX_PERIODS, EnergyResourcesOptions
 from dist_lem.problems.energy_resources.reading import CaseInput, profile_key
@@ -28,7 +29,7 @@ class Horizon(NamedTuple):
     """The periods that are scheduled."""
 
     clock: Clock
-    day: datetime.date | None  # known if the prices' file says
+    day: datetime.date | None  # the job's, or else that of its prices
     profiles: dict[str, Array]  # by key, each (periods,). The market's is "price"
 
 
@@ -42,20 +43,22 @@ class GivenProfile(NamedTuple):
     place: str  # for messages
 
 
-def horizon_of(given: CaseInput, options: EnergyResourcesOptions, sources: Sources) -> Horizon:
+def horizon_of(
+    given: CaseInput, dated_profiles: dict[str, SeriesFile], options: EnergyResourcesOptions, sources: Sources
+) -> Horizon:
     """Return the horizon. The job's prices set the periods, or else the first of the profiles does."""
-    of_job = _series_of_job(options, sources)
+    of_job = _series_of_job(dated_profiles, options, sources)
     of_case = [
         GivenProfile(key, values, clock=None, day=None, place=given.profiles_place)
         for key, values in given.profiles.items()
         if key not in of_job
     ]
+    day = date_of(options.day)
     if options.prices:
         profiles = [*of_job.values(), *of_case]
-        day = of_job["price"].day
+        day = day or of_job["price"].day
     else:
         profiles = [*of_case, *of_job.values()]
-        day = None
 
     if profiles:
         clock = _periods_set_by(profiles[0], options.period_minutes)
@@ -67,14 +70,18 @@ def horizon_of(given: CaseInput, options: EnergyResourcesOptions, sources: Sourc
     return Horizon(clock, day, {profile.key: _aligned(profile, clock) for profile in profiles})
 
 
-def _series_of_job(options: EnergyResourcesOptions, sources: Sources) -> dict[str, GivenProfile]:
-    """Read the series that the job names, by key, with the prices first."""
+def _series_of_job(
+    dated_profiles: dict[str, SeriesFile], options: EnergyResourcesOptions, sources: Sources
+) -> dict[str, GivenProfile]:
+    """Read the series that the job names, and the case's dated profiles, by key, with the job's prices first."""
     files = {"price": options.prices} if options.prices else {}
+    files |= {key: file for key, file in dated_profiles.items() if key not in files}
     for name, file in options.profiles.items():
         files[profile_key(name)] = file
 
     profiles = {}
-    for key, file in files.items():
+    for key, as_named in files.items():
+        file = as_named.model_copy(update={"day": as_named.day or options.day})
         price_per = "MWh" if key == "price" else None
         series = sources.once(("series", file, price_per), partial(read_series, file, sources, price_per))
         profiles[key] = GivenProfile(key, series.values, series.clock, series.day, file.file)

@@ -1,29 +1,37 @@
 """From a job's options to a day's resources on a grid."""
 
+from functools import partial
+
 from dist_lem.errors import InputError, at, unknown
 from dist_lem.grid import PowerFlow
 from dist_lem.grid.buses import Buses
 from dist_lem.grid.limits import Limits
 from dist_lem.grid.networks import load_network
 from dist_lem.inputs.sources import Sources
+from dist_lem.inputs.table import Table
 from dist_lem.problems.energy_resources.assembly import assemble
 from dist_lem.problems.energy_resources.generator import CASES, generate
-from dist_lem.problems.energy_resources.horizon import horizon_of
+from dist_lem.problems.energy_resources.horizon import Horizon, horizon_of
 from dist_lem.problems.energy_resources.model import EnergyResources
 from dist_lem.problems.energy_resources.network import grid_size
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions, Generated, Market, Supplier
 from dist_lem.problems.energy_resources.own_elements import own_elements
-from dist_lem.problems.energy_resources.reading import CaseFiles, CaseInput, ResourceTables, profile_key
+from dist_lem.problems.energy_resources.picking import pick_day
+from dist_lem.problems.energy_resources.reading import CaseFiles, CaseInput, ResourceTables, made_table, profile_key
+from dist_lem.problems.energy_resources.sessions import sessions_of_day
+from dist_lem.problems.energy_resources.times import TimedTable, read_times
 from dist_lem.problems.kind import require_file
 
 
 def build(options: EnergyResourcesOptions, sources: Sources) -> EnergyResources:
     """Return the model that the options describe."""
-    if isinstance(options.case, Generated) or options.case in CASES:
-        given = _generated_case(options)
-    else:
-        given = _own_case(options.case, options, sources)
-    horizon = horizon_of(given, options, sources)
+    files = _files_of(options, sources)
+    given = _generated_case(options, files) if _is_generated(options) else _own_case(options, files, sources)
+    profiles = files.read_profiles(sorted(given.tables.used_profiles() | {"load"}), options.day)
+    if profiles is not None:
+        given = given._replace(profiles=given.profiles | profiles.values, profiles_place=profiles.place)
+    horizon = horizon_of(given, profiles.dated if profiles else {}, options, sources)
+    given = given._replace(tables=_of_one_day(given.tables, files, horizon, sources))
     _check_replaced_profiles(options, given.tables)
 
     with at(given.name):
@@ -36,37 +44,72 @@ def build(options: EnergyResourcesOptions, sources: Sources) -> EnergyResources:
     return EnergyResources(case, flow, limits, options)
 
 
-def _generated_case(options: EnergyResourcesOptions) -> CaseInput:
-    """Return the synthetic case that the options name or give the size of."""
-    if options.network:
-        raise InputError("a generated case has its own network. Remove `network`, or give a case of your own.")
-    if isinstance(options.case, Generated):
-        return generate(options.case)
-    return generate(Generated(stressed=options.case == "stressed-201"))
+def _has_only_tables(options: EnergyResourcesOptions) -> bool:
+    """Say whether the job gives a network and tables in place of a case."""
+    return "case" not in options.model_fields_set and bool(options.network and options.tables)
 
 
-def _own_case(path: str, options: EnergyResourcesOptions, sources: Sources) -> CaseInput:
-    """Read a user's folder or workbook. The network's loads and generators stand in where it has no such table."""
+def _is_generated(options: EnergyResourcesOptions) -> bool:
+    return not _has_only_tables(options) and (isinstance(options.case, Generated) or options.case in CASES)
+
+
+def _files_of(options: EnergyResourcesOptions, sources: Sources) -> CaseFiles:
+    """Return the user's files: those of the folder or workbook, if there is one, and the job's own tables."""
+    if _is_generated(options) or _has_only_tables(options):
+        return CaseFiles(None, options.tables, sources)
+    path = str(options.case)
     if not sources.exists(path) and not sources.files_in(path):
         require_file(path, CASES, sources)
-    files = CaseFiles(path, sources)
+    return CaseFiles(path, options.tables, sources)
 
+
+def _generated_case(options: EnergyResourcesOptions, files: CaseFiles) -> CaseInput:
+    """Return the synthetic case that the options describe, with the job's tables in place of its own."""
+    if options.network:
+        raise InputError("a generated case has its own network. Remove `network`, or give a case of your own.")
+    size = options.case if isinstance(options.case, Generated) else Generated(stressed=options.case == "stressed-201")
+    generated = generate(size)
+    tables = files.read_resources()
+    if "vehicles" in tables:  # the generated trips are those of the generated vehicles
+        tables.setdefault("trips", made_table("trips", generated.name))
+    return generated._replace(tables=generated.tables._replace(**tables))
+
+
+def _own_case(options: EnergyResourcesOptions, files: CaseFiles, sources: Sources) -> CaseInput:
+    """Read a user's network and resources. Its own loads and generators stand in where there is no such table."""
     network_name = options.network or files.network
     if not network_name:
-        raise InputError(f'{path} needs one network. Put a network.json in its folder, or add network = "...".')
+        raise InputError(f'{files.case} needs one network. Put a network.json in its folder, or add network = "...".')
     whole_net = sources.once(("network", network_name), lambda: load_network(network_name, sources))
     resources = files.read_resources()
     own = own_elements(whole_net, network_name, given_tables=resources.keys())
     sources.note_reading(own.description)
     tables = ResourceTables.of(own.tables | resources, network_name)
+    return CaseInput(network_name, own.net, tables, {}, files.case or network_name, Supplier(), Market(), own.taken)
 
-    profiles = {}
-    profiles_place = path
-    table = files.read_profiles(sorted(tables.used_profiles() | {"load"}))
-    if table is not None:
-        profiles = {key: table[key] for key in table.headings if key != "period"}
-        profiles_place = f"{table.place}, up to row {table.rows[-1]}"
-    return CaseInput(network_name, own.net, tables, profiles, profiles_place, Supplier(), Market(), own.taken)
+
+def _of_one_day(tables: ResourceTables, files: CaseFiles, horizon: Horizon, sources: Sources) -> ResourceTables:
+    """Return the tables with only the day's sessions and trips. Without a day, the sessions' dates choose it."""
+
+    def timed(kind: str, table: Table, begins: str, ends: str) -> TimedTable:
+        file = files.files.get(kind)
+        if file is None:
+            return read_times(table, begins, ends)
+        return sources.once(("times", kind, file), partial(read_times, table, begins, ends, file.utc_to))
+
+    own_sessions_day = files.day_of("sessions")
+    all_sessions = timed("sessions", tables.sessions, begins="arrival", ends="departure")
+    sessions = sessions_of_day(all_sessions, own_sessions_day or horizon.day, horizon.clock)
+    if len(tables.sessions) > 0:
+        sources.note_reading(sessions.description)
+
+    day = horizon.day if own_sessions_day else sessions.day
+    all_trips = timed("trips", tables.trips, begins="departure", ends="arrival")
+    trips = pick_day(all_trips, files.day_of("trips") or day, horizon.clock, may_leave_out=False)
+    if trips.spans.is_dated.any():
+        taken = f"{len(trips.table):,} of {len(tables.trips):,} trips"
+        sources.note_reading(f"{tables.trips.place}: {all_trips.clock}, {trips.day}, {taken}")
+    return tables._replace(sessions=sessions.table, trips=trips.table)
 
 
 def _check_replaced_profiles(options: EnergyResourcesOptions, tables: ResourceTables) -> None:

@@ -4,12 +4,17 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from dist_lem.errors import unknown
 from dist_lem.grid.limits import GridOptions
+from dist_lem.inputs.cells import TableFile
+from dist_lem.inputs.days import Day, TimeZone
 from dist_lem.inputs.series import SeriesFile
 from dist_lem.options import Options
 from dist_lem.problems.kind import TextOr
 
 MAX_PERIODS = 400  # a day of 5-minute periods fits. The dual's matrix grows with the square of their number
+DATED_KINDS = ("trips", "sessions", "profiles")
+TABLE_KINDS = ("generators", "loads", "storage", "vehicles", *DATED_KINDS)
 
 # The limits lie far beyond any real grid, and keep sums and squares finite.
 Power = Annotated[float | None, Field(ge=0, le=1e6)]
@@ -44,6 +49,13 @@ class Market(Options):
     sell_max_mw: Power = None
 
 
+class CaseTable(TableFile):
+    """One of a case's tables, wherever it is. The last two keys are for those with dates."""
+
+    day: Day = None
+    utc_to: TimeZone = None
+
+
 class EnergyResourcesOptions(GridOptions):
     """The keys of [problem] for `energy-resources`."""
 
@@ -52,6 +64,10 @@ class EnergyResourcesOptions(GridOptions):
         description="A built-in case, a folder or workbook of tables, or { buses, vehicles, stressed, seed }",
     )
     network: str | None = Field(None, description="For your own case; by default the file named network in its folder")
+    tables: dict[str, CaseTable] = Field(
+        default_factory=dict, description="Table → { file, columns, defaults, where } to take its place"
+    )
+    day: Day = Field(None, description="The day of every dated table and series that names none of its own")
     prices: SeriesFile | None = Field(None, description="The market's prices: { file, column, day }")
     profiles: dict[str, SeriesFile] = Field(default_factory=dict, description="Profile → a series to take its place")
     period_minutes: int | None = Field(None, ge=1, le=1440, description="By default the prices' own, or else 60")
@@ -72,3 +88,16 @@ class EnergyResourcesOptions(GridOptions):
     def _a_name_will_do(cls, prices: object) -> object:
         """Take a file's name for a table that holds only that name."""
         return {"file": prices} if isinstance(prices, str) else prices
+
+    @field_validator("tables", mode="before")
+    @classmethod
+    def _tables_of_a_case(cls, tables: object) -> object:
+        """Refuse a table that no case has, and take a file's name as for the prices."""
+        if not isinstance(tables, dict):
+            return tables
+        for kind, table in tables.items():
+            if kind not in TABLE_KINDS:
+                raise ValueError(unknown("table", kind, TABLE_KINDS))
+            if kind not in DATED_KINDS and isinstance(table, dict) and table.keys() & {"day", "utc_to"}:
+                raise ValueError(f"a table of {kind} has no dates. Remove its day and utc_to, or pick rows with where.")
+        return {kind: {"file": table} if isinstance(table, str) else table for kind, table in tables.items()}

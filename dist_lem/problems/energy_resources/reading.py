@@ -1,7 +1,9 @@
 """The tables of a case: their columns, and how they are found in a user's folder or workbook."""
 
+import datetime
 import logging
 import re
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,12 +12,15 @@ from numpy.typing import ArrayLike
 
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
-from dist_lem.inputs.cells import TableFile, readings
+from dist_lem.inputs.cells import MAX_TABLE_MB, TableFile, readings
+from dist_lem.inputs.days import date_of
 from dist_lem.inputs.headings import Column
+from dist_lem.inputs.moments import read_moment
+from dist_lem.inputs.series import SeriesFile
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.table import Table, read_table
 from dist_lem.problems.energy_resources.case import TakenOver
-from dist_lem.problems.energy_resources.options import Market, Supplier
+from dist_lem.problems.energy_resources.options import DATED_KINDS, TABLE_KINDS, CaseTable, Market, Supplier
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -40,6 +45,15 @@ def _battery_columns(default_discharge_kw: float) -> list[Column]:
         Column("charge_efficiency", default=0.9),
         Column("discharge_efficiency", default=0.9),
         Column("discharge_price", unit="/MWh", default=0.0),
+    ]
+
+
+def _date_columns(begins: str, ends: str) -> list[Column]:
+    """Return the columns that a log may have beside its two times: their dates, and the place's time zone."""
+    return [
+        Column(f"{begins}_date", "text", default="", aliases=("start_date", "date")),
+        Column(f"{ends}_date", "text", default="", aliases=("end_date",)),
+        Column("timezone", "text", default=""),
     ]
 
 
@@ -75,6 +89,7 @@ COLUMNS = {
         Column("arrival", "text"),
         Column("energy_kwh", unit="kWh"),
         Column("bus", "text", default=""),
+        *_date_columns(begins="departure", ends="arrival"),
     ],
     "sessions": [
         Column("name", "text", default="", aliases=("id", "session", "session_id", "vehicle")),
@@ -83,9 +98,13 @@ COLUMNS = {
         Column("departure", "text", aliases=("departure_time",)),
         Column("energy_kwh", unit="kWh", aliases=("energy_needed",)),
         Column("power_kw", unit="kW", aliases=("max_power", "charge")),
+        *_date_columns(begins="arrival", ends="departure"),
     ],
 }
-_TABLE_KINDS = (*COLUMNS, "profiles")
+_PROFILE_TIMES = [
+    Column("time", "text", default="", aliases=("timestamp", "date_time", "start", "start_time")),
+    Column("date", "text", default="", aliases=("day",)),
+]
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet")
 _NETWORK_FILES = ("network.json", "network.xlsx", "network.m", "network.mat")
 _OTHER_FILES = re.compile(r"network|price|readme|[.~]")  # how those begin that are no table and need no warning
@@ -143,78 +162,130 @@ def made_table(kind: str, place: str, **columns: ArrayLike) -> Table:
     return table
 
 
+class Profiles(NamedTuple):
+    """A case's table of profiles. One with dates is read later, as a series for each of its columns."""
+
+    values: dict[str, Array]  # by key, each with as many values as it was given
+    dated: dict[str, SeriesFile]  # by key
+    place: str  # for messages
+
+
 class CaseFiles:
-    """The files of a folder, or the sheets of a workbook, that hold a user's case."""
+    """The files of a folder, or the sheets of a workbook, that hold a user's case, and the job's own tables.
 
-    def __init__(self, case: str, sources: Sources) -> None:
+    Args:
+        case: The folder or workbook, or None if the job's tables are all that there is.
+        of_job: The job's `tables`, which take the place of the case's.
+        sources: The job's files.
+    """
+
+    def __init__(self, case: str | None, of_job: dict[str, CaseTable], sources: Sources) -> None:
         self.case = case
+        self.of_job = of_job
         self.sources = sources
-        self.files: dict[str, TableFile] = {}  # by the kind of table
+        self.files: dict[str, CaseTable] = {}  # by the kind of table
         self.network: str | None = None  # the folder's network file, if it has exactly one
-        if sources.exists(case):
-            self._find_sheets()
-        else:
-            self._find_files()
-        if not self.files:
-            kinds = ", ".join(_TABLE_KINDS)
-            raise InputError(f"{case} is no folder or workbook with a table of {kinds}. Check the path.")
+        if case is not None and sources.exists(case):
+            self._find_sheets(case)
+        elif case is not None:
+            self._find_files(case)
+        self.files |= of_job
+        if case is not None and not self.files:
+            raise _no_case(case)
 
-    def _find_sheets(self) -> None:
+    def _find_sheets(self, workbook: str) -> None:
         """Find the tables of a workbook."""
-        for reading in readings(TableFile(file=self.case), self.sources):
-            self._add(reading.sheet or "", TableFile(file=self.case, sheet=reading.sheet))
+        for reading in readings(TableFile(file=workbook), self.sources):
+            self._add(reading.sheet or "", CaseTable(file=workbook, sheet=reading.sheet))
 
-    def _find_files(self) -> None:
+    def _find_files(self, folder: str) -> None:
         """Find the tables and the network of a folder."""
-        names = self.sources.files_in(self.case)
+        names = self.sources.files_in(folder)
+        if not names:
+            raise _no_case(folder)
         for name in names:
             if name.lower().endswith(_TABLE_SUFFIXES):
-                self._add(Path(name).stem, TableFile(file=name))
+                self._add(Path(name).stem, CaseTable(file=name))
         networks = [name for name in names if Path(name).name.lower() in _NETWORK_FILES]
         if len(networks) == 1:
             self.network = networks[0]
+        if not self.files:
+            # A run finds the folder again only by the files that it has kept of it, so it must keep one.
+            self.sources.read(self.network or names[0], MAX_TABLE_MB)
 
-    def _add(self, title: str, file: TableFile) -> None:
+    def _add(self, title: str, file: CaseTable) -> None:
         """Take a file or a sheet as the table that its title names, or warn that it is not read."""
         kind = _kind_named(title)
+        named_by_job = {(Path(own.file), own.sheet) for own in self.of_job.values()}
+        if kind in self.of_job or (Path(file.file), file.sheet) in named_by_job:
+            return
         if kind in self.files:
             raise InputError(f"{self.case} has two tables of {kind}. Remove one.")
         if kind is not None:
             self.files[kind] = file
         elif title and not _OTHER_FILES.match(title.lower()):
-            log.warning(f"{self.case}: {shown(title)} is not read. A case's tables are {', '.join(_TABLE_KINDS)}.")
+            log.warning(f"{self.case}: {shown(title)} is not read. A case's tables are {', '.join(TABLE_KINDS)}.")
+
+    def day_of(self, kind: str) -> datetime.date | None:
+        """Return the day that the job names for that table alone, if it does."""
+        return date_of(self.files[kind].day) if kind in self.files else None
 
     def read_resources(self) -> dict[str, Table]:
         """Return the tables of resources that the case has. Their faults are noted in them, and not yet raised."""
-        return {
-            kind: read_table(self.files[kind], self.sources, columns)
-            for kind, columns in COLUMNS.items()
-            if kind in self.files
-        }
+        tables = {}
+        for kind, columns in COLUMNS.items():
+            if kind not in self.files:
+                continue
+            read = partial(read_table, self.files[kind], self.sources, columns)
+            # A sweep over days reads a log once. Each problem notes its faults in its own copy of the day's rows.
+            tables[kind] = self.sources.once((kind, self.files[kind]), read) if kind in DATED_KINDS else read()
+        return tables
 
-    def read_profiles(self, keys: list[str]) -> Table | None:
+    def read_profiles(self, keys: list[str], day: str | None) -> Profiles | None:
         """Return the table of profiles, if there is one. Only those keys and the market's price are read."""
         if "profiles" not in self.files:
             return None
+        file = self.files["profiles"]
+        day = file.day or day
         columns = [Column(key, default=np.nan) for key in keys if key != "price"]
         columns.append(Column("period", "whole", default=0, aliases=("hour",)))
         columns.append(Column("price", unit="/MWh", default=np.nan))
-        table = read_table(self.files["profiles"], self.sources, columns)
-        if "period" in table:
-            _check_period_order(table)
-        for name in table.headings:
-            _check_complete(table, name)
-        for name in table.headings:
-            if name != "price":
-                table.at_least(0, name)
-        table.raise_faults()
-        return table
+        times = [column for column in _PROFILE_TIMES if day is not None and column.name not in keys]
+        read = partial(read_table, file, self.sources, columns + times)
+        whole = self.sources.once(("profiles", file, *columns, *times), read)
+        given = [name for name in whole.headings if name in keys or name == "price"]
+
+        if any(read_moment(whole[column.name][0]).dates for column in times):
+            return Profiles({}, {key: _as_series(file, whole.headings[key], day) for key in given}, whole.place)
+        table = whole.part(np.arange(len(whole)))
+        _check_profiles(table, given)
+        return Profiles({key: table[key] for key in given}, {}, f"{table.place}, up to row {table.rows[-1]}")
+
+
+def _no_case(case: str) -> InputError:
+    return InputError(f"{case} is no folder or workbook with a table of {', '.join(TABLE_KINDS)}. Check the path.")
+
+
+def _as_series(profiles: CaseTable, heading: str, day: str | None) -> SeriesFile:
+    """Return one column of a table of profiles as the series of that day."""
+    shared_keys = profiles.model_dump(exclude={"columns", "defaults", "day"}, exclude_none=True)
+    return SeriesFile(**shared_keys, column=heading, day=day, time=profiles.columns.get("time"))
+
+
+def _check_profiles(table: Table, keys: list[str]) -> None:
+    """Raise the faults of a table of profiles that has a row for each period."""
+    if "period" in table:
+        _check_period_order(table)
+    for key in keys:
+        _check_complete(table, key)
+    table.at_least(0, *(key for key in keys if key != "price"))
+    table.raise_faults()
 
 
 def _kind_named(title: str) -> str | None:
     """Return the kind of table that a title names, in the singular or the plural."""
     singular = title.strip().lower().rstrip("s")
-    for kind in _TABLE_KINDS:
+    for kind in TABLE_KINDS:
         if kind.rstrip("s") == singular:
             return kind
     return None

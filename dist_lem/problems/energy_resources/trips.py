@@ -10,7 +10,7 @@ from dist_lem.grid.buses import Buses
 from dist_lem.inputs.clock import Clock
 from dist_lem.inputs.table import Table
 from dist_lem.problems.energy_resources.horizon import Horizon
-from dist_lem.problems.energy_resources.times import Times, read_times
+from dist_lem.problems.energy_resources.times import Times
 
 NONE = -1  # in place of a row's number, where there is no such row
 LEAST_PARKED_SHARE = 1e-9  # less is what rounding leaves of a period that several trips fill
@@ -58,7 +58,7 @@ def travelling(vehicles: Table, trips: Table, buses: Buses, horizon: Horizon) ->
 
 def _read_trips(vehicles: Table, table: Table, buses: Buses, horizon: Horizon) -> Trips:
     """Return the trips, and note those that no vehicle can make."""
-    times = read_times(table, horizon.day)
+    times = Times.of(table)
     row_of_vehicle = {name: row for row, name in enumerate(vehicles["name"])}
     vehicle = np.array([row_of_vehicle.get(name, NONE) for name in table["vehicle"]])
     table.check(
