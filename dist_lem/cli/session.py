@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from typing import TextIO
 import typer
 
 from dist_lem.errors import InputError, RunError, printable
+from dist_lem.problems.interruptible import is_solver_running
 
 # These are the exit statuses.
 FAILED = 1
@@ -45,6 +47,9 @@ def session(quiet: bool = False, interrupted: str = "Interrupted.") -> Iterator[
         if not _was_interrupted():
             raise
         say(interrupted)
+        if is_solver_running():  # all is stored by now, and its answer is not worth waiting for
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)
         raise typer.Exit(INTERRUPTED) from None
     finally:
         for number, handler in usual_handlers.items():

@@ -24,6 +24,7 @@ MIP_GAP = 1e-6  # a mixed-integer answer is "optimal" when it is within this sha
 PRIMAL_SIMPLEX = 4  # HiGHS's number for that `simplex_strategy`
 SMALLEST_SCALE = 1e-9  # keeps a master whose rows ask for nothing from dividing by zero
 TINY_COST = 1e-3  # HiGHS's tolerances on costs are absolute, so it would take smaller ones for nearly equal
+ORDINARY_COST = 1e3  # beside which those tolerances are far below MIP_GAP
 
 
 @dataclass(frozen=True)
@@ -197,12 +198,12 @@ class Master:
 
 
 def unit_for(cost: Array) -> float:
-    """Return 1, or for tiny costs a power of two of their size, by which they can be divided without rounding."""
+    """Return 1, or for tiny costs a unit in which they are ordinary. A power of two divides without rounding."""
     sizes = np.abs(cost[cost != 0])
     typical = np.median(sizes) if len(sizes) > 0 else 1.0
     if typical >= TINY_COST:
         return 1.0
-    return float(2 ** np.floor(np.log2(typical)))
+    return float(2 ** np.floor(np.log2(typical / ORDINARY_COST)))
 
 
 def _run(solver: "highspy.Highs") -> None:

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 
+THREAD_NAME = "dist-lem solver"
 POLL_S = 0.1  # on Windows a wait without a timeout takes no signal
 PATIENCE_S = 0.5  # for a solver that was told to stop; some of its steps look up only every few seconds
 
@@ -25,7 +26,8 @@ def run_interruptibly(solve: Callable[[], object], stop: Callable[[], object]) -
             finished.set_result(None)
 
     try:
-        threading.Thread(target=work, daemon=True).start()
+        # It is no daemon, because a solver that returns while Python shuts down aborts the process.
+        threading.Thread(target=work, name=THREAD_NAME).start()
         while not finished.done():
             wait([finished], POLL_S)
     except BaseException:
@@ -33,3 +35,8 @@ def run_interruptibly(solve: Callable[[], object], stop: Callable[[], object]) -
         wait([finished], PATIENCE_S)
         raise
     finished.result()
+
+
+def is_solver_running() -> bool:
+    """Say whether a solver is at work, even one that was told to stop. Python waits for it before it exits."""
+    return any(thread.name == THREAD_NAME for thread in threading.enumerate())
