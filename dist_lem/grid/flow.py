@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, unknown
 from dist_lem.grid.branches import branch_table
-from dist_lem.grid.reference import ReferenceSolver
+from dist_lem.grid.reference import CaseResult, ReferenceSolver
 from dist_lem.grid.result import FlowResult
 from dist_lem.grid.solver import CompiledSolver
 
@@ -133,11 +133,17 @@ class PowerFlow:
         return cases
 
     def _solve_the_rest(self, result: FlowResult, p_mw: Array, q_mvar: Array, own_mva: Array | None = None) -> None:
-        """Let pandapower try each case that has not converged."""
+        """Let pandapower try each case that has not converged. Equal cases, as periods often are, are solved once."""
+        solved_by_demand: dict[bytes, CaseResult | None] = {}
         for case in np.flatnonzero(~result.converged).tolist():
             if not np.isfinite([p_mw[case], q_mvar[case]]).all():
                 continue
-            solved = self._reference.solve(p_mw[case] + 1j * q_mvar[case], 0.0 if own_mva is None else own_mva[case])
+            added_mva = p_mw[case] + 1j * q_mvar[case]
+            own_part_mva = np.zeros(len(added_mva)) if own_mva is None else own_mva[case]
+            demand = added_mva.tobytes() + own_part_mva.tobytes()
+            if demand not in solved_by_demand:
+                solved_by_demand[demand] = self._reference.solve(added_mva, own_part_mva)
+            solved = solved_by_demand[demand]
             if solved is not None:
                 result._fill_in(case, solved)
 
