@@ -47,10 +47,13 @@ def compare(path: Path, case: plain.Case) -> tuple[str, dict[str, float]]:
     if voltages is not None:
         return OWN_SET_POINTS, found
 
-    for share in (1, 0.5, 0.2, 0.05):
+    for share in (1, 0.5, 0.3, 0.1):
         grid = plain.Grid(balanced(case, share))
         voltages = grid.solve()
         if voltages is not None:
+            # The case is saved with its solution, as MATPOWER saves one. Some converge from no cruder start.
+            grid.case.bus[:, plain.VM] = np.nan_to_num(abs(voltages))
+            grid.case.bus[:, plain.VA] = np.nan_to_num(np.angle(voltages, deg=True))
             with tempfile.TemporaryDirectory() as folder:
                 written = Path(folder, path.name)
                 written.write_text(plain.text_of(grid.case))

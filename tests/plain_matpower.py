@@ -17,7 +17,7 @@ FROM, TO, R, X, B, RATE_A, _, _, RATIO, SHIFT, STATUS = range(11)
 DEAD, PQ, PV, REF, ISOLATED = range(5)
 
 TOLERANCE_MVA = 1e-8
-MAX_ITERATIONS = 30
+MAX_ITERATIONS = 20
 
 
 class Case(NamedTuple):
@@ -132,13 +132,41 @@ class Grid:
         return v * (self.admittance @ v).conj()
 
     def solve(self):
-        """Return the voltages by Newton's method from the file's own, NaN at a DEAD bus, or None if it diverges."""
+        """Return the voltages, NaN at a DEAD bus, or None if Newton's method diverges from both of its starts."""
+        voltages = self._newton(self.start)
+        if voltages is None:
+            voltages = self._newton(self._linear_start())
+        return voltages
+
+    def _linear_start(self):
+        """Return the voltages at which the currents balance, with the DC angles at the buses that hold a voltage."""
+        v = abs(self.start) * np.exp(1j * self._dc_angles())
+        pq = np.flatnonzero(self.types == PQ)
+        lacking = (self.injection_mva / v).conj() - self.admittance @ v
+        v[pq] += splu(sparse.csc_array(self.admittance[pq][:, pq])).solve(lacking[pq])
+        return v
+
+    def _dc_angles(self):
+        """Return the angles of a DC power flow, in which a branch carries (its angle − its shift) / |z|."""
+        on = np.flatnonzero(self.branch_on)
+        ends = sparse.eye_array(len(self.types), format="csr")
+        incidence = ends[self.f[on]] - ends[self.t[on]]
+        mw_per_radian = abs(self.ft[on]) * np.where(self.case.branch[on, X] < 0, -1, 1)
+        matrix = sparse.csr_array(incidence.T @ sparse.diags_array(mw_per_radian) @ incidence)
+        shift_mw = incidence.T @ (mw_per_radian * np.radians(self.case.branch[on, SHIFT]))
+        va = np.angle(self.start)
+        free = np.flatnonzero((self.types == PQ) | (self.types == PV))
+        lacking_mw = self.injection_mva.real + shift_mw - matrix @ va
+        va[free] += splu(sparse.csc_array(matrix[free][:, free])).solve(lacking_mw[free])
+        return va
+
+    def _newton(self, start):
+        va, vm = np.angle(start), abs(start)
         free_angle = np.flatnonzero((self.types == PQ) | (self.types == PV))
         free_magnitude = np.flatnonzero(self.types == PQ)
         # Rounding leaves a mismatch that grows with a bus's admittance.
         tolerance_mva = TOLERANCE_MVA + 1e-14 * abs(self.admittance.diagonal())
         tolerance_mva = np.concatenate([tolerance_mva[free_angle], tolerance_mva[free_magnitude]])
-        va, vm = np.angle(self.start), abs(self.start)
         for _ in range(MAX_ITERATIONS):
             v = vm * np.exp(1j * va)
             excess = self.fed_in_mva(v) - self.injection_mva

@@ -10,6 +10,8 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
+
 from dist_lem.errors import InputError, at, unknown
 from dist_lem.grid.bisite import bisite13
 from dist_lem.grid.description import PASSED_OVER
@@ -21,6 +23,7 @@ from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.text import decode
 
 if TYPE_CHECKING:
+    import pandas as pd
     from pandapower import pandapowerNet
 
 NetworkMaker: TypeAlias = Callable[[], "pandapowerNet"]
@@ -29,6 +32,12 @@ MAX_NETWORK_MB = 200  # a file is read whole, so a larger limit would risk more 
 BUNDLED_SEED = 1  # the Kerber networks draw their house connections, and a name must always give the same network
 # Where MATPOWER's extension for DC lines keeps them, and where MatACDC and PowerModels do.
 _DC_FIELDS = ("mpc.dcline", "mpc.branchdc", "mpc.dcbranch")
+# Without one of these, a power flow would only fail to converge.
+_NEEDED_COLUMNS = {
+    "bus": ("vn_kv",),
+    "line": ("length_km", "r_ohm_per_km", "x_ohm_per_km"),
+    "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent"),
+}
 
 log = logging.getLogger("dist_lem")
 
@@ -97,7 +106,10 @@ def _from_json(text: str) -> "pandapowerNet":
     """Return the network that `pandapower.to_json` wrote."""
     import pandapower as pp
 
-    content = screened(json.loads(text))
+    try:
+        content = screened(json.loads(text))
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno} is not JSON ({error.msg}). Save it with pandapower.to_json.") from None
     # Some versions of pandapower write the tables bare, and some write them as a string of JSON.
     tables = content.get("_object", content) if isinstance(content, dict) else {}
     if "bus" not in tables:
@@ -106,7 +118,7 @@ def _from_json(text: str) -> "pandapowerNet":
         left_out = [key for key, table in tables.items() if table is None]
         for key in left_out:
             del tables[key]
-    return pp.from_json_string(json.dumps(content), convert=True)
+    return _checked(pp.from_json_string(json.dumps(content), convert=True))
 
 
 def _from_excel(data: bytes) -> "pandapowerNet":
@@ -118,11 +130,40 @@ def _from_excel(data: bytes) -> "pandapowerNet":
     sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="calamine")
     if "bus" not in sheets or "parameters" not in sheets:
         raise InputError("it holds no pandapower network. Write one with pandapower.to_excel.")
+    sheets = {name: _without_empty_rows(sheet) for name, sheet in sheets.items()}
     for sheet in sheets.values():
         for column in sheet.select_dtypes(object):
             sheet[column] = sheet[column].map(screened)
     net = from_dict_of_dfs(sheets)
     convert_format(net)
+    return _checked(net)
+
+
+def _without_empty_rows(sheet: "pd.DataFrame") -> "pd.DataFrame":
+    """Return a sheet without the rows that someone has left empty, which would turn its index into fractions."""
+    is_empty = sheet.index.isna() & sheet.isna().all(axis=1)
+    if not is_empty.any():
+        return sheet
+    sheet = sheet[~is_empty].copy()
+    if sheet.index.dtype == float and not sheet.index.hasnans:
+        sheet.index = sheet.index.astype(int)
+    return sheet
+
+
+def _checked(net: "pandapowerNet") -> "pandapowerNet":
+    """Return a network, or refuse one whose buses or branches have lost a figure since pandapower saved it."""
+    if net.bus.empty:
+        raise InputError("it has no buses. Is it the right file?")
+    for name, columns in _NEEDED_COLUMNS.items():
+        table = net[name]
+        if table.empty:
+            continue
+        for column in columns:
+            if column not in table:
+                raise InputError(f"its table {name} has no column {column}. Keep pandapower's headings, in row 1.")
+            is_missing = ~np.isfinite(table[column].to_numpy(float)) & table["in_service"].to_numpy(bool)
+            if is_missing.any():
+                raise InputError(f"{name} {table.index[is_missing][0]} has no {column}. Give it a number.")
     return net
 
 

@@ -102,6 +102,27 @@ def test_pandapowers_own_files(name, save, caplog):
     assert "controllers are not run" in caplog.text
 
 
+def test_a_workbook_that_was_edited_by_hand():
+    net = pn.simple_four_bus_system()
+    pp.to_excel(net, "net.xlsx")
+    book = openpyxl.load_workbook("net.xlsx")
+    book["bus"].insert_rows(3)
+    book["load"].insert_rows(3)
+    book.save("net.xlsx")
+    np.testing.assert_allclose(voltages(loaded("net.xlsx")), voltages(net), atol=1e-9)
+
+    (heading,) = [cell for cell in book["line"][1] if cell.value == "length_km"]
+    heading.offset(row=2).value = None
+    book.save("net.xlsx")
+    with pytest.raises(InputError, match=r"net\.xlsx: line 1 has no length_km"):
+        loaded("net.xlsx")
+
+    heading.value = "Length"
+    book.save("net.xlsx")
+    with pytest.raises(InputError, match="table line has no column length_km"):
+        loaded("net.xlsx")
+
+
 def test_bundled_networks_by_name():
     assert len(loaded("cigre_network_mv").bus) == 15
     assert loaded("kerber_dorfnetz").line.std_type.equals(loaded("kerber_dorfnetz").line.std_type)

@@ -24,7 +24,7 @@ STATEMENTS = {
     "mpc.bus(1, 5) = mpc.bus(end - 1)": [[1, 2, 3, 0, 3], [4, 5, 6, 0, 0]],
     "mpc.bus = [mpc.bus(:, 1)' 0; ones(1, size(mpc.bus, 2))]": [[1, 4, 0], [1, 1, 1]],
     "mpc.bus = mpc.bus .* [1; 10]": [[1, 2, 3], [40, 50, 60]],
-    "kept = mpc.bus; mpc.bus(1, 1) = 9; mpc.bus = kept": [[1, 2, 3], [4, 5, 6]],
+    "kept = mpc.bus; mpc.bus(1, 1) = 9; mpc.bus = kept; clear kept": [[1, 2, 3], [4, 5, 6]],
     "mpc.version = 'it''s, 2', mpc.bus(1, 1) = 9": [[9, 2, 3], [4, 5, 6]],
     "mpc.kilo = 1e3; mpc.bus = 2000 / mpc.kilo": [[2]],
     "mpc.names = cellfun(@num2str, {1, 2}, 'UniformOutput', 0); disp('done')": [[1, 2, 3], [4, 5, 6]],
@@ -48,7 +48,7 @@ def test_statements_after_the_matrices(statements):
     "text",
     [
         "function [c] = own_name()\nc.bus = 7;\nend\nfunction c = helper\nc.bus = 0;\nend",
-        "function [base, nodes, units, lines] = format_1\nnodes = 7;\nreturn;",
+        "function [base, nodes, units, lines] = format_1\nbase = 10;\nnodes = 7;\nreturn;",
         "clear all; clc\nmpc = struct();\nmpc.bus = 7 ...",
     ],
 )

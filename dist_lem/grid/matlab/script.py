@@ -32,6 +32,7 @@ _ASSIGNMENT = re.compile(
 )
 _COLUMN_NAMES = re.compile(r"\[(?P<names>[\w\s,~]*)\]\s*=\s*(?P<function>idx_\w+)(?:\(\))?")
 _TEXT = re.compile(rf"{STRING}|\{{.*\}}", re.DOTALL)  # a string, or a cell array
+_CLEAR = re.compile(r"clear(?:\s+\w+)*")
 # Statements that change no data.
 _HARMLESS = re.compile(r"define_constants|clc|close all|format(?: \w+)*|(?:disp|fprintf|warning)\s*\([^\n]*\)")
 
@@ -61,10 +62,11 @@ def read_case(text: str) -> Variables:
         returned = re.findall(r"\w+", header["returned"] or "mpc") or returned
         del statements[0]
 
-    script = _Script(struct=returned[0])
+    is_format_1 = len(returned) >= len(NETWORK_FIELDS)
+    script = _Script(struct="mpc" if is_format_1 else returned[0])
     with np.errstate(all="ignore"):  # a division by zero gives Inf, as in MATLAB
         script.run(_nested(statements))
-    if len(returned) >= len(NETWORK_FIELDS):
+    if is_format_1:
         names = zip((*NETWORK_FIELDS, "areas", "gencost"), returned, strict=False)
         return {name: script.variables[variable] for name, variable in names if variable in script.variables}
     prefix = f"{script.struct}."
@@ -115,15 +117,18 @@ def _following(statement: Statement) -> Iterator[None]:
         ) from None
 
 
+def _column_numbers() -> Variables:
+    """Return MATPOWER's names for columns and bus types, which a file may use without defining them."""
+    return {name: scalar(number) for numbers in INDEX_FUNCTIONS.values() for name, number in numbers.items()}
+
+
 class _Script:
     """The variables of a file whose statements are being followed. `struct` is the name that it gives its case."""
 
     def __init__(self, struct: str) -> None:
         self.struct = struct
-        self.variables: Variables = {}
+        self.variables = _column_numbers()
         self._budget = Budget()
-        for numbers in INDEX_FUNCTIONS.values():
-            self.variables |= {name: scalar(number) for name, number in numbers.items()}
 
     def run(self, clauses: list[_Clause]) -> None:
         """Follow a function to its end, or to its `return`."""
@@ -173,14 +178,22 @@ class _Script:
             raise _Returned
         if _HARMLESS.fullmatch(text):
             return
-        if text in ("clear", "clear all") and not any(name.startswith(f"{self.struct}.") for name in self.variables):
-            return  # many scripts begin so
-        if names := _COLUMN_NAMES.fullmatch(text):
+        if _CLEAR.fullmatch(text):
+            self._clear(text.split()[1:])
+        elif names := _COLUMN_NAMES.fullmatch(text):
             self._name_columns(re.findall(r"\w+|~", names["names"]), names["function"])
         elif assignment := _ASSIGNMENT.fullmatch(text):
             self._assign(assignment["name"], assignment["subscripts"].strip(), assignment["value"].strip())
         else:
             raise CannotFollow("it is not an assignment")
+
+    def _clear(self, names: list[str]) -> None:
+        """Forget those variables, or all of them if none is named."""
+        self._budget.spend(steps=len(self.variables))
+        if names in ([], ["all"]):
+            self.variables = _column_numbers()
+        else:
+            self.variables = {name: kept for name, kept in self.variables.items() if name.split(".")[0] not in names}
 
     def _name_columns(self, names: list[str], function: str) -> None:
         """Follow a statement such as [PQ, PV, REF] = idx_bus, in which only a name's place matters."""
@@ -207,7 +220,7 @@ class _Script:
         """Follow an assignment to the whole case, which may only empty it."""
         if subscripts or value not in ("struct", "struct()", "[]"):
             raise CannotFollow("it sets the whole case, and is not plain arithmetic")
-        self.variables = {name: kept for name, kept in self.variables.items() if not name.startswith(f"{self.struct}.")}
+        self._clear([self.struct])
 
     def _assign_matrix(self, name: str, subscripts: str, value: str) -> None:
         """Follow an assignment of numbers, to a whole variable or to a part of it."""
