@@ -88,6 +88,11 @@ def test_what_cannot_be_followed_is_refused(statements, words):
         read_case(START + statements)
 
 
+def test_a_file_of_too_many_statements_is_refused():
+    with pytest.raises(InputError, match="more than 200,000 statements"):
+        read_case("x = 1;" * 200_001)
+
+
 CASE = """function mpc = feeder
 % Réseau de démonstration, 20 kV
 mpc.baseMVA = 10;

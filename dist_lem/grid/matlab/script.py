@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from dist_lem.grid.matlab.matrices import Budget, CannotFollow, scalar, with_par
 from dist_lem.grid.matlab.statements import STRING, Statement, statements_of
 
 NETWORK_FIELDS = ("baseMVA", "bus", "gen", "branch")
+MAX_STATEMENTS = 200_000  # enough for one for each row of a large case; a whole matrix is one statement
 MAX_DEPTH = 20  # of `if` and `for` within each other: more than a case needs, and far less than overflows the stack
 
 _HEADER = re.compile(r"function\b(?:(?P<returned>[^=]*)=)?")
@@ -55,7 +57,9 @@ def read_case(text: str) -> Variables:
 
     A file of MATPOWER's format 2 returns one struct, and one of format 1 returns the matrices one by one.
     """
-    statements = list(statements_of(text))
+    statements = list(islice(statements_of(text), MAX_STATEMENTS + 1))
+    if len(statements) > MAX_STATEMENTS:
+        raise InputError(f"it has more than {MAX_STATEMENTS:,} statements. Save the case as .mat.")
     returned = ["mpc"]
     header = _HEADER.match(statements[0].text) if statements else None
     if header:
