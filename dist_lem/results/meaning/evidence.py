@@ -13,6 +13,7 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from dist_lem.arrays import Array
+from dist_lem.comparison.order import best_first, excesses_of
 from dist_lem.job.instance import Instance
 from dist_lem.job.plan import Plan
 from dist_lem.results.folder import RunFolder
@@ -102,9 +103,10 @@ class Evidence:
 
     @cached_property
     def _sample(self) -> dict[str, pd.DataFrame]:
-        """Some trials of each problem, by its `instance_id`. The cheapest come first."""
+        """Some trials of each problem, by its `instance_id`. The best come first."""
         trials = read_table(self._folder, "trials", [*_COLUMNS, "status"]).to_pandas()
-        trials = trials[trials["status"] == "ok"].sort_values(["violation", "objective", "trial_id"])
+        trials = trials[trials["status"] == "ok"].sort_values("trial_id")
+        trials = trials.iloc[best_first(excesses_of(trials["violation"].to_numpy()), trials["objective"].to_numpy())]
         problems = max(trials["instance_id"].nunique(), 1)
         count = min(max(MOST_POINTS // problems, 1), MOST_POINTS_EACH)
         return {str(instance_id): rows.head(count) for instance_id, rows in trials.groupby("instance_id")}
