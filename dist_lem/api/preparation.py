@@ -3,7 +3,7 @@
 import logging
 import shutil
 
-from dist_lem.job.account import abridged
+from dist_lem.job.account import MOST_NOTICES_ALIKE, abridged
 from dist_lem.job.plan import Plan
 from dist_lem.report.formats import counted
 from dist_lem.results.damage import require_intact_parts, set_trials_aside
@@ -55,7 +55,7 @@ class Preparation:
 
         manifest = manifest_of(self._plan, folder.path.resolve().name, self._earlier)
         manifest["readings"] = abridged(readings, MOST_READINGS_STORED)
-        manifest["notices"] = abridged(notices, MOST_NOTICES_STORED)
+        manifest["notices"] = abridged(notices, MOST_NOTICES_STORED, MOST_NOTICES_ALIKE)
         manifest["probes"] = self._probes
         folder.describe(self._plan.job, manifest)
         self._stored.tidy()

@@ -214,7 +214,9 @@ class Study:
             if not scheduler.has_work:
                 return
             run_all(scheduler, cpus, address, try_here_first=self.solving)
-        log.info(f"Ran {counted(progress.done - stored_count, 'trial')} in {time.perf_counter() - started:.1f} s.")
+        ran = progress.done - stored_count
+        work = f"Ran {counted(ran, 'trial')}" if ran > 0 else "Sought the bounds again"
+        log.info(f"{work} in {time.perf_counter() - started:.1f} s.")
 
 
 def _default_folder(plan: Plan) -> Path:

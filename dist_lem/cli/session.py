@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from types import FrameType
@@ -13,6 +14,7 @@ from typing import TextIO
 import typer
 
 from dist_lem.errors import InputError, RunError, printable
+from dist_lem.job.account import MOST_NOTICES_ALIKE, pattern_of
 from dist_lem.problems.interruptible import is_solver_running
 
 # These are the exit statuses.
@@ -86,12 +88,19 @@ class _SayOnce(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._said: set[str] = set()
+        self._alike = Counter[str]()  # how many messages have differed only in their numbers
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        if text not in self._said:
-            self._said.add(text)
+        if text in self._said:
+            return
+        self._said.add(text)
+        pattern = pattern_of(text)
+        self._alike[pattern] += 1
+        if self._alike[pattern] <= MOST_NOTICES_ALIKE:
             say(text)
+        elif self._alike[pattern] == MOST_NOTICES_ALIKE + 1:
+            say(f"{text} Further notices like this one are left out.")
 
 
 def _interrupt(_number: int, _frame: FrameType | None) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 MOST_CHARACTERS = 1000  # of one line, which may quote a user's headings
+MOST_NOTICES_ALIKE = 3  # a sweep's days may each give the same notice, with other numbers
 
 _NUMBER = re.compile(r"[-−]?\d[\d.,]*(e[-+]?\d+)?")
 
@@ -32,23 +33,31 @@ def kept_notices() -> Iterator[list[str]]:
         log.removeFilter(keep)
 
 
-def abridged(lines: list[str], most: int) -> list[str]:
+def pattern_of(line: str) -> str:
+    """Return a line with all its numbers made alike."""
+    return _NUMBER.sub("0", line)
+
+
+def abridged(lines: list[str], most: int, most_alike: int | None = None) -> list[str]:
     """Return each line once, in their order, and at most that many. A last line then counts the rest.
 
     Lines that differ only in their numbers, such as those of a sweep's days, make way for lines of another kind.
+    `most_alike` limits them even where there is room.
     """
     lines = list(dict.fromkeys(lines))
     seen = Counter[str]()
     earlier_alike = []
     for line in lines:
-        pattern = _NUMBER.sub("0", line)
+        pattern = pattern_of(line)
         earlier_alike.append(seen[pattern])
         seen[pattern] += 1
     places = sorted(range(len(lines)), key=lambda place: earlier_alike[place])[:most]
+    if most_alike is not None:
+        places = [place for place in places if earlier_alike[place] < most_alike]
 
     kept = [_cut_to_length(lines[place]) for place in sorted(places)]
-    if len(lines) > most:
-        kept.append(f"... and {len(lines) - most:,} more.")
+    if len(lines) > len(places):
+        kept.append(f"... and {len(lines) - len(places):,} more.")
     return kept
 
 

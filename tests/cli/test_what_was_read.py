@@ -19,7 +19,9 @@ def job(cli):
     """A day of the example grid, at prices that are a thousand times too small."""
     cli("init")
     rows = [
-        f"{FIRST_DAY + datetime.timedelta(day)} {hour:02}:00,0.0{40 + hour}" for day in range(20) for hour in range(24)
+        f"{FIRST_DAY + datetime.timedelta(day)} {hour:02}:00,0.0{40 + hour + day}"
+        for day in range(13)
+        for hour in range(24)
     ]
     Path("prices.csv").write_text("\n".join([f"Time,{HEADING}", *rows]))
     prices = {"file": "prices.csv", "day": str(FIRST_DAY)}
@@ -43,11 +45,14 @@ def test_they_are_shown_at_the_start_in_a_dry_run_and_in_a_later_report(cli, job
 
 
 def test_a_sweep_of_many_days_shows_a_few_and_still_its_network(cli, job):
-    job["problem"]["sweep"] = {"prices.day": [str(FIRST_DAY + datetime.timedelta(day)) for day in range(20)]}
-    lines = cli("sweep", write_job(job), "--dry-run").stdout.partition("\n\n")[0].splitlines()
+    job["problem"]["sweep"] = {"prices.day": [str(FIRST_DAY + datetime.timedelta(day)) for day in range(13)]}
+    result = cli("sweep", write_job(job), "--dry-run")
+    assert result.stderr.count("too small") == 4 and "Further notices" in result.stderr
+    lines = result.stdout.partition("\n\n")[0].splitlines()
     assert len(lines) == 13 and lines[-1].endswith("more.") and any("network.m" in line for line in lines)
 
 
 def test_lines_that_differ_only_in_their_numbers_make_way():
     days = [f"prices.csv: day {day}, from -{day}.5" for day in range(300)]
     assert abridged([*days, days[0], "grid.m"], 3) == [*days[:2], "grid.m", "... and 298 more."]
+    assert abridged([*days, "grid.m"], 10, most_alike=1) == [days[0], "grid.m", "... and 299 more."]

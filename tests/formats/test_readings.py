@@ -4,6 +4,7 @@ The first release made the runs in v1/readings. It read `right` rightly, took th
 dropped the rating of the transformer in `rating`, and called a poor point of `tie` optimal.
 """
 
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -116,3 +117,15 @@ def test_a_later_correction_of_a_reader_is_noticed_by_itself(correct_prices):
         sweep("job.toml", "new", overrides={"trials": 2})
     run = dist_lem.open_run("new")
     assert "now read differently" in run.answer and run.solution.tables == {} and len(run.verify()) == 1
+
+
+def test_a_doubtful_optimum_is_named_and_redone_and_so_is_the_bound():
+    take("tie")
+    before = dist_lem.open_run("run")
+    assert before.trials["objective"][1] == 0 and "may have misjudged 1 trial" in before.answer
+    after = sweep("job.toml")
+    assert after.trials["seconds"][0] == before.trials["seconds"][0]
+    assert after.trials["objective"][1] <= after.trials["objective"][0] and after.trials["gap"][1] < 1e-6
+    assert_same_run("run", sweep("job.toml", "anew").path)
+    assert "misjudged" not in dist_lem.open_run("run").answer and Path("run/set-aside/1/trials").is_dir()
+    assert json.loads(Path("run/run.json").read_text())["format_version"] == 1
