@@ -85,7 +85,8 @@ def _overlaps(spans: Spans, clock: Clock) -> Array:
 def _has_an_end_within(spans: Spans, clock: Clock) -> Array:
     """Mark the rows of which either time lies within the day, whatever the other is."""
     ends = np.array([spans.begin, spans.end])
-    return ((ends >= clock.start) & (ends < clock.end)).any(axis=0)
+    is_within = (ends >= clock.start) & (ends < clock.end)
+    return is_within[0] | is_within[1]
 
 
 def _settled(timed: TimedTable, day: datetime.date | None, clock: Clock) -> Spans:
@@ -123,7 +124,7 @@ def _shared_day(written: Spans, clock: Clock, place: str) -> datetime.date:
         day = datetime.date.fromordinal(number)
         if _overlaps(written.on(day), clock)[is_usable].all():
             return day
-    fullest = datetime.date.fromordinal(np.bincount(begin_dates).argmax())
+    fullest = datetime.date.fromordinal(int(np.bincount(begin_dates).argmax()))
     raise InputError(f"{place}: it holds {_extent(written)}. Choose one in [problem], such as day = {fullest}.")
 
 

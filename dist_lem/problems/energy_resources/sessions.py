@@ -54,8 +54,8 @@ def sessions_of_day(timed: TimedTable, day: datetime.date | None, clock: Clock) 
     share_within_day = 1 - stays.outside_h / np.maximum(stays.whole_h, LEAST_STAY_H)
     table.columns["day_kwh"] = np.where(is_lowered, most_kwh, table["energy_kwh"]) * share_within_day
     counts = {
-        "cut at the day's ends": np.count_nonzero(stays.outside_h),
-        "lowered to what their power gives": np.count_nonzero(is_lowered),
+        "cut at the day's ends": int(np.count_nonzero(stays.outside_h)),
+        "lowered to what their power gives": int(is_lowered.sum()),
         "left out for their times": picked.left_out,
     }
     return DaysSessions(table, picked.day, _described(timed, picked, counts))
