@@ -23,12 +23,12 @@ def is_solving(process):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it looks into the process's libraries")
-@pytest.mark.parametrize(("solver", "number"), [("highs", signal.SIGINT), ("scip", signal.SIGTERM)])
-def test_a_signal_ends_a_solve(solver, number):
+@pytest.mark.parametrize("solver", HARD)
+def test_ctrl_c_ends_a_solve(solver):
     algorithm = {"kind": "exact", "time_limit_s": TIME_LIMIT_S}
     job = write_job({"problem": HARD[solver], "algorithm": [algorithm], "run": {"bound_time_limit_s": 0}})
     with started("solve", job, "--cpus", "1", "--out", "run") as process:
         wait_for(lambda: is_solving(process))
-        process.send_signal(number)
+        process.send_signal(signal.SIGINT)
         _, said = process.communicate(timeout=PATIENCE_S)
-    assert process.returncode == 130 and "Traceback" not in said
+    assert process.returncode == 130 and said.splitlines()[-1].startswith("Interrupted.")

@@ -1,6 +1,7 @@
 """The three energy services as mixed-integer cone programs, on SCIP."""
 
 import logging
+import signal
 import time
 from dataclasses import replace
 from importlib.util import find_spec
@@ -11,7 +12,6 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
 from dist_lem.contract.problem import Proof, ProofStatus, reaches
-from dist_lem.problems.interruptible import run_interruptibly
 from dist_lem.problems.vpp.case import (
     BATTERY,
     CAPACITY_BIDDING,
@@ -132,8 +132,10 @@ def _solve(model: Vpp, program: "ConeProgram", deadline: float, max_nodes: int =
     scip = program.scip
     time_left_s = min(max(deadline - time.perf_counter(), 0), NEARLY_INFINITE)
     scip.setParams({"limits/time": time_left_s, "limits/nodes": max_nodes})
-    scip.setParam("misc/catchctrlc", False)  # signals are Python's to handle
-    run_interruptibly(scip.optimizeNogil, stop=scip.interruptSolve)
+    scip.optimize()
+    if scip.getStatus() == "userinterrupt":  # SCIP catches Ctrl-C itself, so Python's handler has not seen it yet
+        signal.raise_signal(signal.SIGINT)
+        raise KeyboardInterrupt
 
     dual_bound = scip.getDualbound()
     bound = dual_bound if abs(dual_bound) < NEARLY_INFINITE else None
