@@ -11,7 +11,7 @@ from dist_lem.arrays import Array
 Subscript: TypeAlias = Array | None  # None is the colon, which takes a whole axis
 
 # The limit on a file's arithmetic. A step is one word of a statement that is carried out, or so many cells that are
-# worked out. A loop over the branches of a large case takes a tenth of the limit, which is some seconds and a gigabyte.
+# worked out. A loop over 9,000 branches takes a quarter of the limit, which is about 20 s, or a gigabyte.
 MAX_STEPS = 2_000_000
 CELLS_PER_STEP = 50
 
