@@ -11,8 +11,9 @@ import tomli_w
 
 HARD_PROBLEMS = {
     "HiGHS": {"kind": "demand-bidding", "case": {"customers": 3000, "slots": 24}},
-    "SCIP": {"kind": "vpp", "service": "demand-response", "case": {"prosumers": 150, "periods": 24}},
+    "SCIP": {"kind": "vpp", "service": "demand-response", "case": {"prosumers": 80, "periods": 24}},
 }
+PATIENCE_S = 30
 DELAYS_S = (4, 8, 16)  # from the command's start; the first falls in presolve
 
 
@@ -22,11 +23,15 @@ def seconds_to_stop(problem: dict[str, object], delay_s: float) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "job.toml").write_text(tomli_w.dumps(job))
         command = [sys.executable, "-m", "dist_lem", "solve", "job.toml", "--cpus", "1", "--out", "run"]
-        process = subprocess.Popen(command, cwd=scratch, stderr=subprocess.DEVNULL)
+        process = subprocess.Popen(command, cwd=scratch, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         time.sleep(delay_s)
         process.send_signal(signal.SIGINT)
         interrupted = time.perf_counter()
-        if process.wait() != 130:
+        try:
+            process.wait(PATIENCE_S)
+        finally:
+            process.kill()  # which does nothing to one that has ended
+        if process.returncode != 130:
             sys.exit(f"The command ended with the status {process.returncode}, and not as an interrupted one does.")
         return time.perf_counter() - interrupted
 
