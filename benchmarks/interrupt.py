@@ -11,7 +11,7 @@ import tomli_w
 
 HARD_PROBLEMS = {
     "HiGHS": {"kind": "demand-bidding", "case": {"customers": 3000, "slots": 24}},
-    "SCIP": {"kind": "vpp", "service": "demand-response", "case": {"prosumers": 80, "periods": 24}},
+    "SCIP": {"kind": "vpp", "service": "demand-response", "case": {"prosumers": 150, "periods": 24}},
 }
 PATIENCE_S = 30
 DELAYS_S = (4, 8, 16)  # from the command's start; the first falls in presolve

@@ -8,7 +8,7 @@ from support import started, wait_for, write_job
 
 HARD = {
     "highs": {"kind": "demand-bidding", "case": {"customers": 3000, "slots": 24}},
-    "scip": {"kind": "vpp", "service": "demand-response", "case": {"prosumers": 80, "periods": 24}},
+    "scip": {"kind": "vpp", "service": "demand-response", "case": {"prosumers": 150, "periods": 24}},
 }
 TIME_LIMIT_S = 600
 PATIENCE_S = 30  # far below the time limit, yet enough on a busy machine; benchmarks/interrupt.py has the true figure

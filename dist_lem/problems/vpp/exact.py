@@ -2,9 +2,11 @@
 
 import logging
 import signal
+import tempfile
 import time
 from dataclasses import replace
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -33,6 +35,8 @@ OPTIMAL_GAP = 1e-6  # the relative gap that counts as optimal
 FEASIBILITY_TOLERANCE = 1e-7  # a tenth of the violation that dist-lem counts as none
 SAFE_MARGIN = 10 * FEASIBILITY_TOLERANCE  # of the minimum trade
 MAX_EXCLUSIONS = 10  # of coalitions, one solve each. Many equal prosumers can make far more than are worth trying
+# For a large case Ipopt would order its matrices by METIS, which in PySCIPOpt's wheels corrupts the process's memory.
+IPOPT_OPTIONS = "mumps_pivot_order 2\n"  # approximate minimum fill
 NEEDS_SCIP = 'needs SCIP: pip install "dist-lem[scip]".'
 
 # Any other status of SCIP's counts as a time limit.
@@ -132,7 +136,12 @@ def _solve(model: Vpp, program: "ConeProgram", deadline: float, max_nodes: int =
     scip = program.scip
     time_left_s = min(max(deadline - time.perf_counter(), 0), NEARLY_INFINITE)
     scip.setParams({"limits/time": time_left_s, "limits/nodes": max_nodes})
-    scip.optimize()
+    with tempfile.TemporaryDirectory() as scratch:
+        options_file = Path(scratch, "ipopt.opt")
+        options_file.write_text(IPOPT_OPTIONS)
+        if "nlpi/ipopt/optfile" in scip.getParams():  # SCIP can be built without Ipopt
+            scip.setParam("nlpi/ipopt/optfile", str(options_file))
+        scip.optimize()
     if scip.getStatus() == "userinterrupt":  # SCIP catches Ctrl-C itself, so Python's handler has not seen it yet
         signal.raise_signal(signal.SIGINT)
         raise KeyboardInterrupt
