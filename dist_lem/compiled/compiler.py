@@ -51,7 +51,12 @@ def kernel(function: Function) -> Function:
 
     def compile_in_turn(signature: object) -> object:
         with _clock_stopped(), global_compiler_lock, _turn_at_the_cache(dispatcher):
-            return compile_now(signature)
+            try:
+                return compile_now(signature)
+            except (AttributeError, ImportError):
+                # numba's index names the types of all cached calls, and an upgrade may have renamed one of those.
+                dispatcher._cache.flush()
+                return compile_now(signature)
 
     dispatcher.compile = compile_in_turn
     return cast(Function, dispatcher)
