@@ -1,6 +1,7 @@
 """How kernels are compiled and cached. Every numba function of the package goes through here."""
 
 import hashlib
+import os
 import re
 import sys
 import tempfile
@@ -96,7 +97,7 @@ def _clock_stopped() -> Iterator[None]:
 @contextmanager
 def _turn_at_the_cache(dispatcher: Dispatcher) -> Iterator[None]:
     """Let one process of a machine compile at a time. The others then find the kernel in the cache."""
-    lock = _cache_lock()
+    lock = _cache_lock(os.getpid())
     if lock is None:
         yield
         return
@@ -130,8 +131,11 @@ def _digest(module: str) -> str:
 
 
 @cache
-def _cache_lock() -> FileLock | None:
-    """Return the lock of the cache folder, or None if the folder cannot be written."""
+def _cache_lock(process_id: int) -> FileLock | None:
+    """Return the lock of the cache folder, or None if the folder cannot be written.
+
+    Each process makes its own, since a child of `multiprocessing` cannot use the one that it inherits.
+    """
     folder = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("dist-lem"), "kernels")
     try:
         folder.mkdir(parents=True, exist_ok=True)
