@@ -17,6 +17,8 @@ from dist_lem.inputs.sources import Sources
 from dist_lem.job.file import load_job
 from dist_lem.job.instance import build_instance
 from dist_lem.job.plan import Plan
+from dist_lem.search.bound import Bound
+from dist_lem.search.trial import Trial
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "dist_lem"]
@@ -33,6 +35,12 @@ def model_of(**table):
 def recipe_of(job):
     plan = Plan(load_job(job, {}))
     return plan.instance(0).problem, plan.config(0).recipe
+
+
+def outcome_of(problem, algorithm, evaluations, replicate=0):
+    """Run one trial in this process, with no run folder."""
+    built, recipe = recipe_of({"problem": problem, "algorithm": algorithm, "budget": {"evaluations": evaluations}})
+    return Trial(recipe, replicate, Bound()).advance(built)
 
 
 def market_job(trials=2, evaluations=600, **algorithm):
@@ -68,7 +76,7 @@ def command(*arguments, **options):
     return subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=300, **options)
 
 
-def assert_same_run(first, second):
+def assert_same_run(first, second, tables=("trials", "history", "solutions", "migrations", "epochs")):
     """Equal in everything but the time taken, and with no row twice for a reader that knows nothing of twins."""
     first, second = dist_lem.open_run(first), dist_lem.open_run(second)
     assert len(first.trials) == first.planned_trials
@@ -76,10 +84,12 @@ def assert_same_run(first, second):
     pd.testing.assert_frame_equal(
         first.trials.drop(columns="seconds"), second.trials.drop(columns="seconds"), **exactly
     )
-    for name in ("trials", "history", "solutions", "migrations"):
+    for name in tables:
         if name != "trials":
             pd.testing.assert_frame_equal(getattr(first, name), getattr(second, name), **exactly)
         for run in (first, second):
+            if name == "epochs" and run.epochs.empty:
+                continue  # only a run with islands has that folder
             assert len(pd.read_parquet(run.path / name)) == len(getattr(run, name))
 
 

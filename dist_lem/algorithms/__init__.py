@@ -15,4 +15,5 @@ ALGORITHMS = {
     "mga": "dist_lem.algorithms.mga:ModifiedGa",
     "gradient-ga": "dist_lem.algorithms.gradient_ga:GradientGa",
     "l-shade": "dist_lem.algorithms.l_shade:LShade",
+    "cma-es": "dist_lem.algorithms.cma_es:CmaEs",
 }

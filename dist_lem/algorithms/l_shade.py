@@ -92,8 +92,8 @@ class LShade(PopulationAlgorithm):
         return max(size, LAST_SIZE)
 
     def __init__(self, setting: Setting, options: LShadeOptions) -> None:
-        size = options.population or LAST_SIZE
         genes = len(setting.lower)
+        size = options.population or self.suggested_population(None, genes, setting.evaluations)
         super().__init__(setting, size)
         self.params = LShadeParams(
             p=float(options.p),

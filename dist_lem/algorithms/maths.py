@@ -16,7 +16,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from dist_lem.arrays import Array
-from dist_lem.compiled import inline
+from dist_lem.compiled import inline, kernel
 
 # What an intrinsic gives numba: its signature, and the function that writes its LLVM code.
 _Intrinsic: TypeAlias = tuple[Signature, Callable[..., ir.Value]]
@@ -108,6 +108,19 @@ def log(x: float) -> float:
     rest = _same_bits(bits - (n << _MANTISSA_BITS))
     z = (rest - 1) / (rest + 1)
     return np.int32(n) * _LN_2 + 2 * z * _atanh_series(z * z)  # more processors vectorise int32 to float than int64
+
+
+def logarithms(values: Array) -> Array:
+    """Return `log` of each value, for use outside kernels."""
+    logs = np.array(values, float)
+    _take_logarithms(logs)
+    return logs
+
+
+@kernel
+def _take_logarithms(values: Array) -> None:
+    for k in range(values.size):
+        values[k] = log(values[k])
 
 
 @inline

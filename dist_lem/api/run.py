@@ -82,6 +82,11 @@ class Run:
         return self._details("migrations")
 
     @cached_property
+    def epochs(self) -> pd.DataFrame:
+        """Each island's `island_evaluations` and best `objective`, against the `evaluations` of its whole trial."""
+        return self._details("epochs")
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each configuration, with each problem's best first.
 

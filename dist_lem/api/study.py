@@ -5,11 +5,12 @@ import logging
 import sys
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dist_lem.api.preparation import Preparation
 from dist_lem.api.progress import Progress
@@ -27,6 +28,7 @@ from dist_lem.report.formats import counted
 from dist_lem.report.solution import write_solution
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.gaps import update_gaps
+from dist_lem.results.reading import read_table
 from dist_lem.results.resume import Stored
 from dist_lem.results.schema import Finished
 from dist_lem.results.writer import Writer
@@ -155,7 +157,10 @@ class Study:
                 f"{self.plan.job.title}, problem, sweep: solve takes one problem, and this job has "
                 f"{self.plan.problems.count:,}. Use `dist-lem sweep`, or pick one with --set."
             )
-        self.folder = RunFolder(_default_folder(self.plan) if out is None else local_path(out))
+        self.folder = _folder_of(self.plan, out)
+        self._fresh_plan = self.plan
+        if self.plan.old_default is not None:
+            self._keep_stored_default(self.plan.old_default, out)
 
     def stored_trials(self) -> int:
         """Return how many of the job's trials the folder holds."""
@@ -193,7 +198,22 @@ class Study:
                 _write_report(run)
         return run
 
+    def _keep_stored_default(self, old_default: str, out: str | PathLike[str] | None) -> None:
+        """Go on with the first release's default solver, if the job's folder holds trials of it."""
+        is_named_by_its_plan = out is None and not self.plan.job.name
+        folders = map(RunFolder, Path("outputs").glob("job-*")) if is_named_by_its_plan else [self.folder]
+        stored = {folder.path: _configs_solved_by(old_default, folder) for folder in folders}
+        if not any(stored.values()):
+            return
+        old_plan = Plan(replace(self.plan.job, has_old_default=True))
+        folder = _folder_of(old_plan, out)
+        config_ids = stored.get(folder.path)
+        if config_ids and (old_plan.find(config_ids) >= 0).any():
+            self.plan = old_plan
+            self.folder = folder
+
     def _move_old_run_aside(self) -> None:
+        self.plan = self._fresh_plan
         aside = self.folder.move_aside()
         if aside is not None:
             log.info(f"Moved the old run to {self.folder.path.parent / aside.name}.")
@@ -217,6 +237,25 @@ class Study:
         ran = progress.done - stored_count
         work = f"Ran {counted(ran, 'trial')}" if ran > 0 else "Sought the bounds again"
         log.info(f"{work} in {time.perf_counter() - started:.1f} s.")
+        if recorder.misled > 0:
+            log.warning(
+                f"In {counted(recorder.misled, 'trial')} the penalty was so small that infeasible points were the "
+                'fittest, so the result may be far from the optimum. Set constraints = "feasibility" in the '
+                '[[algorithm]] table, or use kind = "auto".'
+            )
+
+
+def _configs_solved_by(kind: str, folder: RunFolder) -> list[str]:
+    """Return the ids of a folder's configurations whose solver is of that kind. Damage is named later."""
+    try:
+        trials = read_table(folder, "trials", ["trial_id", "config_id", "algorithm_kind"])
+    except (InputError, KeyError, OSError):
+        return []
+    return pc.unique(trials.filter(pc.field("algorithm_kind") == kind)["config_id"]).to_pylist()
+
+
+def _folder_of(plan: Plan, out: str | PathLike[str] | None) -> RunFolder:
+    return RunFolder(_default_folder(plan) if out is None else local_path(out))
 
 
 def _default_folder(plan: Plan) -> Path:
@@ -245,11 +284,13 @@ class _Recorder:
     progress: Progress
     stored: int  # trials from before this run
     race: Race | None
+    misled: int = 0  # trials whose penalty was too small
 
     def finished(self, number: int, row: Finished) -> None:
         """Take a trial that has ended, with its number in the plan."""
         self.writer.add(row)
         self.progress.count(failed=row.outcome.error is not None)
+        self.misled += row.outcome.was_misled
         if self.race is not None:
             self.race.note(number, row.outcome)
 

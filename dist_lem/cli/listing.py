@@ -15,12 +15,15 @@ from dist_lem.job.registry import ALGORITHM_GROUP, PROBLEM_GROUP, SOLVERS
 from dist_lem.options import Options
 from dist_lem.problems import PROBLEMS
 from dist_lem.problems.kind import ProblemKind
+from dist_lem.search.auto.roster import AutoOptions
 from dist_lem.search.bound import ExactOptions
 from dist_lem.search.heuristic import HeuristicOptions
+from dist_lem.search.member import SearchOptions
 from dist_lem.search.migration import IslandsOptions
 
 SECTIONS = ("problems", "algorithms", "cases")
 _SOLVER_OPTIONS: dict[str, type[Options]] = {
+    "auto": AutoOptions,
     "exact": ExactOptions,
     "islands": IslandsOptions,
     "heuristic": HeuristicOptions,
@@ -77,6 +80,7 @@ def _show_kind(name: str) -> None:
             show_table("Cases", ["case", "what it is"], kind.cases.items())
     elif name in ALGORITHMS:
         _show_options(f"{name}: {_algorithm_summary(name)}", resolve_name(ALGORITHMS[name]).options_model)
+        _show_options("Every algorithm also takes these", SearchOptions)
     elif name in _SOLVER_OPTIONS:
         _show_options(f"{name}: {SOLVERS[name]}", _SOLVER_OPTIONS[name])
     elif name in SOLVERS:

@@ -10,7 +10,7 @@ from dist_lem.cli.tables import show_table
 from dist_lem.errors import printable
 from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, number, option_name, percent, statistic
 from dist_lem.report.migrations import migrants_by_island
-from dist_lem.report.solution import result_rows
+from dist_lem.report.solution import infeasibility_of, result_rows
 from dist_lem.report.summary import varying_problem_options, varying_solver_options
 
 # The terminal gets about a screenful, and the run's files have the rest.
@@ -86,6 +86,8 @@ def show_solution(run: Run) -> None:
         if len(table) > 0:
             _show_solution_table(name, table)
     show_table("result", ["figure", "value"], result_rows(run.solution), numeric={1})
+    if infeasibility := infeasibility_of(run.solution):
+        print(printable(infeasibility))
     _show_migrations(run)
     _show_time_limits(run)
     print(printable(f"The tables are in {run.path / 'solution'}"))

@@ -14,7 +14,7 @@ from dist_lem.search.archipelago import Archipelago
 from dist_lem.search.bound import Bound
 from dist_lem.search.island import Island
 from dist_lem.search.outcome import Outcome
-from dist_lem.search.trial import Recipe, Trial
+from dist_lem.search.trial import Recipe, Search, Trial
 
 MAX_HOLD_S = 0.75  # the longest that a finished trial waits, unstored, for the rest of its batch
 EPOCH_WORTH_ACTORS_S = 0.02  # of all islands together; a round of calls costs about 3 ms
@@ -121,13 +121,13 @@ def run_slice(problem: Problem, trial: Trial, limits: TimeLimits) -> Outcome | P
         return run_slice(problem, trial, replace(limits, slice_s=math.inf))
 
 
-def _has_slow_epochs(search: Island | Archipelago, seconds: float) -> bool:
+def _has_slow_epochs(search: Search, seconds: float) -> bool:
     if not isinstance(search, Archipelago) or len(search.islands) == 1:
         return False
     return seconds >= EPOCH_WORTH_ACTORS_S * search.epochs
 
 
-def _has_slow_populations(search: Island | Archipelago, seconds: float) -> bool:
+def _has_slow_populations(search: Search, seconds: float) -> bool:
     if isinstance(search, Island) and search.member.abilities.proposes:
         return False  # its time goes into its own work on the problem, which cannot be shared
     return seconds >= WORTH_FAN_OUT_S * search.generations

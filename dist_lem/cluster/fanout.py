@@ -2,7 +2,6 @@
 
 import platform
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import ray
@@ -12,7 +11,7 @@ from dist_lem.arrays import Array
 from dist_lem.cluster.batch import WORTH_FAN_OUT_S, FanOut
 from dist_lem.cluster.shipping import ProblemCache, is_loaded, load_problem
 from dist_lem.compiled import clock
-from dist_lem.contract.problem import CompiledEvaluation, Problem
+from dist_lem.contract.problem import CompiledEvaluation, Problem, Scores
 from dist_lem.errors import InputError
 from dist_lem.results.build import build_id
 
@@ -35,13 +34,6 @@ def problem_for_call(
     return FannedOutProblem(instance_id, pickled_problem, fan_out, on_actor)
 
 
-class Scores(NamedTuple):
-    """The evaluation of one part of a population."""
-
-    objective: Array
-    violation: Array
-
-
 class ProblemNotLoaded:
     """A helper's reply when it needs the pickled problem. Sending that with every call would double a call's cost."""
 
@@ -58,8 +50,7 @@ def _score(instance_id: str, pickled_problem: Array | None, x: Array) -> Scores 
     if pickled_problem is None and not is_loaded(instance_id):
         return ProblemNotLoaded()
     problem = load_problem(instance_id, pickled_problem)
-    objective, violation = problem.evaluate(x.copy())  # Ray's own array is read-only
-    return Scores(objective, violation)
+    return problem.scores(x.copy())  # Ray's own array is read-only
 
 
 @dataclass
@@ -91,6 +82,18 @@ _timings = ProblemCache[_Timings]()
 _helpers = ProblemCache[_Helpers]()
 
 
+def _joined(parts: list[Scores]) -> Scores:
+    """Return the scores of a whole population from those of its parts."""
+    objective = np.concatenate([part.objective for part in parts])
+    violation = np.concatenate([part.violation for part in parts])
+    matrices = [part.constraints for part in parts if part.constraints is not None]
+    if not matrices:
+        return Scores(objective, violation)
+    if len(matrices) < len(parts) or len({matrix.shape[1] for matrix in matrices}) > 1:
+        raise InputError("the number of constraints changed between two calls of evaluate. Return all for every point.")
+    return Scores(objective, violation, np.concatenate(matrices))
+
+
 class FannedOutProblem(Problem):
     """The problem, with `evaluate` shared between this process and helper tasks.
 
@@ -119,7 +122,12 @@ class FannedOutProblem(Problem):
         return super().compiled() if self._is_too_quick else None
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        """Return the objective and the violation of each row of x, with the help of other processes if that pays."""
+        """Return the objective and the violation of each row of x."""
+        scores = self.scores(x)
+        return scores.objective, scores.violation
+
+    def scores(self, x: Array) -> Scores:
+        """Evaluate each row of x, with the help of other processes if that pays."""
         started = clock()
         self._timings.pause_left -= 1
         own_part, *other_parts = np.array_split(x, self._width_for(len(x)))
@@ -132,9 +140,7 @@ class FannedOutProblem(Problem):
         self._is_too_quick = not self._is_worth_sharing(len(x))
         if other_parts:
             self._timings.note_fan_out(len(x), clock() - started)
-        objective = np.concatenate([part.objective for part in scores])
-        violation = np.concatenate([part.violation for part in scores])
-        return objective, violation
+        return _joined(scores)
 
     def _width_for(self, candidates: int) -> int:
         """Return how many processes are to share that many candidates."""
@@ -166,13 +172,9 @@ class FannedOutProblem(Problem):
 
     def _score_and_time(self, x: Array) -> Scores:
         started = clock()
-        scores = self._score_here(x)
+        scores = self._local.scores(x)
         self._timings.candidate_s = (clock() - started) / len(x)
         return scores
-
-    def _score_here(self, x: Array) -> Scores:
-        objective, violation = self._local.evaluate(x)
-        return Scores(objective, violation)
 
     def _fetch(self, call: ray.ObjectRef, x: Array) -> Scores:
         """Return the scores of x, which that call was to find."""
@@ -182,5 +184,5 @@ class FannedOutProblem(Problem):
                 reply = ray.get(self._score_task.remote(self._instance_id, self._helpers.pickled_problem, x))
         except ray.exceptions.RayError:
             # The helper was lost, or the problem raised an exception, which it will now raise here.
-            return self._score_here(x)
+            return self._local.scores(x)
         return reply

@@ -13,7 +13,17 @@ from dist_lem.arrays import Array
 from dist_lem.compiled import shared
 
 FEASIBLE_VIOLATION = 1e-6  # well above the rounding of sums, and well below what a meter shows
+NEGLIGIBLE_VIOLATION = 1e-10  # a change this small is the rounding of sums
 TIED_DIGITS = 10  # objectives that agree to this many digits differ by rounding alone
+
+# Under the feasibility rules, a violation that counts as none still costs this many times its share of the objective.
+# A search then ends on a constraint, and not as far beyond it as FEASIBLE_VIOLATION would let it.
+SLIGHT_VIOLATION_PRICE = 100.0
+INFEASIBLE_FITNESS = 1e200  # for each unit of violation; no objective comes near that
+MOST_VIOLATION = 1e100  # so that the product stays finite
+
+SETTLED_SHARE = 1e-14  # of a fitness; closer values differ by rounding alone
+HOPELESS_SHARE = 1e-2  # of the way to a fitness that is known already; a search with smaller gains will not get there
 
 
 class Standing(NamedTuple):
@@ -41,6 +51,26 @@ def is_better(one: Standing, other: Standing) -> bool:
     if one.excess != other.excess:
         return one.excess < other.excess
     return one.cost < other.cost
+
+
+@shared
+def cost_by_rules(objective: float, violation: float) -> float:
+    """Return a candidate's cost under the feasibility rules, which does not depend on the objective's scale."""
+    return objective + SLIGHT_VIOLATION_PRICE * abs(objective) * min(violation, FEASIBLE_VIOLATION)
+
+
+@shared
+def fitness_of(standing: Standing) -> float:
+    """Return one number that orders standings as `is_better` does, for algorithms that know only fitness."""
+    if standing.excess == 0:
+        return standing.cost
+    return INFEASIBLE_FITNESS * min(standing.excess, MOST_VIOLATION)
+
+
+@shared
+def has_settled(best: float, worse: float, fitness_to_beat: float) -> bool:
+    """Say whether two fitnesses of one search are so close that going on is of no use."""
+    return worse - best <= max(SETTLED_SHARE * abs(best), HOPELESS_SHARE * (best - fitness_to_beat))
 
 
 def excesses_of(violations: Array) -> Array:

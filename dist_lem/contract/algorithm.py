@@ -7,7 +7,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled.calls import Call
-from dist_lem.contract.problem import Problem
+from dist_lem.contract.problem import Problem, Scores
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,9 @@ class Setting:
     generations: int | None
     start: Array | None = None  # (points, genes) to put in the first population
     use_rate: float | None = None  # the share of what is offered that the problem needs, if it has one
+    # These matter only to a search with restarts, each of whose runs gets a setting of its own.
+    restart: int = 0  # how many runs went before
+    fitness_to_beat: float = np.inf  # of the best point that is known
 
     def generations_for(self, population: int) -> int:
         """Return how many generations of that size the run has, counting a last one that is cut short."""
@@ -42,6 +45,8 @@ class AlgorithmAbilities:
     proposes: bool = False  # it is a `Proposer`, and is never asked
     trades_migrants: bool = False  # it is a `MigrantTrader`
     uses_gradients: bool = False  # its numbers depend on whether the problem has gradients
+    sees_scores: bool = False  # it is a `ScoreReader`
+    ends_its_runs: bool = False  # it gives no more candidates once it has converged or stalled
 
 
 class Algorithm(Protocol):
@@ -75,6 +80,15 @@ class Proposer(Protocol):
 
     def tell(self, fitness: Array) -> None:
         """Take their fitness."""
+
+
+class ScoreReader(Protocol):
+    """An algorithm that weighs objective and constraints itself."""
+
+    scores: Scores  # only if it is compiled: the arrays into which the compiled loop writes, in place of `observe`
+
+    def observe(self, scores: Scores) -> None:
+        """Take the candidates' scores, just before `tell` gets their fitness."""
 
 
 class MigrantTrader(Protocol):

@@ -14,7 +14,7 @@ class Series:
     name: str
     x: ArrayLike
     y: ArrayLike
-    style: Literal["line", "marked", "step", "stack", "bar", "points", "reference"] = "line"
+    style: Literal["line", "marked", "step", "stack", "layer", "bar", "points", "reference"] = "line"
     band: tuple[ArrayLike, ArrayLike] | None = None  # its lower and upper edge
 
 

@@ -36,6 +36,7 @@ class Advice:
     algorithm: Mapping[str, Any]  # an [[algorithm]] table, which `recommended` stands for
     evaluations: int
     population: int | None = None
+    old_default: str | None = None  # the kind of algorithm that the first release advised, if that was another
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,20 @@ class Proof:
 def reaches(objective: float, bound: float) -> bool:
     """Say whether an objective and a bound are so near that they differ by a solver's tolerances alone."""
     return math.isclose(objective, bound, rel_tol=OPTIMAL_GAP, abs_tol=OPTIMAL_DIFFERENCE)
+
+
+class Scores(NamedTuple):
+    """All that one evaluation says about some candidates."""
+
+    objective: Array  # (candidates,)
+    violation: Array  # (candidates,)
+    # (candidates, constraints), if the problem tells them apart. Each is met at 0 or below, so an equality is two.
+    constraints: Array | None = None
+
+    def at(self, rows: slice) -> "Scores":
+        """Return the scores of those candidates."""
+        constraints = None if self.constraints is None else self.constraints[rows]
+        return Scores(self.objective[rows], self.violation[rows], constraints)
 
 
 class Model(Protocol):
@@ -128,6 +143,8 @@ class Abilities(Generic[M]):
     charts: Callable[[M, Tables], list[Chart]] | None = None
     # A check of those metrics and tables that shares no code with the kernels.
     audit: Callable[[M, Metrics, Tables], Audit] | None = None
+    # The constraints that the point breaks, in words, the worst first. Without it they are taken from the audit.
+    broken: Callable[[M, Array], list[str]] | None = None
 
     # --- Solving and proving, within a time limit in seconds ---
     # The best point that an exact solver finds, and its bound.
@@ -142,6 +159,8 @@ class Abilities(Generic[M]):
     heuristic: Callable[[M, np.random.Generator], Heuristic[M]] | None = None
 
     # --- Helping a search ---
+    # `evaluate`, with each constraint's own value besides.
+    scores: Callable[[M, Array], Scores] | None = None
     gradients: Gradients[M] | None = None
     # The model's kernel, or None if this case must be scored through Python.
     compiled: Callable[[M], CompiledEvaluation | None] | None = None
@@ -169,6 +188,17 @@ class Problem(Generic[M]):
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """Return the objective and the violation of each row of x."""
         return self.model.evaluate(x)
+
+    @property
+    def tells_constraints_apart(self) -> bool:
+        """Whether `scores` gives the value of each constraint that there is."""
+        return self.abilities.scores is not None
+
+    def scores(self, x: Array) -> Scores:
+        """Evaluate each row of x, with its constraints' values if the problem has those."""
+        if self.abilities.scores is None:
+            return Scores(*self.evaluate(x))
+        return self.abilities.scores(self.model, x)
 
     def metrics(self, x: Array) -> Metrics:
         """Return the problem's own figures for one point."""
@@ -199,6 +229,12 @@ class Problem(Generic[M]):
         """Check one point's metrics and tables. It needs `has_audit`."""
         assert self.abilities.audit
         return self.abilities.audit(self.model, metrics, tables)
+
+    def broken(self, x: Array, metrics: Metrics, tables: Tables) -> list[str]:
+        """Name the constraints that one point breaks, as far as the problem can tell them apart."""
+        if self.abilities.broken is not None:
+            return self.abilities.broken(self.model, x)
+        return self.audit(metrics, tables).broken if self.has_audit else []
 
     @property
     def exact_obstacle(self) -> str | None:

@@ -6,10 +6,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dist_lem.algorithms import ALGORITHMS
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, at, shown
 from dist_lem.job.file import MAX_TRIALS, Job, storable
@@ -95,6 +97,7 @@ class Plan:
         self.reads_input = np.zeros(self.problems.count, bool)  # of each problem, as `Instance` has it
         self.objective_name = "Objective"  # unless all problems agree on another
         self.column_types: dict[str, set[type]] = defaultdict(set)
+        self.old_default: str | None = None  # what `recommended` once meant, if the job leaves a solver to it
         self._exact_limits_s: set[float] = set()
         self._label_in_id: set[int] = set()
         self._survey()
@@ -126,7 +129,7 @@ class Plan:
         with at(f"{self.job.title}, algorithm {algorithm_number + 1}"):
             table = dict(self.algorithms[algorithm_number][variant_number])
             given_label = table.pop("label", None)
-            solver = resolve_solver(table, instance, budget, self.job.sources)
+            solver = resolve_solver(self._with_default(table, instance), instance, budget, self.job.sources)
             label = _checked_label(given_label, table["kind"], solver)
         if isinstance(solver.method, ExactOptions):
             budget = Budget()  # it has no use for one, so a swept budget does not repeat it
@@ -155,6 +158,20 @@ class Plan:
     def instance_of(self, configs: Array) -> Array:
         """Return the number of each configuration's problem."""
         return configs // self._per_instance
+
+    def _with_default(self, table: dict[str, Any], instance: Instance) -> dict[str, Any]:
+        """Return an [[algorithm]] table, with the old default in place of `recommended` where it must stay.
+
+        That is so for the job of a run that was stored with it, and for a table that gives one of its options.
+        """
+        old_default = instance.problem.advice.old_default
+        if old_default is None or table.get("kind") != "recommended":
+            return table
+        self.old_default = old_default
+        old_options = resolve_name(ALGORITHMS[old_default]).options_model.model_fields
+        if self.job.has_old_default or not table.keys().isdisjoint(old_options):
+            return table | {"kind": old_default}
+        return table
 
     def _variants(self, place: str, table: dict[str, Any]) -> Variants:
         with at(f"{self.job.title}, {place}"):

@@ -20,6 +20,7 @@ ALGORITHM_GROUP = "dist_lem.algorithms"
 
 # The kinds of an [[algorithm]] table that are no single algorithm.
 SOLVERS = {
+    "auto": "Islands of unlike searches that need no tuning; the default for your own problem",
     "islands": "Several algorithms side by side, trading their best",
     "exact": "The problem's exact solver; runs once per problem",
     "heuristic": "The problem's own method, which starts from its relaxation",

@@ -14,10 +14,11 @@ from dist_lem.job.registry import SOLVERS, find_algorithm
 from dist_lem.job.warm_start import starting_point
 from dist_lem.options import validate
 from dist_lem.search.archipelago import Islands
+from dist_lem.search.auto.roster import Auto, AutoOptions, auto_for
 from dist_lem.search.bound import ExactOptions
 from dist_lem.search.budget import Budget
 from dist_lem.search.heuristic import HeuristicOptions, HeuristicSearch
-from dist_lem.search.island import Member
+from dist_lem.search.member import Member, SearchOptions
 from dist_lem.search.migration import IslandsOptions
 
 if TYPE_CHECKING:
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
 MAX_POPULATION_GENES = 500_000_000  # 4 GB for each copy of a population
 UNKNOWN_POPULATION = 50  # a plug-in's weight in the islands' budget, if it has no option of that name
 
-Method = TypeVar("Method", bound=Member | Islands | ExactOptions, covariant=True)
+Method = TypeVar("Method", bound=Member | Islands | Auto | ExactOptions, covariant=True)
+Startable = TypeVar("Startable", Member, Auto)
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,14 @@ def resolve_solver(table: dict[str, Any], instance: Instance, budget: Budget, so
         return _exact(options, problem)
     if kind == "heuristic":
         return _heuristic(options, problem)
+    if kind == "auto":
+        return _auto(options, instance, budget, sources)
 
     solver: Solver
     if kind == "islands":
         solver = _islands(options, instance, budget, sources)
     else:
-        solver = _algorithm(table, instance, budget.evaluations, sources)
+        solver = _algorithm(table, instance, budget.evaluations, sources, is_alone=True)
     _check_population(solver.population, problem, budget)
     return solver
 
@@ -71,8 +75,20 @@ def _heuristic(table: dict[str, Any], problem: Problem) -> Solver[Member]:
     if not problem.has_heuristic:
         raise InputError('this problem has no method of its own. Use kind = "recommended".')
     options = validate(HeuristicOptions, table)
-    member = Member(HeuristicSearch, options, population=1, abilities=HeuristicSearch.abilities)
+    member = Member("heuristic", HeuristicSearch, options, population=1, abilities=HeuristicSearch.abilities)
     return Solver(member, ["heuristic", chosen(options)], {"kind": "heuristic", **options.model_dump()})
+
+
+def _auto(table: dict[str, Any], instance: Instance, budget: Budget, sources: Sources) -> Solver[Auto]:
+    warm_start = table.pop("warm_start", None)
+    options = validate(AutoOptions, table)
+    auto = auto_for(instance.problem, options, budget)
+    solver = Solver(
+        method=auto,
+        identity=["auto", Auto.revision, chosen(options)],
+        options={"kind": "auto", **options.model_dump(), "members": list(auto.members)},
+    )
+    return _with_warm_start(solver, warm_start, instance, sources)
 
 
 def _check_population(population: int, problem: Problem, budget: Budget) -> None:
@@ -89,12 +105,15 @@ def _check_population(population: int, problem: Problem, budget: Budget) -> None
         )
 
 
-def _algorithm(table: dict[str, Any], instance: Instance, evaluations: int | None, sources: Sources) -> Solver[Member]:
+def _algorithm(
+    table: dict[str, Any], instance: Instance, evaluations: int | None, sources: Sources, is_alone: bool
+) -> Solver[Member]:
     """Return a single algorithm, built in or the user's, which may also be one island."""
     options = dict(table)
     kind = options.pop("kind", None)
     warm_start = options.pop("warm_start", None)
     algorithm = find_algorithm(kind, sources)
+    search_options = _take_search_options(options, algorithm)
     if isinstance(algorithm, Plugin):
         solver = _plugin(algorithm, options, sources)
     else:
@@ -103,9 +122,48 @@ def _algorithm(table: dict[str, Any], instance: Instance, evaluations: int | Non
             raise InputError('start = "given" needs a point. Add warm_start = "outputs/an-earlier-run".')
     if instance.is_plugin:
         solver = replace(solver, identity=[*solver.identity, *_help_taken(solver.method, instance.problem)])
+    solver = _with_search_options(solver, search_options, instance, is_alone)
+    return _with_warm_start(solver, warm_start, instance, sources)
+
+
+def _take_search_options(table: dict[str, Any], algorithm: "type[PopulationAlgorithm] | Plugin") -> SearchOptions:
+    """Remove the keys that every algorithm takes from its table. A plug-in keeps those that its constructor takes."""
+    keys = [key for key in SearchOptions.model_fields if key in table]
+    if isinstance(algorithm, Plugin):
+        keys = [key for key in keys if not algorithm.takes(key)]
+    return validate(SearchOptions, {key: table.pop(key) for key in keys})
+
+
+def _with_search_options(
+    solver: Solver[Member], given: SearchOptions, instance: Instance, is_alone: bool
+) -> Solver[Member]:
+    """Return the solver with its restarts and its rule for constraints.
+
+    An algorithm that ends its own runs has restarts by default, and the feasibility rules too, unless it must agree
+    with other islands. Any algorithm follows those rules if a user's problem gives each constraint's own value.
+    """
+    ends_its_runs = solver.method.abilities.ends_its_runs
+    restarts = ends_its_runs if given.restarts is None else given.restarts
+    by_rules: bool | None = False
+    if given.constraints is not None:
+        by_rules = given.constraints == "feasibility"
+    elif ends_its_runs and is_alone:
+        by_rules = True
+    elif instance.is_plugin:
+        by_rules = None
+    return Solver(
+        method=replace(solver.method, by_rules=by_rules, restarts=restarts),
+        identity=[*solver.identity, chosen(given)] if chosen(given) else solver.identity,
+        options=solver.options | given.model_dump(exclude_none=True),
+        population=solver.population,
+    )
+
+
+def _with_warm_start(
+    solver: Solver[Startable], warm_start: object, instance: Instance, sources: Sources
+) -> Solver[Startable]:
     if warm_start is None:
         return solver
-
     with at("warm_start"):
         start = starting_point(warm_start, instance, sources)
     return Solver(
@@ -126,7 +184,7 @@ def _built_in(
     all_options = options.model_dump()
     population = all_options["population"]
     return Solver(
-        method=Member(algorithm, options, population, algorithm.abilities),
+        method=Member(kind, algorithm, options, population, algorithm.abilities),
         identity=[kind, algorithm.revision, chosen(options)],
         options={"kind": kind, **all_options},
         population=population,
@@ -139,7 +197,9 @@ def _plugin(plugin: Plugin, table: dict[str, Any], sources: Sources) -> Solver[M
     if type(population) is not int or population < 1:
         population = 0
     return Solver(
-        method=Member(PluginAlgorithm, call, population or UNKNOWN_POPULATION, algorithm_abilities(plugin)),
+        method=Member(
+            plugin.name, PluginAlgorithm, call, population or UNKNOWN_POPULATION, algorithm_abilities(plugin)
+        ),
         identity=[call.identity],
         options={"kind": plugin.name, **call.options},
         population=population,
@@ -160,9 +220,8 @@ def _help_taken(member: Member, problem: Problem) -> list[str]:
 
 
 def _islands(table: dict[str, Any], instance: Instance, budget: Budget, sources: Sources) -> Solver[Islands]:
-    for_every_member = {}
-    if "warm_start" in table:
-        for_every_member["warm_start"] = table.pop("warm_start")
+    shared_keys = ("warm_start", *SearchOptions.model_fields)
+    for_every_member = {key: table.pop(key) for key in shared_keys if key in table}
     rule = validate(IslandsOptions, table)
     count = rule.count or len(rule.members)
     evaluations_each = budget.evaluations // count if budget.evaluations else None
@@ -172,11 +231,12 @@ def _islands(table: dict[str, Any], instance: Instance, budget: Budget, sources:
         with at(f"member {number}"):
             if isinstance(entry.get("kind"), str) and entry["kind"] in SOLVERS:
                 raise InputError(f'{shown(entry["kind"])} cannot be an island. Name an algorithm, such as "de".')
-            solver = _algorithm(for_every_member | entry, instance, evaluations_each, sources)
+            solver = _algorithm(for_every_member | entry, instance, evaluations_each, sources, is_alone=count == 1)
             _check_migrants(rule, solver)
         solvers.append(solver)
 
     members = tuple(solvers[place % len(solvers)].method for place in range(count))  # dealt out in turn
+    _check_one_measure(members, rule)
     rule = rule.model_copy(update={"count": count, "members": []})
     member_options = [solver.options for solver in solvers]
     return Solver(
@@ -185,6 +245,14 @@ def _islands(table: dict[str, Any], instance: Instance, budget: Budget, sources:
         options={"kind": "islands", **rule.model_dump(), "members": member_options, **for_every_member},
         population=sum(member.population for member in members),
     )
+
+
+def _check_one_measure(members: tuple[Member, ...], rule: IslandsOptions) -> None:
+    if rule.topology != "none" and len({member.by_rules for member in members}) > 1:
+        raise InputError(
+            "the members treat constraints in different ways, so a migrant's fitness would mean nothing to its hosts. "
+            'Set constraints = "feasibility" or "penalty" once, for all islands.'
+        )
 
 
 def _check_migrants(rule: IslandsOptions, solver: Solver[Member]) -> None:

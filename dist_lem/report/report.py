@@ -12,10 +12,11 @@ from dist_lem.errors import printable
 from dist_lem.report.answer import answer, caveats
 from dist_lem.report.comparisons import MOST_PROBLEMS_TESTED, Ranking, friedman_ranking, paired_tests
 from dist_lem.report.formats import file_stem
+from dist_lem.report.island_charts import island_charts
 from dist_lem.report.migrations import migrants_by_island, migration_charts
 from dist_lem.report.option_charts import option_charts
 from dist_lem.report.sheets import MOST_ROWS, Sheet
-from dist_lem.report.solution import ShownSolution, result_rows
+from dist_lem.report.solution import ShownSolution, infeasibility_of, result_rows
 from dist_lem.report.standings import Standings
 from dist_lem.report.trial_charts import trial_charts
 
@@ -64,6 +65,7 @@ class Report:
         """The charts in the page's order, each under a name of its own."""
         study_charts = option_charts(self.standings) + trial_charts(self.standings)
         study_charts = _with_fixed_colours(study_charts, self.standings)
+        study_charts += island_charts(self.standings)
         study_charts += migration_charts(self.migrants)
 
         solution_charts = []
@@ -192,7 +194,7 @@ def _failures_sheet(standings: Standings) -> Sheet:
 def _solution_sheets(shown: ShownSolution) -> list[Sheet]:
     """Return a solution's result, and then each of its tables."""
     result = pd.DataFrame(result_rows(shown.solution), columns=["figure", "value"])
-    sheets = [Sheet("solution", shown.title, result)]
+    sheets = [Sheet("solution", shown.title, result, note=printable(infeasibility_of(shown.solution) or ""))]
     for name, table in shown.solution.tables.items():
         sheets.append(Sheet(f"solution-{file_stem(name)}", f"{shown.title}: {name}", table, most_rows=SOLUTION_ROWS))
     return sheets

@@ -24,6 +24,8 @@ from dist_lem.results.scores import Scores
 from dist_lem.search.bound import outcome_at
 from dist_lem.search.outcome import Outcome
 
+MOST_BROKEN_NAMED = 5  # enough to see which kind of limit is at fault
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -38,6 +40,7 @@ class Solution:
         metrics: The problem's own figures for the point, by name.
         tables: The point as DataFrames, by name, such as a market's "schedule" and "prices".
         trial_id: The trial that found the point. None if doing nothing is better than what any trial found.
+        broken: The constraints that an infeasible point breaks, in words, as far as the problem tells them apart.
 
     Example:
         >>> import dist_lem
@@ -55,6 +58,7 @@ class Solution:
     metrics: Metrics
     tables: dict[str, pd.DataFrame]
     trial_id: str | None = None
+    broken: tuple[str, ...] = ()
 
     def to_json(self) -> str:
         """Return the solution as `dist-lem solve --json` prints it. A table is a list of rows, and NaN is null.
@@ -109,15 +113,18 @@ def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: 
             trial_id = None
 
     best.bound = bound
+    metrics = problem.metrics(x)
+    tables = problem.tables(x)
     return Solution(
         objective=best.objective,
         violation=best.violation,
         feasible=best.feasible,
         bound=bound,
         gap=best.gap,
-        metrics=problem.metrics(x),
-        tables=problem.tables(x),
+        metrics=metrics,
+        tables=tables,
         trial_id=trial_id,
+        broken=() if best.feasible else tuple(problem.broken(x, metrics, tables)),
     )
 
 
@@ -168,6 +175,18 @@ def result_rows(solution: Solution) -> list[tuple[str, str]]:
     ]
     metrics = [(name, cell(value)) for name, value in solution.metrics.items()]
     return result + metrics
+
+
+def infeasibility_of(solution: Solution) -> str | None:
+    """Return the sentences that say that a solution is infeasible and what it breaks, or None if it is not."""
+    if solution.feasible or solution.objective is None:
+        return None
+    if not solution.broken:
+        return f"No feasible point was found. The nearest one has a violation of {number(solution.violation)}."
+    named = "; ".join(solution.broken[:MOST_BROKEN_NAMED])
+    others = len(solution.broken) - MOST_BROKEN_NAMED
+    rest = f"; and {others:,} more" if others > 0 else ""
+    return f"No feasible point was found. The nearest one breaks these limits: {named}{rest}."
 
 
 def write_solution(solution: Solution, folder: Path) -> None:

@@ -84,9 +84,10 @@ def _complete_trials(folder: RunFolder, damaged_files: list[Path]) -> set[str]:
     with_point = _trials_in(folder, "trials", damaged_files, where=pc.field("objective").is_valid())
     incomplete = with_point - _trials_in(folder, "solutions", damaged_files)
     incomplete |= with_point - _trials_in(folder, "history", damaged_files)
-    if any(file.parent.name == "migrations" for file in damaged_files):  # otherwise a trial without rows had no migrant
-        with_islands = _trials_in(folder, "trials", damaged_files, where=pc.field("algorithm_kind") == "islands")
-        incomplete |= with_islands - _trials_in(folder, "migrations", damaged_files)
+    for name, kinds in {"migrations": ["islands"], "epochs": ["islands", "auto"]}.items():
+        if any(file.parent.name == name for file in damaged_files):  # otherwise a trial without rows never had any
+            with_islands = _trials_in(folder, "trials", damaged_files, where=pc.field("algorithm_kind").isin(kinds))
+            incomplete |= with_islands - _trials_in(folder, name, damaged_files)
     return _trials_in(folder, "trials", damaged_files) - incomplete
 
 

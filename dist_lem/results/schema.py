@@ -10,6 +10,7 @@ import pyarrow as pa
 from dist_lem.arrays import Array
 from dist_lem.job.identity import DIGITS
 from dist_lem.job.plan import Config
+from dist_lem.search.epoch_log import EpochRows
 from dist_lem.search.outcome import Outcome
 
 # The columns that are attributes of an Outcome.
@@ -43,6 +44,16 @@ DETAILS = {
             "target": pa.int64(),
             "fitness": pa.float64(),
             "accepted": pa.bool_(),
+        }
+    ),
+    "epochs": pa.schema(
+        {
+            **_KEY,
+            "evaluations": pa.int64(),
+            "island": pa.int64(),
+            "member": pa.string(),
+            "island_evaluations": pa.int64(),
+            "objective": pa.float64(),
         }
     ),
 }
@@ -158,7 +169,18 @@ def detail_tables(rows: Sequence[Finished]) -> dict[str, pa.Table]:
         if present:
             columns = _one_row_each(present) if name == "solutions" else _many_rows_each(present)
             tables[name] = pa.table(columns, DETAILS[name].names).cast(DETAILS[name])
+    epochs = {row.trial_id: row.outcome.epochs for row in rows if row.outcome.epochs is not None}
+    if epochs:
+        tables["epochs"] = _epochs_table(epochs)
     return tables
+
+
+def _epochs_table(rows_by_trial: dict[str, EpochRows]) -> pa.Table:
+    """Return the rows of all trials' islands, after a column that says whose each row is."""
+    ids = np.repeat(list(rows_by_trial), [len(rows.island) for rows in rows_by_trial.values()])
+    columns = [np.concatenate(parts) for parts in zip(*rows_by_trial.values(), strict=True)]
+    arrays = [pa.array(values, from_pandas=True) for values in (ids, *columns)]  # NaN becomes null
+    return pa.table(arrays, ["trial_id", *EpochRows._fields]).cast(DETAILS["epochs"])
 
 
 def _one_row_each(vectors: dict[str, Array]) -> list[pa.Array]:

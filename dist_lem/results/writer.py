@@ -18,7 +18,7 @@ from dist_lem.results.schema import (
 
 FLUSH_S = 0.75  # a kill loses the trials of this long; a shorter time makes more small parts
 MAX_WAITING_BYTES = 32 * 2**20  # past this the driver waits for the disk
-ROW_BYTES = 4000  # about what a trial takes in memory besides its point and its migrations
+ROW_BYTES = 4000  # about what a trial takes in memory besides its point and its islands' logs
 PARTS_BEFORE_COMPACTION = 128  # many small parts are slow to read
 
 
@@ -54,7 +54,7 @@ class Writer:
         """Queue a trial. This waits only if the disk has fallen far behind."""
         with self._changed:
             self._waiting.append(row)
-            arrays = (row.outcome.x, row.outcome.migrations)
+            arrays = (row.outcome.x, row.outcome.migrations, *(row.outcome.epochs or ()))
             self._waiting_bytes += ROW_BYTES + sum(array.nbytes for array in arrays if array is not None)
             if self._waiting_bytes > MAX_WAITING_BYTES:
                 self._changed.notify_all()

@@ -15,14 +15,13 @@ from dist_lem.compiled import clock
 from dist_lem.contract.problem import Problem
 from dist_lem.search.budget import BUDGET_SPENT, STAGNATED, TARGET_REACHED, Budget
 from dist_lem.search.epoch import EpochReport, EpochRequest, MigratingIsland
-from dist_lem.search.island import Member
+from dist_lem.search.epoch_log import EpochLog
+from dist_lem.search.member import Member
 from dist_lem.search.migration import IslandsOptions, route
 from dist_lem.search.migration_log import MigrationLog
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.record import merged_outcome
 from dist_lem.search.seeds import Seeds
-
-MAX_EPOCH_COUNTS = 2000  # kept for merging the islands' curves; past that, every other one is dropped to save memory
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class Archipelago:
         # What is left of this epoch, by island.
         self.requests = {number: EpochRequest(self._epoch_end) for number in range(len(self.islands))}
         self._reports: dict[int, EpochReport] = {}  # each island's latest
-        self._epoch_counts = [[0] * len(self.islands)]  # each island's evaluations, at the start and at epochs' ends
+        self._epoch_log = EpochLog([member.kind for member in model.members])
         self._topology_rng = np.random.default_rng(seeds.for_topology())
         self._log = MigrationLog()
 
@@ -109,10 +108,11 @@ class Archipelago:
         """Return the best that any island has found, with their joint history and the log of migrants."""
         started = sorted(self._reports)  # a time limit can end the trial before every island has had a turn
         records = [self._living_island(number).record for number in started]
-        epoch_counts = np.array(self._epoch_counts)[:, started]
+        epoch_counts = self._epoch_log.counts[:, started]
         final_counts = [record.evaluations for record in records]
         outcome = merged_outcome(records, np.vstack([epoch_counts, final_counts]), stop_reason)
         outcome.migrations = self._log.table()
+        outcome.epochs = self._epoch_log.rows()
         return outcome
 
     def _living_island(self, number: int) -> MigratingIsland:
@@ -125,16 +125,11 @@ class Archipelago:
     def _end_epoch(self) -> None:
         reports = [self._reports[number] for number in range(len(self.islands))]
         self.epochs += 1
-        self._note_counts(reports)
+        self._epoch_log.note([report.evaluations for report in reports], [report.standing for report in reports])
         self._note_gain(reports)
         self.stop_reason = self._reason_to_stop(reports)
         if self.stop_reason is None:
             self._start_epoch(reports)
-
-    def _note_counts(self, reports: list[EpochReport]) -> None:
-        if len(self._epoch_counts) == MAX_EPOCH_COUNTS:
-            del self._epoch_counts[1::2]
-        self._epoch_counts.append([report.evaluations for report in reports])
 
     def _note_gain(self, reports: list[EpochReport]) -> None:
         """Note whether this epoch improved the best point of all islands, or their least fitness."""

@@ -13,9 +13,10 @@ from numba.core.dispatcher import Dispatcher
 from dist_lem.arrays import Array
 from dist_lem.compiled import kernel
 from dist_lem.compiled.calls import AddressedCall, addressed, invoke
-from dist_lem.contract.algorithm import CompiledAlgorithm
+from dist_lem.contract.algorithm import CompiledAlgorithm, ScoreReader
 from dist_lem.contract.genes import DecodingRule, Genes, decode
-from dist_lem.contract.problem import CompiledEvaluation
+from dist_lem.contract.problem import CompiledEvaluation, Scores
+from dist_lem.search.member import Stage
 from dist_lem.search.record import Record, RecordArrays, score
 
 GENES_PER_BURST = 10_000_000  # some 20 ms of generations; then the clock and Ctrl-C get a turn
@@ -37,36 +38,44 @@ class BurstArrays(NamedTuple):
     fitness: Array  # (members,)
 
 
-def run_burst(
-    algorithm: CompiledAlgorithm,
-    evaluation: CompiledEvaluation,
-    genes: Genes,
-    record: Record,
-    until: int,
-    max_evaluations: int,
-) -> int:
-    """Run one generation or more, but not past the generation `until`. Return why the burst ended."""
+class BurstLimits(NamedTuple):
+    """Where a burst must end, in the record's own counts."""
+
+    generation: int  # it ends before this one
+    allowance: int  # it begins no generation that might bring the evaluations past this
+    evaluations: int  # the budget, which may cut a generation short
+
+
+def run_burst(stage: Stage, evaluation: CompiledEvaluation, genes: Genes, record: Record, limits: BurstLimits) -> int:
+    """Run the stage's algorithm up to the limits, or for some milliseconds. Return why the burst ended."""
+    algorithm = cast(CompiledAlgorithm, stage.algorithm)
     members, gene_count = algorithm.candidates.shape
+    if stage.abilities.sees_scores:
+        scores = cast(ScoreReader, algorithm).scores
+    else:
+        scores = Scores(np.empty(members), np.empty(members))
     arrays = BurstArrays(
         candidates=algorithm.candidates,
         decoding_rule=genes.rule,
         x=np.empty((members, gene_count)),
-        objective=np.empty(members),
-        violation=np.empty(members),
+        objective=scores.objective,
+        violation=scores.violation,
         fitness=np.empty(members),
     )
+    generations_before = record.generations
     genes_per_generation = members * max(gene_count, evaluation.cost)
-    until = min(until, record.generations + 1 + GENES_PER_BURST // genes_per_generation)
+    generations = min(limits.generation - generations_before, 1 + GENES_PER_BURST // genes_per_generation)
 
     any_generation = 0  # `addressed` looks only at the types of the leading arguments
     vary = addressed(algorithm.vary_call(), any_generation)
     evaluate = addressed(evaluation.call, arrays.x, arrays.objective, arrays.violation)
     select = addressed(algorithm.select_call(), any_generation, arrays.fitness)
 
-    arguments = (vary, evaluate, select, arrays, record.arrays, until, max_evaluations)
+    first = algorithm.generation
+    arguments = (vary, evaluate, select, arrays, record.arrays, first, first + generations, limits)
     loop = _compiled_loop((vary.address, evaluate.address, select.address), arguments)
     ending = loop(*arguments)
-    algorithm.generation = record.generations
+    algorithm.generation += record.generations - generations_before
     return ending
 
 
@@ -92,20 +101,23 @@ def _run_generations(
     select: AddressedCall,
     arrays: BurstArrays,
     record: RecordArrays,
-    until: int,
-    max_evaluations: int,
+    first_generation: int,
+    end_generation: int,
+    limits: BurstLimits,
 ) -> int:
     """Vary, decode, evaluate, score and select, generation after generation. Return why that ended."""
     state = record.state[0]
 
-    for generation in range(state["generations"], until):
+    for generation in range(first_generation, end_generation):
         asked = len(arrays.candidates)  # the first population is there from the start
+        if state["evaluations"] + asked > limits.allowance:
+            break
         if generation > 0:
             asked = invoke(vary.address, (generation, *vary.arguments))
         if asked == 0:
             return ALGORITHM_ENDED
 
-        affordable = min(asked, max_evaluations - state["evaluations"])
+        affordable = min(asked, limits.evaluations - state["evaluations"])
         x = arrays.x[:affordable]
         objective = arrays.objective[:affordable]
         violation = arrays.violation[:affordable]
@@ -119,6 +131,6 @@ def _run_generations(
 
         if needs_attention:
             return RECORD_NEEDS_ATTENTION
-        if state["evaluations"] == max_evaluations:
+        if state["evaluations"] == limits.evaluations:
             break
     return AT_LIMIT

@@ -9,7 +9,8 @@ from dist_lem.comparison.order import Standing
 from dist_lem.contract.algorithm import MigrantTrader
 from dist_lem.contract.problem import Problem
 from dist_lem.search.budget import Budget
-from dist_lem.search.island import Island, Member
+from dist_lem.search.island import Island
+from dist_lem.search.member import Member
 from dist_lem.search.migration import IslandsOptions, Migrants, admit, emigrants
 
 
@@ -54,6 +55,8 @@ class MigratingIsland(Island):
         accepted = None
         if request.arrivals is not None:
             accepted = admit(self._trader, request.arrivals, self.options, self.migration_rng)
+            if accepted.any() and self.supervisor.has_had_tolerance and not self.stop_reason:
+                self.stage = self.supervisor.rescoring()  # their fitness was found under their own island's tolerance
 
         self.advance(problem, request.until, pause_at)
         is_complete = self.stop_reason is not None or self.record.generations == request.until

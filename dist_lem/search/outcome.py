@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
 from dist_lem.contract.problem import Metrics
+from dist_lem.search.epoch_log import EpochRows
 
+NO_VALID_CANDIDATE = "No candidate had a finite objective and violation."
 ROUNDING = 1e-12  # an objective and a bound that differ by this share differ only by the rounding of their sums
 
 
@@ -43,6 +45,8 @@ class Outcome:
     seconds: float = 0.0
     history: Array | None = None  # (points, 3): evaluations, least fitness, feasible objective
     migrations: Array | None = None  # (migrants, 5): generation, sender, receiver, fitness, accepted
+    epochs: EpochRows | None = None
+    was_misled: bool = False  # by a penalty so small that infeasible points were clearly the fittest
     bad_input: bool = False  # the error is one that every trial would meet
     metrics: Metrics = field(default_factory=dict)
 

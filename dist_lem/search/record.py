@@ -1,7 +1,8 @@
 """The fitness of candidates, and the record of the best that a search has seen.
 
-An algorithm sees only fitness, which is objective + penalty × violation. The point that a trial reports is chosen by
-`comparison/order.py` instead, so a feasible point wins even where the penalty is too small to make it the fittest.
+An algorithm sees only fitness. That is objective + penalty × violation, or under the feasibility rules a number that
+puts every feasible candidate first. The point that a trial reports is chosen by `comparison/order.py` either way, so
+a feasible point wins even where the penalty is too small to make it the fittest.
 """
 
 from typing import NamedTuple
@@ -9,16 +10,28 @@ from typing import NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.comparison.order import Standing, excess_of, index_of_best, is_better, is_feasible
+from dist_lem.comparison.order import (
+    FEASIBLE_VIOLATION,
+    Standing,
+    cost_by_rules,
+    excess_of,
+    fitness_of,
+    index_of_best,
+    is_better,
+    is_feasible,
+)
 from dist_lem.compiled import kernel, shared
 from dist_lem.search.budget import STAGNATED, TARGET_REACHED
 from dist_lem.search.history import FIRST_CAPACITY, STEP, history_of, merged_steps, with_free_rows
-from dist_lem.search.outcome import Outcome
+from dist_lem.search.outcome import NO_VALID_CANDIDATE, Outcome, relative_gap
+
+MISLEADING_LEAD = 0.01  # an infeasible point that is fitter than the best one by this share has drawn a search away
 
 STATE = np.dtype(
     [
-        # The best point so far. All three are infinite until a candidate has been valid.
-        ("fitness", float),
+        # The best point so far. All four are infinite until a candidate has been valid.
+        ("cost", float),  # of its `Standing`
+        ("fitness", float),  # with the penalty, as in all that a run stores
         ("objective", float),
         ("violation", float),
         # The way there.
@@ -28,7 +41,11 @@ STATE = np.dtype(
         ("generations", np.int64),
         ("last_gain", np.int64),  # the generation in which the best point or the least fitness last improved
         ("steps_used", np.int64),
+        # What a `Supervisor` watches and sets.
+        ("least_told", float),  # the least fitness that the algorithm was given since the last review
+        ("tolerance", float),  # under the feasibility rules, the algorithm is told that such a violation is none
         # The settings, which never change.
+        ("by_rules", bool),
         ("penalty", float),
         ("target", float),  # a feasible objective that is good enough to stop at
         ("patience", float),  # generations without a gain, after which to stop
@@ -49,8 +66,9 @@ class Record:
 
     def __init__(self, genes: int, penalty: float, target: float = -np.inf, patience: float = np.inf) -> None:
         state = np.zeros(1, STATE)
-        for name in ("fitness", "objective", "violation", "least_fitness"):
+        for name in ("cost", "fitness", "objective", "violation", "least_fitness", "least_told"):
             state[name] = np.inf
+        state["tolerance"] = FEASIBLE_VIOLATION
         state["penalty"] = penalty
         state["target"] = target
         state["patience"] = patience
@@ -82,7 +100,31 @@ class Record:
     def standing(self) -> Standing:
         """The standing of the best point."""
         state = self.arrays.state
-        return Standing(excess_of(state["violation"].item()), state["fitness"].item())
+        return Standing(excess_of(state["violation"].item()), state["cost"].item())
+
+    @property
+    def by_rules(self) -> bool:
+        """Whether fitness follows the feasibility rules, and not the penalty."""
+        return self.arrays.state["by_rules"].item()
+
+    @by_rules.setter
+    def by_rules(self, follows_rules: bool) -> None:
+        self.arrays.state["by_rules"] = follows_rules
+
+    @property
+    def tolerance(self) -> float:
+        """The violation up to which the feasibility rules now compare candidates by their objectives."""
+        return self.arrays.state["tolerance"].item()
+
+    @tolerance.setter
+    def tolerance(self, violation: float) -> None:
+        self.arrays.state["tolerance"] = violation
+
+    def take_least_told(self) -> float:
+        """Return the least fitness that the algorithm was given since this was last called."""
+        least = self.arrays.state["least_told"].item()
+        self.arrays.state["least_told"] = np.inf
+        return least
 
     @property
     def steps(self) -> Array:
@@ -134,7 +176,7 @@ def merged_outcome(records: list[Record], counts: Array, stop_reason: str) -> Ou
 def _add_best_point(outcome: Outcome, best: Record, steps: Array) -> None:
     """Give the outcome that record's best point and the curve, or an error if no candidate was valid."""
     if len(steps) == 0:
-        outcome.error = "No candidate had a finite objective and violation."
+        outcome.error = NO_VALID_CANDIDATE
         return
     state = best.arrays.state
     outcome.x = best.arrays.best_x
@@ -142,21 +184,29 @@ def _add_best_point(outcome: Outcome, best: Record, steps: Array) -> None:
     outcome.objective = state["objective"].item()
     outcome.violation = state["violation"].item()
     outcome.history = history_of(steps, outcome.evaluations)
+    outcome.was_misled = not best.by_rules and relative_gap(outcome.fitness, best.least_fitness) > MISLEADING_LEAD
 
 
 @kernel
 def score(x: Array, objective: Array, violation: Array, fitness: Array, record: RecordArrays) -> bool:
     """Write the fitness of one generation, and record its gain. Return whether `Record.attend` must be called."""
     state = record.state[0]
-    best = Standing(excess_of(state["violation"]), state["fitness"])
+    best = Standing(excess_of(state["violation"]), state["cost"])
     best_row = -1  # as long as no candidate beats the record's point
     least_fitness = state["least_fitness"]
+    least_told = state["least_told"]
+    by_rules = state["by_rules"]
 
     for row in range(fitness.size):
         value = objective[row] + state["penalty"] * violation[row]
         if abs(value) < np.inf:
             least_fitness = min(least_fitness, value)
-            standing = Standing(excess_of(violation[row]), value)
+            cost = value
+            if by_rules:
+                cost = cost_by_rules(objective[row], violation[row])
+                value = fitness_of(Standing(excess_of(violation[row], state["tolerance"]), cost))
+            least_told = min(least_told, value)
+            standing = Standing(excess_of(violation[row]), cost)
             if is_better(standing, best):
                 best = standing
                 best_row = row
@@ -164,11 +214,13 @@ def score(x: Array, objective: Array, violation: Array, fitness: Array, record: 
             value = np.inf
             state["invalid_evaluations"] += 1
         fitness[row] = value
+    state["least_told"] = least_told
     state["evaluations"] += fitness.size
     state["generations"] += 1
 
     if best_row >= 0:
-        state["fitness"] = fitness[best_row]
+        state["cost"] = best.cost
+        state["fitness"] = objective[best_row] + state["penalty"] * violation[best_row]
         state["objective"] = objective[best_row]
         state["violation"] = violation[best_row]
         for gene in range(record.best_x.size):
@@ -195,7 +247,8 @@ def _record_gain(state: np.void, steps: Array, least_fitness: float) -> None:
 
 @shared
 def _has_reached_target(state: np.void) -> bool:
-    return is_feasible(state["violation"]) and state["objective"] <= state["target"]
+    reached = state["cost"] if state["by_rules"] else state["objective"]
+    return is_feasible(state["violation"]) and reached <= state["target"]
 
 
 @shared

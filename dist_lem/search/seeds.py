@@ -7,6 +7,7 @@ import numpy as np
 # The last part of a stream's key, which keeps the streams of one island apart.
 _MIGRATION = 1
 _TOPOLOGY = 2
+_RESTART = 3
 
 
 class Seeds(NamedTuple):
@@ -33,3 +34,8 @@ class Seeds(NamedTuple):
 
     def _stream(self, *key: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.job_seed, spawn_key=(self.replicate, *key))
+
+
+def for_restart(seed: np.random.SeedSequence, run: int) -> np.random.SeedSequence:
+    """Return the seed of a later run of the algorithm that had this one."""
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, _RESTART, run))

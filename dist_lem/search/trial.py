@@ -2,6 +2,7 @@
 
 import traceback
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,9 +10,12 @@ from dist_lem.compiled import clock
 from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError
 from dist_lem.search.archipelago import Archipelago, Islands
+from dist_lem.search.auto.portfolio import Portfolio
+from dist_lem.search.auto.roster import Auto
 from dist_lem.search.bound import Bound, ExactOptions, exact_outcome
 from dist_lem.search.budget import OUT_OF_TIME, Budget
-from dist_lem.search.island import Island, Member
+from dist_lem.search.island import Island
+from dist_lem.search.member import Member
 from dist_lem.search.outcome import Outcome, objective_at
 from dist_lem.search.seeds import Seeds
 
@@ -19,12 +23,14 @@ from dist_lem.search.seeds import Seeds
 MAX_HEADLINE_CHARACTERS = 500
 MAX_TRACEBACK_CHARACTERS = 8000
 
+Search: TypeAlias = Island | Archipelago | Portfolio
+
 
 @dataclass(frozen=True)
 class Recipe:
     """What the trials of one configuration have in common, apart from their problem."""
 
-    solver: Member | Islands | ExactOptions
+    solver: Member | Islands | Auto | ExactOptions
     budget: Budget
     seed: int
 
@@ -95,11 +101,13 @@ def failure(error: BaseException) -> Outcome:
     return Outcome(error=f"{headline[:MAX_HEADLINE_CHARACTERS]}\n\n{details[-MAX_TRACEBACK_CHARACTERS:]}")
 
 
-def _new_search(recipe: Recipe, replicate: int, bound: Bound) -> Island | Archipelago | None:
+def _new_search(recipe: Recipe, replicate: int, bound: Bound) -> Search | None:
     seeds = Seeds(recipe.seed, replicate)
     target = _target_objective(recipe.budget, bound)
     if isinstance(recipe.solver, Islands):
         return Archipelago(recipe.solver, recipe.budget, seeds, target)
+    if isinstance(recipe.solver, Auto):
+        return Portfolio(recipe.solver, recipe.budget, seeds, target)
     if isinstance(recipe.solver, Member):
         return Island(recipe.solver, recipe.budget, seeds.for_algorithm(island=0), target)
     return None

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 from pkgutil import resolve_name
 
+import numpy as np
 import pytest
 from support import ROOT, assert_same_run, island_job, market_job, sweep
 
@@ -14,6 +15,7 @@ from dist_lem.algorithms import ALGORITHMS
 from dist_lem.algorithms.de import DifferentialEvolution
 from dist_lem.problems import PROBLEMS
 from dist_lem.search.archipelago import Islands
+from dist_lem.search.auto.roster import Auto
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +34,10 @@ def test_version_1_opens_reports_and_resumes(cli):
     assert cli("report", "run").exit_code == cli("verify", "run").exit_code == 0
     grown = sweep("job.toml", overrides={"trials": 3})
     assert len(before.trials.merge(grown.trials, on=["trial_id", "seconds"])) == 3
-    assert_same_run(grown.path, sweep("job.toml", "anew", overrides={"trials": 3}).path)
+    anew = sweep("job.toml", "anew", overrides={"trials": 3})
+    assert_same_run(grown.path, anew.path, tables=("trials", "history", "solutions", "migrations"))
+    assert len(grown.epochs) == len(grown.epochs.merge(anew.epochs)) > 0  # only the new trial has them
+    grown.report()
 
 
 def test_version_1_with_plug_ins_verifies_and_resumes():
@@ -41,6 +46,22 @@ def test_version_1_with_plug_ins_verifies_and_resumes():
     grown = sweep("plugins/job.toml", "plugins/run", overrides={"trials": 2})
     assert len(before.trials.merge(grown.trials, on=["trial_id", "seconds"])) == 2
     assert_same_run(grown.path, sweep("plugins/job.toml", "anew", overrides={"trials": 2}).path)
+
+
+@pytest.mark.parametrize(("name", "old_default"), [("class", "l-shade"), ("formula", "gradient-ga")])
+def test_a_run_that_names_no_algorithm_goes_on_with_the_one_that_it_stored(name, old_default):
+    job, folder = f"default/{name}.toml", f"default/{name}"
+    before = dist_lem.open_run(folder).trials
+    grown = sweep(job, folder, overrides={"trials": 2}).trials
+    assert list(grown["algorithm_kind"]) == [old_default] * 2
+    assert len(before.merge(grown, on=["trial_id", "seconds"])) == 1
+    assert list(sweep(job, "anew").trials["algorithm_kind"]) == ["auto"]
+    assert list(sweep(job, folder, fresh=True).trials["algorithm_kind"]) == ["auto"]
+
+
+def test_recommended_with_an_option_of_the_old_default_still_means_that():
+    run = sweep("default/class.toml", "anew", overrides={"algorithm": [{"kind": "recommended", "population": 20}]})
+    assert list(run.trials["algorithm_kind"]) == ["l-shade"]
 
 
 def test_a_newer_format_is_refused_by_name(cli):
@@ -63,9 +84,18 @@ def test_other_solver_libraries_are_mentioned(caplog):
     assert "highspy 0.1 is now" in caplog.text
 
 
+class Rugged:
+    lower, upper, integer = [-4] * 30, [6] * 30, [True] * 10 + [False] * 20
+
+    def evaluate(self, x):
+        mixed = np.cumsum(x - 0.3, axis=1)
+        return (mixed * mixed + 30 * np.abs(mixed % 2 - 1)).sum(axis=1), np.maximum(5 - x.sum(axis=1), 0)
+
+
 def pinned_jobs():
     """A small job for each revision, cut off so early that its result still depends on every number."""
     jobs = {f"islands {Islands.revision}": island_job(1000)}
+    jobs[f"auto {Auto.revision}"] = market_job(1, 9000) | {"problem": Rugged, "algorithm": {"kind": "auto"}}
     for kind, name in ALGORITHMS.items():
         own = {"steps": 2, "polish": 0} if kind == "gradient-ga" else {}
         jobs[f"{kind} {resolve_name(name).revision}"] = market_job(1, 2000, kind=kind, **own)
@@ -115,9 +145,10 @@ def test_the_public_names():
         return " ".join(name for name in dir(thing) if name[0] != "_")
 
     run = dist_lem.open_run("run")
-    assert public(dist_lem) == "InputError Proof Run RunError open_run solve sweep"
+    assert public(dist_lem) == "InputError Proof Run RunError minimize open_run solve sweep"
     assert dist_lem.grid.__all__ == ["FlowResult", "PowerFlow", "read_network"]
-    assert public(run.solution) == "bound feasible gap metrics objective tables to_json trial_id violation"
+    assert public(run.solution) == "bound broken feasible gap metrics objective tables to_json trial_id violation"
     assert public(run) == (
-        "answer figures history migrations path planned_trials report solution solutions summary tables trials verify"
+        "answer epochs figures history migrations path planned_trials report solution solutions summary tables trials "
+        "verify"
     )

@@ -68,6 +68,11 @@ class Plugin:
         identity = fingerprint([self.code, sorted((defaults | deciding).items())])
         return PluginCall(self.name, self.target, arguments, defaults | table, identity)
 
+    def takes(self, key: str) -> bool:
+        """Say whether the constructor would take an option of that name."""
+        parameters = inspect.signature(self.target).parameters
+        return key in parameters or any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
+
     def require(self, thing: UsersObject, *names: str) -> None:
         """Refuse a class or object that lacks one of those names."""
         for name in names:

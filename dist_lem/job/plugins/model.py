@@ -6,13 +6,14 @@ import cloudpickle
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Advice
+from dist_lem.contract.problem import Advice, Scores
 from dist_lem.errors import InputError, shown
 from dist_lem.job.plugins.binding import PluginCall, UsersObject
 from dist_lem.job.plugins.exits import exit_as_error
+from dist_lem.job.plugins.scoring import Scorer
 
 DEFAULT_PENALTY = 1e6  # makes the smallest violation that counts, 1e-6, weigh as much as one unit of cost
-EVALUATIONS_PER_VARIABLE = 10_000  # the budget of the CEC competitions, for which L-SHADE was tuned
+EVALUATIONS_PER_VARIABLE = 10_000  # the budget of the CEC competitions
 MOST_DEFAULT_EVALUATIONS = 1_000_000  # so that a job without a budget ends soon
 
 
@@ -30,20 +31,26 @@ class PluginModel:
         self.penalty = float(getattr(own, "penalty", DEFAULT_PENALTY))
         if not 0 < self.penalty < np.inf:
             raise InputError(f"penalty is {self.penalty}. Give a finite number above 0.")
+        self._scorer = Scorer(own, call.name)
         objective_name = getattr(own, "objective_name", None)
         self.objective_name = objective_name if isinstance(objective_name, str) else "Objective"
         evaluations = min(EVALUATIONS_PER_VARIABLE * len(self.lower), MOST_DEFAULT_EVALUATIONS)
-        self.advice = Advice({"kind": "l-shade"}, evaluations)
+        self.advice = Advice({"kind": "auto"}, evaluations, old_default="l-shade")
 
-    @exit_as_error
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """Return the objective and the violation of each row of x."""
-        scores = self.own.evaluate(x.copy())
-        if not isinstance(scores, tuple) or len(scores) != 2:
-            return self._checked_scores(scores, len(x)), np.zeros(len(x))
-        objective = self._checked_scores(scores[0], len(x))
-        violation = self._checked_scores(scores[1], len(x))
-        return objective, np.maximum(violation, 0)
+        scores = self.scores(x)
+        return scores.objective, scores.violation
+
+    @exit_as_error
+    def scores(self, x: Array) -> Scores:
+        """Evaluate each row of x, with its constraints' values if the user gives those."""
+        return self._scorer.scores(self.own, x)
+
+    def broken(self, x: Array) -> list[str]:
+        """Name the constraints that one point breaks, if the user gives each one's value."""
+        limits = self.scores(x[None]).constraints
+        return [] if limits is None else self._scorer.broken(limits[0])
 
     def checked_array(self, method: str, given: object, shape: tuple[int, ...], remedy: str) -> Array:
         """Return what a method of the user's gave as floats of that shape, or say what is wrong with it."""
@@ -56,13 +63,6 @@ class PluginModel:
                 return values.reshape(shape)
             got = "None" if given is None else f"the shape {values.shape}"
         raise InputError(f"{self.name}: {method} returned {got}{remedy}")
-
-    def _checked_scores(self, given: object, count: int) -> Array:
-        remedy = (
-            f" for {count} candidates. "
-            f"Return the shape ({count},), a number for each row of x, or a tuple (objective, violation)."
-        )
-        return self.checked_array("evaluate", given, (count,), remedy)
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker may see none of the files that the constructor read, so it only runs again if it must.

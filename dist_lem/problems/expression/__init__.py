@@ -16,6 +16,7 @@ KIND = ProblemKind(
         tables=point_tables,
         charts=variable_charts,
         audit=audit_point,
+        scores=Expression.scores,
         gradients=Gradients(
             equalities=Expression.equalities,
             constraints=Expression.constraint_values,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Advice
+from dist_lem.contract.problem import Advice, Scores
 from dist_lem.problems.expression.formula import Constraint, Formula
 
 if TYPE_CHECKING:
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 BASE_EVALUATIONS = 20_000
 EVALUATIONS_PER_VARIABLE = 5000
 MOST_EVALUATIONS = 1_000_000
+
+# `auto` finds slopes by differences, at an evaluation a variable. With more than this, exact gradients do better.
+MOST_VARIABLES_FOR_AUTO = 100
 
 
 class Variables(NamedTuple):
@@ -42,8 +45,11 @@ class Expression:
         self.penalty = penalty
         self._is_equality = np.array([constraint.is_equality for constraint in constraints], bool)
 
-        evaluations = BASE_EVALUATIONS + EVALUATIONS_PER_VARIABLE * len(self.names)
-        self.advice = Advice({"kind": "gradient-ga"}, evaluations=min(evaluations, MOST_EVALUATIONS))
+        evaluations = min(BASE_EVALUATIONS + EVALUATIONS_PER_VARIABLE * len(self.names), MOST_EVALUATIONS)
+        if len(self.names) <= MOST_VARIABLES_FOR_AUTO:
+            self.advice = Advice({"kind": "auto"}, evaluations, old_default="gradient-ga")
+        else:
+            self.advice = Advice({"kind": "gradient-ga"}, evaluations)
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out CasADi's functions, whose buffers cannot be pickled. Another process makes its own."""
@@ -60,8 +66,15 @@ class Expression:
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """Return each row's objective, and the sum of what its constraints miss by."""
         objective, values = self.constraint_values(x)
-        excess = np.where(self._is_equality, np.abs(values), np.maximum(values, 0))
-        return objective, excess.sum(axis=1)
+        return objective, self._violation(values)
+
+    def scores(self, x: Array) -> Scores:
+        """Evaluate each row of x, and keep the constraints apart. An equality is given once with each sign."""
+        objective, values = self.constraint_values(x)
+        return Scores(objective, self._violation(values), np.hstack([values, -values[:, self._is_equality]]))
+
+    def _violation(self, values: Array) -> Array:
+        return np.where(self._is_equality, np.abs(values), np.maximum(values, 0)).sum(axis=1)
 
     def equalities(self) -> Array:
         """Say of each constraint whether its value must be 0. The others' must be at most 0."""

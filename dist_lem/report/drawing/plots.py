@@ -114,6 +114,8 @@ class _Painter:
             return self._axes.plot(series.x, series.y, "D", color="black")[0]
         if series.style == "stack":
             return self._stacked_bars(series)
+        if series.style == "layer":
+            return self._layer(series)
         if series.style == "bar":
             return self._grouped_bars(series)
         if series.style == "marked" and self._plot.ticks is not None:
@@ -137,6 +139,14 @@ class _Painter:
         self._stack_bottom = self._stack_bottom + np.where(height < 0, height, 0)
         left = np.asarray(series.x) - BAR_WIDTH / 2
         return self._bars(series, left, BAR_WIDTH, base)
+
+    def _layer(self, series: Series) -> Artist:
+        """Draw an area on top of those of the series before. Each value holds from the x before it, or from 0."""
+        height = np.asarray(series.y)
+        base = self._stack_top + np.zeros_like(height)
+        self._stack_top = base + height
+        colour = COLOURS[self._palette.number_of(series.name)]
+        return self._axes.stairs(self._stack_top, np.append(0, series.x), baseline=base, fill=True, color=colour)
 
     def _grouped_bars(self, series: Series) -> Artist:
         """Draw bars to the right of those of the series before."""

@@ -1,0 +1,144 @@
+"""Calling a user's `evaluate`, and reading what it returns: an objective, and perhaps a violation or constraints."""
+
+import numpy as np
+
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import NEGLIGIBLE_VIOLATION
+from dist_lem.contract.problem import Scores
+from dist_lem.errors import InputError, shown
+from dist_lem.job.plugins.binding import UsersObject, defines
+
+EQUALITY_TOLERANCE = 1e-4  # that of the CEC competitions
+
+
+class Scorer:
+    """Scores candidates with a user's object, as its attributes `vectorized` and `equalities` say."""
+
+    def __init__(self, own: UsersObject, name: str) -> None:
+        self.name = name
+        self.is_vectorized = bool(getattr(own, "vectorized", True))
+        self.equalities = _checked_equalities(own)
+        self.equality_tolerance = _checked_tolerance(own)
+        # A class with constraints(x) has its mask for that method, and may still give one violation here.
+        self.mask_is_for_a_method = defines(own, "constraints") and callable(own.constraints)
+        self.width: int | None = None  # the number of constraints that `evaluate` gave first
+
+    def scores(self, own: UsersObject, x: Array) -> Scores:
+        """Evaluate each row of x. The user's code gets a copy, which it may change."""
+        if self.is_vectorized:
+            objective, constraints = self._evaluate_together(own, x.copy())
+        else:
+            objective, constraints = self._evaluate_in_turn(own, x.copy())
+        if constraints is None:
+            self._check_width(0)
+            return Scores(objective, np.zeros(len(x)))
+
+        has_mask = self.equalities is not None and not self.mask_is_for_a_method
+        if constraints.ndim == 1 and not has_mask:
+            return Scores(objective, np.maximum(constraints, 0))
+        constraints = constraints.reshape(len(x), -1) if constraints.size else np.zeros((len(x), 0))
+        self._check_width(constraints.shape[1])
+        limits = self._as_limits(constraints)
+        return Scores(objective, np.maximum(limits, 0).sum(axis=1), limits)
+
+    def broken(self, limits: Array) -> list[str]:
+        """Name the user's constraints that one row of `Scores.constraints` breaks, the worst first."""
+        owners = np.arange(self.width or 0)
+        if self.equalities is not None:
+            owners = np.append(owners, np.flatnonzero(self.equalities))
+        worst_first = [place for place in np.argsort(-limits, kind="stable") if limits[place] > NEGLIGIBLE_VIOLATION]
+        return [f"constraint {owners[place]} (counting from 0), by {limits[place]:.3g}" for place in worst_first]
+
+    def _evaluate_together(self, own: UsersObject, x: Array) -> tuple[Array, Array | None]:
+        count = len(x)
+        given_objective, given_constraints = _as_pair(own.evaluate(x))
+        remedy = (
+            f" for {count} candidates. Return the shape ({count},), a number for each row of x, or a tuple "
+            "(objective, violation). If evaluate takes one point at a time, set vectorized = False."
+        )
+        objective = self._numbers(given_objective, remedy)
+        if objective.shape not in ((count,), (count, 1)):
+            raise InputError(f"{self.name}: evaluate returned the shape {objective.shape}{remedy}")
+        if given_constraints is _NOT_GIVEN:
+            return objective.reshape(count), None
+
+        remedy = (
+            f" as the constraints of {count} candidates. Give a row for each candidate and a column for each "
+            f"constraint, as np.column_stack does, or one violation for each: ({count},)."
+        )
+        constraints = self._numbers(given_constraints, remedy)
+        if constraints.ndim not in (1, 2) or len(constraints) != count:
+            raise InputError(f"{self.name}: evaluate returned the shape {constraints.shape}{remedy}")
+        return objective.reshape(count), constraints
+
+    def _evaluate_in_turn(self, own: UsersObject, x: Array) -> tuple[Array, Array | None]:
+        remedy = " for one point. With vectorized = False, return one number, or a tuple (number, constraints)."
+        objective = np.empty(len(x))
+        rows = []
+        for i, point in enumerate(x):
+            given_objective, given_constraints = _as_pair(own.evaluate(point))
+            value = self._numbers(given_objective, remedy)
+            if value.size != 1:
+                raise InputError(f"{self.name}: evaluate returned the shape {value.shape}{remedy}")
+            objective[i] = value.item()
+            row = np.empty(0) if given_constraints is _NOT_GIVEN else self._numbers(given_constraints, remedy).ravel()
+            self._check_width(len(row))
+            rows.append(row)
+        return objective, np.array(rows) if self.width else None
+
+    def _numbers(self, given: object, remedy: str) -> Array:
+        try:
+            if given is not None:
+                return np.array(given, float, order="C")
+        except (TypeError, ValueError):
+            pass
+        raise InputError(f"{self.name}: evaluate returned {shown(given)}{remedy}")
+
+    def _check_width(self, width: int) -> None:
+        """Refuse a number of constraints that differs from the mask's, or from that of an earlier call."""
+        if self.width is not None and width != self.width:
+            raise InputError(
+                f"{self.name}: the number of constraints changed: evaluate returned {self.width} before, and now "
+                f"{width}. Return every constraint for every point, with a value of 0 or less where it is met."
+            )
+        is_masked = self.equalities is not None and (width > 0 or not self.mask_is_for_a_method)
+        if self.equalities is not None and is_masked and len(self.equalities) != width:
+            raise InputError(
+                f"{self.name}: equalities has the length {len(self.equalities)}, but the number of constraints that "
+                f"evaluate returned is {width}. Give True or False for each constraint, in their order."
+            )
+        self.width = width
+
+    def _as_limits(self, constraints: Array) -> Array:
+        """Return values that are all met at 0 or below. An equality becomes the two edges of its tolerance."""
+        if self.equalities is None:
+            return constraints
+        upper_edges = constraints - self.equality_tolerance * self.equalities
+        lower_edges = -constraints[:, self.equalities] - self.equality_tolerance
+        return np.hstack([upper_edges, lower_edges])
+
+
+_NOT_GIVEN = object()
+
+
+def _as_pair(returned: object) -> tuple[object, object]:
+    if isinstance(returned, tuple) and len(returned) == 2:
+        return returned
+    return returned, _NOT_GIVEN
+
+
+def _checked_equalities(own: UsersObject) -> Array | None:
+    given = getattr(own, "equalities", None)
+    if given is None or callable(given):
+        return None
+    mask = np.array(given).reshape(-1)
+    if not np.isin(mask, (0, 1)).all():
+        raise InputError("equalities holds other values than True and False. Give a mask, not indices.")
+    return mask.astype(bool)
+
+
+def _checked_tolerance(own: UsersObject) -> float:
+    tolerance = float(getattr(own, "equality_tolerance", EQUALITY_TOLERANCE))
+    if not 0 <= tolerance < np.inf:
+        raise InputError(f"equality_tolerance is {tolerance}. Give a finite number that is 0 or more.")
+    return tolerance
