@@ -15,6 +15,8 @@ EARLY_SHARE = 0.2  # of a trial, whose objectives may lie above the axis so that
 
 def island_charts(standings: Standings) -> list[Chart]:
     """Return the chart for the best configurations that have islands, or no chart if none has."""
+    if standings.searches.empty:
+        return []
     rows = standings.searches[standings.searches["algorithm_kind"].isin(["auto", "islands"])]
     rows = rows.sort_values("rank", kind="stable").head(MOST_CONFIGURATIONS)
     titles = {}

@@ -87,12 +87,12 @@ class Scorer:
         return objective, np.array(rows) if self.width else None
 
     def _numbers(self, given: object, remedy: str) -> Array:
+        if given is None:  # NumPy would take it for NaN
+            raise InputError(f"{self.name}: evaluate returned None{remedy}")
         try:
-            if given is not None:
-                return np.array(given, float, order="C")
+            return np.array(given, float, order="C")
         except (TypeError, ValueError):
-            pass
-        raise InputError(f"{self.name}: evaluate returned {shown(given)}{remedy}")
+            raise InputError(f"{self.name}: evaluate returned {shown(given)}{remedy}") from None
 
     def _check_width(self, width: int) -> None:
         """Refuse a number of constraints that differs from the mask's, or from that of an earlier call."""
