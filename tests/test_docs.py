@@ -43,7 +43,7 @@ def test_jobs(cli, code, monkeypatch):
 def test_commands(cli, code):
     cli("init")
     for line in re.findall("^dist-lem (.*)", code, re.MULTILINE):
-        words = shlex.split(line, comments=True)
+        words = shlex.split(re.sub(r"--address \S+", "--address local", line), comments=True)  # no test leaves loopback
         cut_down = ["--cpus=1", "--set=trials=1", "--set=budget.evaluations=1000"] * (words[0] == "sweep")
         assert cli(*words, *cut_down).exit_code == 0, line
 

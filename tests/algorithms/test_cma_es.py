@@ -86,6 +86,16 @@ def test_it_equals_its_twin(is_diagonal, genes, size, seed):
         twin.tell(normals, fitness, algorithm.params.factorise_every)
 
 
+@pytest.mark.parametrize(("fitness", "centre"), [(-1.0, 0.8), (1.0, 0.3)])
+def test_only_a_migrant_that_beats_every_member_moves_the_distribution(fitness, centre):
+    box = np.zeros(5), np.ones(5), np.zeros(5, bool)
+    setting = Setting(*box, np.random.SeedSequence(1), None, 20, start=np.full((1, 5), 0.3))
+    algorithm = CmaEs(setting, CmaOptions(sigma=SIGMA))
+    algorithm.tell(np.zeros(len(algorithm.ask())))
+    algorithm.receive(np.array([2]), np.full((1, 5), 0.8), np.array([fitness]))
+    assert algorithm.ask() == pytest.approx(centre, abs=10 * SIGMA)
+
+
 class Ellipsoid:
     """Its axes differ by a factor of 1,000. It counts the evaluations up to the first value below 1e-8."""
 
@@ -141,7 +151,7 @@ class CostlySwitches:
     integer = np.arange(24) < 4
 
     def evaluate(self, x):
-        return 1000 * x[:, :4].sum(axis=1) + np.abs(x[:, 4:] - 1).sum(axis=1)
+        return 1000 * x[:, :4].sum(axis=1) + ((x[:, 4:] - 1) ** 2).sum(axis=1)
 
 
 @pytest.mark.parametrize("seed", range(3))

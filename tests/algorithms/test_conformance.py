@@ -95,6 +95,9 @@ def test_the_compiled_loop_equals_ask_and_tell(kind):
 
 
 def test_a_migrant_that_it_takes_in_leads_its_search(kind):
+    if kind == "cma-es":
+        pytest.skip("it keeps no member for longer than a generation; test_cma_es.py has its own test")
+
     def after_migration(migrant):
         problem, trial = trial_of(kind, MARKET, generations=100)
         trial.search.advance(problem, 30)

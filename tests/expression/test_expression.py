@@ -70,11 +70,18 @@ TEXTBOOK = {
 
 
 @pytest.mark.parametrize("name", TEXTBOOK)
-def test_textbook_problems_reach_their_published_optima(name):
+@pytest.mark.parametrize(("named", "used"), [("recommended", "auto"), ("gradient-ga", "gradient-ga")])
+def test_textbook_problems_reach_their_published_optima(name, named, used):
     table, optimum = TEXTBOOK[name]
-    run = sweep({"trials": 2, "problem": table})
+    run = sweep({"trials": 2, "problem": table, "algorithm": {"kind": named}})
     assert run.trials["feasible"].all() and run.trials["objective"].tolist() == pytest.approx([optimum] * 2, rel=1e-5)
-    assert set(run.trials["algorithm_kind"]) == {"gradient-ga"} and run.verify().empty
+    assert set(run.trials["algorithm_kind"]) == {used} and run.verify().empty
+
+
+@pytest.mark.parametrize(("count", "kind"), [(100, "auto"), (101, "gradient-ga")])
+def test_many_variables_keep_the_solver_with_exact_gradients(count, kind):
+    box = {f"x{number}": {"min": 0, "max": 1} for number in range(count)}
+    assert problem_of(kind="expression", minimize="+".join(box), variables=box).advice.algorithm == {"kind": kind}
 
 
 def problem_in_x_and_y(text, *constraints):

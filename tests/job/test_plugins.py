@@ -149,8 +149,8 @@ def test_it_stops_early_if_the_first_trials_fail_alike():
         ("dimension, 5.0", "2, 5.0", ["lower has the shape (3,), upper (2,)"]),
         ("self.fail = fail", "self.integer = [0, 1, 2]", ["a mask, not indices"]),
         ("def evaluate", "def fitness", ["has no `evaluate`"]),
-        ("sum(axis=1)", "sum()", ["evaluate returned the shape ()", "Return the shape (30,)"]),
-        (".sum(axis=1)", "", ["evaluate returned the shape (30, 3)"]),
+        ("sum(axis=1)", "sum()", ["evaluate returned the shape ()", "Return the shape (31,)"]),
+        (".sum(axis=1)", "", ["evaluate returned the shape (31, 3)"]),
         ("return (x", "(x", ["evaluate returned None"]),
     ],
 )

@@ -123,7 +123,7 @@ def size_job():
             "curve curve-2 convergence success",
         ),
         (size_job(), "curve size convergence success spread"),
-        (island_job(), "convergence success migration"),
+        (island_job(), "convergence success migration islands"),
         (
             {"problem": {"kind": "contract-market", "sweep": {"request_kw": [50, 75]}}},
             "sensitivity schedule-2 settlement-2",
