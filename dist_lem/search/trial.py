@@ -89,7 +89,10 @@ class Trial:
         stop_reason = self.stop_reason
         if stop_reason is None:
             return None
-        return self.search.outcome(stop_reason)
+        outcome = self.search.outcome(stop_reason)
+        if problem.advice.algorithm["kind"] != "auto":  # a built-in problem's penalty was chosen to suit it
+            outcome.was_misled = False
+        return outcome
 
 
 def failure(error: BaseException) -> Outcome:

@@ -53,6 +53,7 @@ def test_a_penalty_that_is_too_small_gets_a_notice(caplog):
     caplog.clear()
     sweep(job | {"problem": Ball(scale=1, as_matrix=False)}, "enough")
     sweep(job | {"algorithm": {"kind": "auto"}}, "by-rules")
+    sweep(job | {"problem": {"kind": "contract-market", "encoding": "direct", "penalty": 1e-3}}, "built-in")
     assert "penalty" not in caplog.text
 
 
