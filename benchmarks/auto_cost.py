@@ -10,7 +10,7 @@ from benchmarks.measure import MARKET, race, trial_of
 
 POINT_S = 0.005
 SLOW_GENES = 10
-SLOW_EVALUATIONS = 10_000
+SLOW_BUDGETS = (10_000, 100_000)  # a short search, and the default for so many genes
 
 
 def cost_beside_de() -> None:
@@ -32,23 +32,24 @@ def slow_rastrigin(x: np.ndarray) -> float:
     return float((x * x + 10 - 10 * np.cos(2 * np.pi * x)).sum())
 
 
-def gain_of_a_second_core() -> None:
+def gain_of_a_second_core(evaluations: int) -> None:
     """Time whole calls of `minimize`, so the start of Ray counts."""
     bounds = [(-4, 6)] * SLOW_GENES
-    dist_lem.minimize(np.sum, bounds, evaluations=SLOW_EVALUATIONS, cpus=1)  # compiles the kernels
+    dist_lem.minimize(np.sum, bounds, evaluations=evaluations, cpus=1)  # compiles the kernels
     results = {}
 
     def run(cpus: int) -> None:
-        results[cpus] = dist_lem.minimize(slow_rastrigin, bounds, evaluations=SLOW_EVALUATIONS, cpus=cpus)
+        results[cpus] = dist_lem.minimize(slow_rastrigin, bounds, evaluations=evaluations, cpus=cpus)
 
     seconds = race({"one": lambda: run(1), "two": lambda: run(2)}, rounds=1, warm=False)
     assert np.array_equal(results[1].x, results[2].x)
     print(
-        f"{SLOW_EVALUATIONS:,} points of 5 ms: {seconds['one']:.1f} s on one core and {seconds['two']:.1f} s on two, "
+        f"{evaluations:,} points of 5 ms: {seconds['one']:.1f} s on one core and {seconds['two']:.1f} s on two, "
         f"{seconds['one'] / seconds['two']:.2f} times as fast, with the same result"
     )
 
 
 if __name__ == "__main__":
     cost_beside_de()
-    gain_of_a_second_core()
+    for budget in SLOW_BUDGETS:
+        gain_of_a_second_core(budget)

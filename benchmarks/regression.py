@@ -6,6 +6,7 @@ Both run the same jobs through the public interface, in processes of their own t
 least of its turns, since a slow spell of the machine can only add to it.
 """
 
+import compileall
 import io
 import json
 import os
@@ -86,6 +87,8 @@ def main(commit: str) -> None:
         archive = subprocess.check_output(["git", "archive", commit, "dist_lem"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(other, filter="data")
+        for checkout in (ROOT, Path(other)):
+            compileall.compile_dir(checkout / "dist_lem", quiet=1)  # as pip does when it installs
         turns = [(take_turn(ROOT), take_turn(Path(other))) for _ in range(TURNS)]
     print(f"{'':38}{'here':>10}{commit:>10}{'ratio':>8}")
     for name in turns[0][0]:

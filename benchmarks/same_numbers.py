@@ -37,6 +37,8 @@ def cut_down(path: Path) -> dict:
     algorithms = job.get("algorithm", [])
     if path.stem in TOO_LARGE_TO_PROVE:
         job["algorithm"] = [algorithm for algorithm in algorithms if algorithm["kind"] != "exact"]
+    if job["problem"]["kind"] == "expression" and not algorithms:
+        job["algorithm"] = [{"kind": "gradient-ga"}]  # the first release's default
     if algorithms:
         counts_generations = "generations" in str(job.get("budget"))
         job["budget"] = {"generations": GENERATIONS} if counts_generations else {"evaluations": EVALUATIONS}
