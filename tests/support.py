@@ -8,6 +8,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import tomli_w
@@ -74,6 +75,12 @@ def solve(job, out="run", **options):
 
 def command(*arguments, **options):
     return subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=300, **options)
+
+
+def assert_same_outcome(first, second):
+    assert first.error is None and first.evaluations == second.evaluations
+    np.testing.assert_array_equal(first.x, second.x)
+    np.testing.assert_array_equal(first.history, second.history)
 
 
 def assert_same_run(first, second, tables=("trials", "history", "solutions", "migrations", "epochs")):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import recipe_of
+from support import assert_same_outcome, recipe_of
 
 from dist_lem.algorithms import ALGORITHMS
 from dist_lem.contract.problem import Problem
@@ -36,12 +36,6 @@ def trial_of(kind, problem, **budget):
         algorithm |= {"steps": 0, "polish": 0, "barrier": 1}
     problem, recipe = recipe_of({"problem": problem, "algorithm": algorithm, "budget": budget})
     return problem, Trial(recipe, 0, Bound())
-
-
-def same(first, second):
-    assert first.error is None and first.evaluations == second.evaluations
-    np.testing.assert_array_equal(first.x, second.x)
-    np.testing.assert_array_equal(first.history, second.history)
 
 
 def test_it_keeps_to_bounds_and_whole_numbers_and_finds_the_bottom(kind):
@@ -83,7 +77,7 @@ def test_two_epochs_with_pickling_between_equal_one_long_one(kind):
     _, halved = trial_of(kind, MARKET, evaluations=4000)
     halved.search.advance(problem, 77)
     assert not halved.search.stop_reason
-    same(whole.advance(problem), pickle.loads(pickle.dumps(halved)).advance(problem))
+    assert_same_outcome(whole.advance(problem), pickle.loads(pickle.dumps(halved)).advance(problem))
 
 
 def test_the_compiled_loop_equals_ask_and_tell(kind):
@@ -91,7 +85,7 @@ def test_the_compiled_loop_equals_ask_and_tell(kind):
     _, plain = trial_of(kind, MARKET, evaluations=2000)
     through_python = Problem(problem.model, replace(problem.abilities, compiled=None))
     assert problem.compiled() is not None
-    same(compiled.advance(problem), plain.advance(through_python))
+    assert_same_outcome(compiled.advance(problem), plain.advance(through_python))
 
 
 def test_a_migrant_that_it_takes_in_leads_its_search(kind):

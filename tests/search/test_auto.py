@@ -6,7 +6,7 @@ from dataclasses import replace
 import ioh
 import numpy as np
 import pytest
-from support import assert_same_run, outcome_of, problem_of, recipe_of, sweep
+from support import assert_same_outcome, assert_same_run, outcome_of, problem_of, recipe_of, sweep
 
 import dist_lem
 from dist_lem.comparison.order import Standing
@@ -53,9 +53,7 @@ def market_trial(**budget):
 
 
 def assert_same(first, second):
-    assert first.error is None and first.evaluations == second.evaluations
-    np.testing.assert_array_equal(first.x, second.x)
-    np.testing.assert_array_equal(first.history, second.history)
+    assert_same_outcome(first, second)
     np.testing.assert_array_equal(first.epochs.island_evaluations, second.epochs.island_evaluations)
 
 

@@ -11,7 +11,7 @@ from dist_lem.comparison.order import Standing, index_of_best, is_better
 from dist_lem.compiled import clock
 from dist_lem.contract.problem import Problem
 from dist_lem.search.auto.island import AutoIsland, Basin, News
-from dist_lem.search.auto.roster import Auto
+from dist_lem.search.auto.roster import Auto, evaluations_in
 from dist_lem.search.auto.shares import Shares
 from dist_lem.search.budget import BUDGET_SPENT, STAGNATED, TARGET_REACHED, Budget
 from dist_lem.search.epoch_log import EpochLog
@@ -33,7 +33,7 @@ class Portfolio:
 
     def __init__(self, auto: Auto, budget: Budget, seeds: Seeds, target: float) -> None:
         self.auto = auto
-        self.budget = budget.evaluations or (budget.generations or 1) * auto.evaluations_a_generation
+        self.budget = evaluations_in(budget, auto.evaluations_a_generation)
         self.patience = (budget.stagnation or np.inf) * auto.evaluations_a_generation  # evaluations without a gain
         self.shares = Shares(len(auto.members))
         self.islands: list[AutoIsland] = []

@@ -106,11 +106,16 @@ def auto_for(problem: Problem, options: AutoOptions, budget: Budget) -> Auto:
     integers = int((has_range & problem.integer).sum())
     shape = Shape(int(has_range.sum()) - integers, integers, problem.tells_constraints_apart)
     a_generation = problem.advice.population or EVALUATIONS_A_GENERATION
-    evaluations = budget.evaluations or (budget.generations or 1) * a_generation
+    evaluations = evaluations_in(budget, a_generation)
 
     members = options.members or _suitable_members(shape, evaluations)
     _check_members(members, shape)
     return Auto(tuple(members), options, shape.continuous == 0, a_generation)
+
+
+def evaluations_in(budget: Budget, evaluations_a_generation: int) -> int:
+    """Return a budget as a number of evaluations, even if it counts generations."""
+    return budget.evaluations or (budget.generations or 1) * evaluations_a_generation
 
 
 def _suitable_members(shape: Shape, evaluations: int) -> list[MemberName]:
