@@ -39,6 +39,8 @@ class PowerFlow:
         engine: Which solver to use. With "auto", the compiled solver does what it can model exactly, and pandapower
             takes the other networks, with a notice, and the cases that do not converge. "compiled" refuses such a
             network and gives up on such a case. "pandapower" uses `runpp` for every case.
+        enforce_q_lims: Whether a generator that would pass `min_q_mvar` or `max_q_mvar` stays at that limit and lets
+            its voltage go, as in `runpp`. The limits also hold if the network's `user_pf_options` ask for that.
 
     Raises:
         InputError: The network has no slack, or pandapower cannot use it, or the engine is unknown or refuses it.
@@ -53,10 +55,10 @@ class PowerFlow:
         [0.203, 0.153]
     """
 
-    def __init__(self, net: "pandapowerNet", engine: Engine = "auto") -> None:
+    def __init__(self, net: "pandapowerNet", engine: Engine = "auto", *, enforce_q_lims: bool = False) -> None:
         if engine not in ENGINES:
             raise InputError(unknown("engine", engine, ENGINES))
-        self._reference = ReferenceSolver(net)
+        self._reference = ReferenceSolver(net, enforce_q_lims)
         self._layout = self._reference.layout
         self._falls_back = engine != "compiled"
         self._solver: CompiledSolver | None = None

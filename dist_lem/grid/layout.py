@@ -43,6 +43,11 @@ class Layout:
     constant_impedance: Array  # (nodes,) likewise
     shunt: Array  # (nodes,) complex MVA drawn at 1 pu
     held_mw: Array  # what each voltage-holding element but the slack feeds in. A DC line is one at each end
+    controlled: Array  # (controlled nodes,): a generator or an extended ward holds their voltage. None is a slack
+    controlled_vm_pu: Array  # (controlled nodes,) the magnitude that is held
+    controlled_mw: Array  # (controlled nodes,) what the generators there feed in. It is no part of `demand`
+    min_mvar: Array  # (controlled nodes,) the least that they can feed in; infinite unless limits are enforced
+    max_mvar: Array  # (controlled nodes,) the most, likewise
     live: Array  # (live branches,) rows of pandapower's branch matrix
     ends: Array  # (live branches, 2): the from node and the to node
     branch_admittance: BranchAdmittance
@@ -89,7 +94,7 @@ class _Matrices(NamedTuple):
 
 def layout_of(net: "pandapowerNet") -> Layout:
     """Return the layout of a network on which `runpp` has been tried, since that sets its options."""
-    from pandapower.pypower.idx_bus import BS, BUS_TYPE, CID_P, CID_Q, CZD_P, CZD_Q, GS, PD, QD, REF
+    from pandapower.pypower.idx_bus import BS, BUS_TYPE, CID_P, CID_Q, CZD_P, CZD_Q, GS, PD, PV, QD, REF
     from pandapower.pypower.idx_gen import PG
     from pandapower.pypower.makeYbus import makeYbus
 
@@ -97,6 +102,8 @@ def layout_of(net: "pandapowerNet") -> Layout:
     bus = matrices.bus
     admittance_pu, _, _ = makeYbus(matrices.base_mva, bus, matrices.branch)
     slack = np.flatnonzero(bus[:, BUS_TYPE] == REF)
+    controlled = np.flatnonzero(bus[:, BUS_TYPE] == PV)
+    min_mvar, max_mvar = _reactive_limits(net, matrices)
     branches = listed_branches(net)
     charging_mvar = shunt_charging_mvar(net, len(matrices.base_kv))[matrices.live]
     node_charging_mvar = np.bincount(_ends_of(matrices.branch).ravel(), charging_mvar.ravel(), len(bus))
@@ -111,6 +118,11 @@ def layout_of(net: "pandapowerNet") -> Layout:
         constant_impedance=bus[:, CZD_P] + 1j * bus[:, CZD_Q],
         shunt=bus[:, GS] - 1j * (bus[:, BS] - node_charging_mvar),
         held_mw=np.delete(matrices.gen[:, PG], matrices.slack_gens),
+        controlled=controlled,
+        controlled_vm_pu=np.abs(_voltage_set_points(matrices, controlled)),
+        controlled_mw=_sum_at_nodes(matrices, matrices.gen[:, PG])[controlled],
+        min_mvar=min_mvar[controlled],
+        max_mvar=max_mvar[controlled],
         live=matrices.live,
         ends=_ends_of(matrices.branch),
         branch_admittance=_branch_admittance(matrices, charging_mvar),
@@ -157,6 +169,26 @@ def _voltage_set_points(matrices: _Matrices, nodes: Array) -> Array:
     magnitude = matrices.bus[:, VM].copy()
     magnitude[matrices.gen[:, GEN_BUS].astype(int)] = matrices.gen[:, VG]
     return magnitude[nodes] * np.exp(1j * np.radians(matrices.bus[nodes, VA]))
+
+
+def _sum_at_nodes(matrices: _Matrices, of_each_generator: Array) -> Array:
+    """Return the sum over each node's generators."""
+    from pandapower.pypower.idx_gen import GEN_BUS
+
+    return np.bincount(matrices.gen[:, GEN_BUS].astype(int), of_each_generator, len(matrices.bus))
+
+
+def _reactive_limits(net: "pandapowerNet", matrices: _Matrices) -> tuple[Array, Array]:
+    """Return the least and the most Mvar that each node's generators can feed in together."""
+    from pandapower.pypower.idx_gen import QMAX, QMIN
+
+    if not net._options["enforce_q_lims"]:
+        unlimited = np.full(len(matrices.bus), np.inf)
+        return -unlimited, unlimited
+    unset_mvar = net._options["q_lim_default"]  # pandapower's stand-in for a limit that is absent
+    min_mvar = np.where(matrices.gen[:, QMIN] <= -unset_mvar, -np.inf, matrices.gen[:, QMIN])
+    max_mvar = np.where(matrices.gen[:, QMAX] >= unset_mvar, np.inf, matrices.gen[:, QMAX])
+    return _sum_at_nodes(matrices, min_mvar), _sum_at_nodes(matrices, max_mvar)
 
 
 def _ends_of(branch: Array) -> Array:

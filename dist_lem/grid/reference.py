@@ -61,14 +61,14 @@ def quietly() -> Iterator[None]:
 class ReferenceSolver:
     """The solver that checks the compiled one, and takes the networks and cases that it cannot."""
 
-    def __init__(self, net: "pandapowerNet") -> None:
+    def __init__(self, net: "pandapowerNet", enforce_q_lims: bool = False) -> None:
         import pandapower as pp
 
         if not isinstance(net, pp.pandapowerNet):
             raise InputError(f"got a {type(net).__name__}. Give a pandapower network.")
         if not _has_slack(net):
             raise InputError("the network has no slack. Put an ext_grid in service, on a bus that is in service.")
-        self._net: pandapowerNet | bytes = _plain_copy(net)
+        self._net: pandapowerNet | bytes = _plain_copy(net, enforce_q_lims)
         try:
             with quietly():
                 # Which buses need a tie is known only from the layout, and the layout must have none.
@@ -126,12 +126,14 @@ def _has_slack(net: "pandapowerNet") -> bool:
     return False
 
 
-def _plain_copy(net: "pandapowerNet") -> "pandapowerNet":
-    """Return a copy without the controllers and the ignored options."""
+def _plain_copy(net: "pandapowerNet", enforce_q_lims: bool) -> "pandapowerNet":
+    """Return a copy without the controllers and the ignored options. Its own options say whether limits hold."""
     net = copy.deepcopy(net)
     net.controller = net.controller.iloc[:0]
     for option in _IGNORED_OPTIONS:
         net.user_pf_options.pop(option, None)
+    if enforce_q_lims:
+        net.user_pf_options["enforce_q_lims"] = True
     return net
 
 
