@@ -1,4 +1,4 @@
-"""Rows of cells from CSV, TSV, Excel and Parquet files, before anything is known of their meaning."""
+"""Rows of cells from CSV, TSV, JSON, Excel and Parquet files, before anything is known of their meaning."""
 
 import csv
 import datetime
@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, cast
 from pydantic import Field, ValidationInfo, field_validator
 
 from dist_lem.errors import InputError, shown, unknown
+from dist_lem.inputs.json_tables import JsonTable, json_tables
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.text import decode
 from dist_lem.options import Options
@@ -41,7 +42,7 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\n')  # a first line that Excel un
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _INVISIBLE = "\u200b\ufeff"  # a zero-width space and a byte-order mark, which copying and pasting leave behind
 
-# A text file gives only text. Workbooks and Parquet files give the other types too.
+# A CSV file gives only text. JSON, workbooks and Parquet files give the other types too.
 Cell: TypeAlias = str | float | Decimal | datetime.date | datetime.time | datetime.timedelta
 Wanted: TypeAlias = str | int | float  # a value that a job gives for a cell
 
@@ -113,7 +114,11 @@ def readings(source: TableFile, sources: Sources) -> list[Reading]:
         return _workbook_readings(data, source)
     if data.startswith(_PARQUET_SIGNATURE):
         return [Reading(source.file, partial(_parquet_rows, data, source.file))]
-    return _text_readings(data, source)
+    text = decode(data, source.file, source.encoding)
+    tables = json_tables(text, source.file)
+    if tables is not None:
+        return _json_readings(tables, source)
+    return _text_readings(text, source)
 
 
 def text_of(cell: object) -> str:
@@ -143,10 +148,9 @@ def _check_row_count(count: int, name: str) -> None:
 # --- Text ---
 
 
-def _text_readings(data: bytes, source: TableFile) -> list[Reading]:
+def _text_readings(text: str, source: TableFile) -> list[Reading]:
     """Return a reading for each separator that the text might have."""
     name = source.file
-    text = decode(data, name, source.encoding)
     _check_row_count(text.count("\n"), name)
     declared = _DECLARED_SEPARATOR.match(text)
     if source.separator:
@@ -174,6 +178,32 @@ def _text_rows(text: str, separator: str, name: str) -> Iterator[Row]:
         raise InputError(f"{name}, row {number}: {error}. Look for an unclosed quote.") from None
 
 
+# --- JSON ---
+
+
+def _json_readings(tables: list[JsonTable], source: TableFile) -> list[Reading]:
+    """Return a reading for each list of records. Where there are several, they are told apart as sheets are."""
+    name = source.file
+    if len(tables) <= 1:
+        return [Reading(name, partial(_json_rows, tables[0] if tables else None, name))]
+    sheets = _wanted_sheets([table.name for table in tables], source)
+    return [
+        Reading(f"{name}, sheet {shown(table.name)}", partial(_json_rows, table, name), sheet=table.name)
+        for table in tables
+        if table.name in sheets
+    ]
+
+
+def _json_rows(table: JsonTable | None, name: str) -> Iterator[Row]:
+    """Yield the names of the fields as row 0, and then the records that are not empty."""
+    if table is None:
+        raise InputError(f'{name}: its JSON has no list of records, such as [{{"time": ...}}, ...]. Save it as CSV.')
+    _check_row_count(len(table.records), name)
+    for number, cells in enumerate(table.rows(name)):
+        if any(cell != "" for cell in cells):
+            yield Row(number, list(cells))
+
+
 # --- Workbooks ---
 
 
@@ -185,15 +215,20 @@ def _workbook_readings(data: bytes, source: TableFile) -> list[Reading]:
     check_archive(data, name)
     with _explaining_workbook_errors(name):
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    sheets = book.sheet_names
-    if source.sheet is not None:
-        sheets = [sheet for sheet in sheets if sheet.strip().casefold() == source.sheet.casefold()]
-    if not sheets:
-        raise InputError(f"{name}: {unknown('sheet', source.sheet, book.sheet_names)}")
     return [
         Reading(f"{name}, sheet {shown(sheet)}", partial(_sheet_rows, book, sheet, name), sheet=sheet)
-        for sheet in sheets
+        for sheet in _wanted_sheets(book.sheet_names, source)
     ]
+
+
+def _wanted_sheets(names: list[str], source: TableFile) -> list[str]:
+    """Return the sheet that the job names, or all if it names none."""
+    sheets = names
+    if source.sheet is not None:
+        sheets = [sheet for sheet in names if sheet.strip().casefold() == source.sheet.casefold()]
+    if not sheets:
+        raise InputError(f"{source.file}: {unknown('sheet', source.sheet, names)}")
+    return sheets
 
 
 def _sheet_rows(book: "CalamineWorkbook", sheet: str, name: str) -> Iterator[Row]:
