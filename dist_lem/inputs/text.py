@@ -24,6 +24,8 @@ _BYTE_ORDER_MARKS = {  # UTF-32 is first, because its mark starts like UTF-16's
 _SAMPLE_BYTES = 400  # a few lines, which are enough to tell UTF-16 by its zero bytes
 # An accented Latin or a Cyrillic letter in UTF-8. Text in a code page hardly ever has these pairs of bytes.
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5\xd0\xd1][\x80-\xbf]")
+# Three Japanese syllables in Shift JIS. In Windows-1252 every other character of them would be a low quote or a florin.
+_KANA = re.compile(rb"(?:[\x82\x83][\x40-\xfc]){3}")
 _DOS_END_OF_FILE = "\x1a"
 _DEEPLY_DOTTED_KEY = re.compile(rf"^[ \t\[]*(?:[\w-]+\.){{{MAX_DEPTH}}}", re.MULTILINE)
 _LONGEST_LINE_SHOWN = 80  # characters, to fit a terminal
@@ -35,7 +37,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Return a file's text, with plain line ends.
 
     An encoding that the bytes themselves show wins over the one given. With neither, the text is UTF-8, or failing
-    that Windows-1252.
+    that Japan's Shift JIS or Windows-1252.
     """
     encoding = _evident_encoding(data) or encoding
     try:
@@ -46,14 +48,29 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         if encoding:
             raise InputError(f"{name}, line {line}: not valid {encoding}. Save it as UTF-8.") from None
-        if len(_UTF8_LETTER.findall(data)) > 1:
-            raise InputError(f"{name}, line {line}: not UTF-8, though other lines are. Save it all as UTF-8.") from None
-        text = data.decode("cp1252", errors="replace")
-        log.warning(f"{name}, line {line}: not UTF-8, so read as Windows-1252 (Western European).")
+        text = _in_shift_jis(data) or _in_windows_1252(data, f"{name}, line {line}")
     if "\0" in text:
         raise InputError(f"{name}: this is not a text file. Save it as UTF-8 text.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix(_DOS_END_OF_FILE)
+
+
+def _in_shift_jis(data: bytes) -> str | None:
+    """Return the text if it is Japanese in Shift JIS, and otherwise None."""
+    if not _KANA.search(data):
+        return None
+    try:
+        return data.decode("cp932")
+    except UnicodeDecodeError:
+        return None
+
+
+def _in_windows_1252(data: bytes, place: str) -> str:
+    """Return the text with a notice, unless some of it is in UTF-8. `place` is where it first is not."""
+    if len(_UTF8_LETTER.findall(data)) > 1:
+        raise InputError(f"{place}: not UTF-8, though other lines are. Save it all as UTF-8.") from None
+    log.warning(f"{place}: not UTF-8, so read as Windows-1252 (Western European).")
+    return data.decode("cp1252", errors="replace")
 
 
 def _evident_encoding(data: bytes) -> str | None:

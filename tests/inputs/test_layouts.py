@@ -3,6 +3,7 @@
 pandas works out the periods from the time zone. Each period's price tells its place in the day.
 """
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -66,6 +67,18 @@ def shuffled(rows):
 
 def ercot_hour(p):
     return f"{p.start:%m/%d/%Y},{p.start.hour + 1:02}:00"
+
+
+def pjm_time(time):
+    return f"{time.month}/{time.day}/{time.year} {time.hour % 12 or 12}:{time:%M:%S %p}"
+
+
+RTE_HEAD = "Périmètre\tNature\tDate\tHeures\tConsommation\tPrévision J\tEch. comm. Suisse"
+
+
+def rte_row(p):
+    half_hourly = "" if p.start.minute % 30 else p.price
+    return f"France\tDonnées temps réel\t{p.start:%F}\t{p.start:%R}\t{p.price}\tND\t{half_hourly}\t"
 
 
 LAYOUTS = {
@@ -176,6 +189,39 @@ LAYOUTS = {
         "America/Los_Angeles",
         order=shuffled,
     ),
+    "CAISO, in quarter hours": Layout(
+        ",INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,OPR_HR,NODE,LMP_TYPE,POS,MW,OPR_INTERVAL,GROUP",
+        lambda p: "\n".join(
+            f"{p.number},{p.utc:%FT%T}-00:00,{p.utc_end:%FT%T}-00:00,{p.start:%F},"
+            f"{25 if p.repeated else p.start.hour + 1},NODE_5_N1,{part},1,{price},{p.start.minute // 15 + 1},5"
+            for part, price in [("MCC", 0.5), ("LMP", p.price)]
+        ),
+        {"column": "MW", "where": {"LMP_TYPE": "LMP"}},
+        "America/Los_Angeles",
+        minutes=15,
+        order=shuffled,
+    ),
+    "Energy-Charts": Layout(
+        'Date (GMT+1),Renewable,Day Ahead Auction\n,Power (MW),"Price (EUR/MWh, EUR/tCO2)"',
+        lambda p: f"{p.start.isoformat(timespec='minutes')},30000.5,{p.price}",
+        {"column": "Day Ahead"},
+    ),
+    "ESIOS": Layout(
+        "id;name;geoid;geoname;value;datetime",
+        lambda p: f"1001;Precio de la tarifa 2.0TD;8741;Península;{p.price};{p.start.isoformat()}",
+        {"column": "value"},
+        "Europe/Madrid",
+    ),
+    "RTE": Layout(RTE_HEAD, rte_row, {"column": "Consommation"}, "Etc/GMT-1", minutes=15, foot="Sans garantie, etc."),
+    "NYISO, a day ahead, without quotes": Layout(
+        "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)",
+        lambda p: "\n".join(
+            f"{p.start:%m/%d/%Y %R},{zone},{price},0.50,0.00"
+            for zone, price in [("H Q,61844", 1.5), ("N.Y.C.,61761", p.price)]
+        ),
+        {"column": "LBMP", "where": {"Name": "N.Y.C."}},
+        "America/New_York",
+    ),
     "NYISO, a day ahead": Layout(
         '"Time Stamp","Name","PTID","LBMP ($/MWHr)","Marginal Cost Losses ($/MWHr)"',
         lambda p: f'"{p.start:%m/%d/%Y %R}","WEST",61752,1.5,0\n"{p.start:%m/%d/%Y %R}","N.Y.C.",61761,{p.price},0',
@@ -196,6 +242,13 @@ LAYOUTS = {
             for hub, price in [("HUB A", 1.5), ("HUB B", p.price)]
         ),
         {"column": "HUB B"},
+        "America/New_York",
+    ),
+    "PJM, with all its columns": Layout(
+        "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,voltage,equipment,type,zone,"
+        "system_energy_price_da,total_lmp_da,congestion_price_da,marginal_loss_price_da,row_is_current,version_nbr",
+        lambda p: f"{pjm_time(p.utc)},{pjm_time(p.start)},1,PJM-RTO,,,ZONE,,1.50,{p.price:.6f},-0.25,0.25,True,1",
+        {"column": "total_lmp"},
         "America/New_York",
     ),
     "ERCOT, a day ahead": Layout(
@@ -283,8 +336,8 @@ def three_days(layout, day):
     return [period for day in days for period in periods_of(day, layout.zone, layout.minutes)]
 
 
-def read(lines, day, keys):
-    Path("export.csv").write_text("\n".join(lines), "utf-8")
+def read(lines, day, keys, encoding="utf-8"):
+    Path("export.csv").write_text("\n".join(lines), encoding)
     return read_series(SeriesFile(file="export.csv", day=day, **keys), Sources(Path.cwd()), "MWh")
 
 
@@ -360,3 +413,94 @@ def test_times_in_utc_show_that_the_repeated_hour_is_lost(name):
 def test_24_numbered_hours_on_a_day_that_may_have_25_get_a_notice(caplog):
     read_layout(LAYOUTS["GME"], periods_of("2024-10-27", "Europe/Rome", 60)[:-1], "2024-10-27")
     assert "one is missing" in caplog.text
+
+
+def test_a_column_of_half_hours_in_a_file_of_quarter_hours():
+    quarters = three_days(LAYOUTS["RTE"], "2024-06-15")
+    series = read([RTE_HEAD, *map(rte_row, quarters)], "2024-06-15", {"column": "Suisse"}, "cp1252")
+    assert_is(series, quarters[96:192:2])
+    assert series.clock.minutes == 30
+
+
+@pytest.mark.parametrize("day", EUROPE)
+def test_a_column_of_hours_in_a_file_of_quarter_hours(day):
+    quarters = periods_of(day, "Europe/Berlin", 15)
+    rows = [f"{p.start.isoformat()},5,{'' if p.start.minute else p.price}" for p in quarters]
+    assert_is(read(["Date,Load,Price", *rows], day, {"column": "Price"}), quarters[::4])
+
+
+@pytest.mark.parametrize(
+    ("has_value", "message"),
+    [
+        (lambda time: time.minute == 0 and time.hour != 15, r"at 15:00 \(row 62\)\. Add it"),
+        (lambda time: time.minute == 0 or f"{time:%R}" == "15:15", "at 00:15"),
+        (lambda time: time.minute == 15, "at 00:00"),
+        (lambda time: time.minute == 0 and time.hour % 2 == 0, "at 00:15"),
+    ],
+)
+def test_other_gaps_are_not_taken_for_longer_periods(has_value, message):
+    rows = [f"{p.start:%F %R},{p.price if has_value(p.start) else ''}" for p in periods_of("2024-06-15", "UTC", 15)]
+    with pytest.raises(InputError, match=message):
+        read(["Time,Price", *rows], "2024-06-15", {})
+
+
+def test_caisos_outlook_from_midnight_to_midnight(caplog):
+    periods = periods_of("2024-06-15", "Etc/UTC", 5)
+    lines = ["Time,Day ahead forecast,Current demand,Demand response"]
+    lines += [f"{p.start:%R},{p.price},{p.price}," for p in periods]
+    lines.append("00:00,77,,")
+    assert_is(read(lines, None, {"column": "Current"}), periods)
+    as_ends = read(lines, None, {"column": "Day ahead", "stamps": "end"})
+    assert as_ends.values.tolist() == [*(p.price for p in periods[1:]), 77]
+    assert as_ends.clock.times()[0] == "00:00" and not caplog.text
+
+    assert_is(read(lines, "2024-06-15", {"column": "Day ahead"}), periods)
+    assert "the last row is left out" in caplog.text
+
+
+def test_jepx_in_shift_jis(caplog):
+    layout = LAYOUTS["JEPX"]
+    periods = periods_of("2024-06-15", layout.zone, layout.minutes)
+    assert_is(read([layout.head, *map(layout.row, periods)], "2024-06-15", layout.keys, "cp932"), periods)
+    assert not caplog.text
+
+
+def awattar_json(periods):
+    records = [
+        {
+            "start_timestamp": p.start.value // 10**6,
+            "end_timestamp": p.end.value // 10**6,
+            "marketprice": p.price,
+            "unit": "Eur/MWh",
+        }
+        for p in periods
+    ]
+    return {"object": "list", "data": records, "url": "/at/v1/marketdata"}
+
+
+def octopus_json(periods):
+    records = [
+        {
+            "value_exc_vat": 1.5,
+            "value_inc_vat": p.price / 10,
+            "valid_from": f"{p.utc:%FT%TZ}",
+            "valid_to": f"{p.utc_end:%FT%TZ}",
+            "payment_method": None,
+        }
+        for p in newest_first(periods)
+    ]
+    return {"count": len(records), "next": None, "previous": None, "results": records}
+
+
+@pytest.mark.parametrize("day", EUROPE)
+@pytest.mark.parametrize(("name", "as_json"), [("aWATTar", awattar_json), ("Octopus", octopus_json)])
+def test_a_publishers_json(name, as_json, day):
+    layout = LAYOUTS[name]
+    text = json.dumps(as_json(three_days(layout, day)), indent=2)
+    assert_is(read([text], day, layout.keys), periods_of(day, layout.zone, layout.minutes))
+
+
+def test_24_hours_of_json_on_a_day_of_25_are_refused():
+    periods = periods_of("2024-10-27", "Europe/Vienna", 60)[:24]
+    with pytest.raises(InputError, match="no row for 23:00"):
+        read([json.dumps(awattar_json(periods))], "2024-10-27", {"utc_to": "Europe/Vienna"})

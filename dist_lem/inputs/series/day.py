@@ -18,7 +18,7 @@ from dist_lem.inputs.numbers import read_both_ways
 from dist_lem.inputs.series.block import Block
 from dist_lem.inputs.series.choosing import choose_day
 from dist_lem.inputs.series.counters import count_in
-from dist_lem.inputs.series.counting import clock_of, count_periods
+from dist_lem.inputs.series.counting import FEWEST_HOURS, clock_of, count_periods
 from dist_lem.inputs.series.periods import commonest_step, find_periods
 from dist_lem.inputs.series.records import SeriesFile
 from dist_lem.inputs.series.stamps import (
@@ -71,6 +71,7 @@ def _timed_day(block: Block, timing: Timing, time: TimeColumn, blank: Array, sou
     if source.utc_to is not None and utc_stamps is not None:
         stamps = moved_from_utc(utc_stamps, source.utc_to)
     which_end = settle_stamps(time, stamps, utc_stamps, source.stamps)
+    has_both_midnights = timing.date is None and _has_both_midnights(stamps)
     if which_end == "end":
         stamps = with_midnight_last(stamps)
 
@@ -82,6 +83,9 @@ def _timed_day(block: Block, timing: Timing, time: TimeColumn, blank: Array, sou
         date = choose_day([datetime.date.fromordinal(ordinal) for ordinal in ordinals.tolist()], source.date)
         indices = np.flatnonzero(ordinals == date.toordinal())
         midnight = DAY * date.toordinal()
+        indices = indices[_in_step_with_values(stamps[indices], blank[indices])]
+    if has_both_midnights:
+        indices = indices[1:] if which_end == "end" else indices[:-1]
     if utc_stamps is not None:  # it tells which of two rows for a repeated hour comes first
         indices = indices[np.argsort(utc_stamps[indices], kind="stable")]
 
@@ -100,10 +104,35 @@ def _timed_day(block: Block, timing: Timing, time: TimeColumn, blank: Array, sou
             f"{source.file}: its first time is {time_of_day(int(stamps.min()))}, so its times may be the periods' "
             'ends. They are read as starts. Say which they are with stamps = "end" or "start".'
         )
+    if is_unsettled and has_both_midnights and not blank[-1]:
+        log.warning(
+            f"{source.file}: it begins and ends at 00:00. Its times are read as starts, so the last row is left out. "
+            'Say which they are with stamps = "end" or "start".'
+        )
     timed_by = f"{which_end}s in {shown(time.heading)} ({_clock_name(timing, time, source.utc_to)})"
     is_ahead_of_utc = timing.utc is not None and utc_stamps is not None and stamps[0] > utc_stamps[0]
     starts_with_an_end = which_end == "end" and midnight in stamps
     return Day(date, periods.clock, indices.tolist(), timed_by, is_ahead_of_utc or starts_with_an_end)
+
+
+def _has_both_midnights(stamps: Array) -> bool:
+    """Say whether times without dates run from 00:00 round to 00:00, so that one of those is of another day."""
+    if len(stamps) < FEWEST_HOURS or stamps[0] != 0 or stamps[-1] != 0:
+        return False
+    minutes = stamps[1]
+    return bool(minutes <= HOUR and stamps[-2] == DAY - minutes)
+
+
+def _in_step_with_values(stamps: Array, blank: Array) -> Array:
+    """Mark a day's rows that are periods of the column. It may have half hours or hours in a file of quarter hours."""
+    every_row = np.ones(len(stamps), bool)
+    with_values = np.unique(stamps[~blank])
+    if len(with_values) < FEWEST_HOURS:
+        return every_row
+    minutes = commonest_step(with_values)
+    if minutes == commonest_step(stamps) or HOUR % minutes != 0 or (with_values % minutes).any():
+        return every_row
+    return np.asarray(stamps % minutes == 0)
 
 
 def _utc_stamps(block: Block, timing: Timing, time: TimeColumn, stamps: Array, source: SeriesFile) -> Array | None:
