@@ -167,6 +167,50 @@ LAYOUTS = {
         "7,ab12,1,14/06/2024 20:00,15/06/202404:00,2.5,16.4,10.2",
         "8,ab12,2,20/06/2024 08:00,20/06/2024 09:00,1,3,3.4",
     ),
+    "ElaadNL, with semicolons": (
+        {
+            "columns": {
+                "arrival": "UTCTransactionStart",
+                "departure": "UTCTransactionStop",
+                "energy_kwh": "TotalEnergy",
+                "power_kw": "MaxPower",
+            },
+            "defaults": {"bus": 2},
+            "utc_to": "Europe/Amsterdam",
+        },
+        "TransactionId;ChargePoint;Connector;UTCTransactionStart;UTCTransactionStop;StartCard;ConnectedTime;"
+        "ChargeTime;TotalEnergy;MaxPower",
+        "8;ab12;2;20/06/2024 08:00;20/06/2024 09:00;cd34;1;1;3;3,4",
+        "7;ab12;1;14/06/2024 20:00;15/06/2024 04:00;ef56;8;2,5;16,4;10,125",
+    ),
+    "ACN-Data, as JSON": (
+        named("connectionTime", "disconnectTime", "kWhDelivered"),
+        '{"_meta": {"end": "Sun, 30 Jun 2024 00:00:00 GMT", "min_kWh": null, "site": "town"}, "_items": [',
+        '{"_id": "a1", "connectionTime": "Sat, 15 Jun 2024 05:00:04 GMT",',
+        ' "disconnectTime": "Sat, 15 Jun 2024 13:00:10 GMT", "kWhDelivered": 16.4, "siteID": "0002",',
+        ' "timezone": "America/Los_Angeles", "userID": "009", "userInputs": [{"kWhRequested": 50.0, "userID": 9}]},',
+        '{"_id": "a2", "connectionTime": "Thu, 20 Jun 2024 15:00:00 GMT",',
+        ' "disconnectTime": "Thu, 20 Jun 2024 18:00:00 GMT", "kWhDelivered": 3.0, "siteID": "0002",',
+        ' "timezone": "America/Los_Angeles", "userID": null, "userInputs": null}]}',
+    ),
+    "Boulder, in UTC": (
+        named("Start_Date___Time", "End_Date___Time", "Energy__kWh_", utc_to="America/Denver"),
+        "Station_Name,Start_Date___Time,Start_Time_Zone,End_Date___Time,End_Time_Zone,Energy__kWh_,ObjectId",
+        "TOWN / ST1,2024/06/15 04:00:00+00,MDT,2024/06/15 12:00:00+00,MDT,16.4,1",
+        "TOWN / ST1,2024/06/20 14:15:00+00,MDT,2024/06/20 15:00:00+00,MDT,0,2",
+    ),
+    "Dundee and Perth, with dates at midnight": (
+        named("Start Time", "End Time", "Total kWh"),
+        "_id,Charging event,CP ID,Connector,Start Date,Start Time,End Date,End Time,Total kWh,Cost,Site,Group",
+        '1,902,,2,2024-06-20T00:00:00,08:00,,"",,,"",Maker; Council',
+        '2,901,501,1,2024-06-14T00:00:00,22:00,2024-06-15T00:00:00,06:00,16.4,0,"Hub, Town",Maker; Council',
+    ),
+    "workplaces, with years that lack their century": (
+        named("created", "ended", "kwhTotal"),
+        "sessionId,kwhTotal,dollars,created,ended,startTime,endTime,chargeTimeHrs,distance,userId,stationId",
+        "11,16.4,0,0024-06-14 22:00:26,0024-06-15 06:00:04,22,6,7.99,NA,31,501",
+        "12,3,0.5,0024-06-20 08:00:00,0024-06-20 09:00:00,8,9,1,NA,32,501",
+    ),
     "ACN-Data": (
         named("connectionTime", "disconnectTime", "kWhDelivered"),
         "_id,connectionTime,disconnectTime,doneChargingTime,kWhDelivered,sessionID,timezone,userID",
@@ -212,6 +256,35 @@ def test_a_public_layout(layout, caplog):
     fleet = fleet_of(*rows, header=header, keys=keys, day=DAY)
     assert kwh(fleet) == [12.3] and hours_plugged(fleet) == [[0, 1, 2, 3, 4, 5]]
     assert "log.csv" not in caplog.text
+
+
+def nights(written):
+    """Return a stay from 22:00 to 06:00 for each night of the summer. That of the 5th draws 5 times 8 kWh."""
+    days = pd.date_range("2024-06-01", "2024-08-31")
+    return [f"2,{written(day)} 22:00,{written(day + pd.Timedelta(days=1))} 06:00,{day.day * 8},50" for day in days]
+
+
+def exchanged(day):
+    return f"{day:%Y-%d-%m}" if day.day <= 12 else f"{day:%F}"
+
+
+@pytest.mark.parametrize(("day", "expected"), [("2024-07-08", [42, 16]), ("2024-08-07", [36, 14]), (DAY, [84, 30])])
+def test_days_and_months_that_a_publisher_exchanged_are_changed_back(day, expected, caplog):
+    sources = Sources(Path.cwd())
+    assert kwh(fleet_of(*nights(exchanged), day=day, sources=sources)) == expected
+    assert "the day and the month exchanged" in caplog.text and "days and months changed back" in sources.readings[-1]
+
+
+def test_stays_of_a_month_do_not_exchange_the_dates_of_a_sound_log(caplog):
+    months = [f"2,2024-0{month}-05 18:00,2024-0{month + 1}-05 08:00,9,11" for month in (1, 2, 3, 4)]
+    assert kwh(fleet_of(*nights(lambda day: f"{day:%F}"), *months, day="2024-07-08")) == [42, 16]
+    assert kwh(fleet_of(*THREE_DAYS, *months[:2] * 3, day=DAY)) == [15]
+    assert "exchanged" not in caplog.text
+
+
+def test_the_year_1_is_no_date(caplog):
+    assert kwh(fleet_of(*THREE_DAYS, "2,0001-01-01 00:00,2024-06-15 09:00,5,11", day=DAY)) == [15]
+    assert "row 5: left out" in caplog.text
 
 
 def test_times_in_utc_without_a_zone_get_a_notice(caplog):

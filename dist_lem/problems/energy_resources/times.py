@@ -21,6 +21,10 @@ from dist_lem.inputs.table import Table
 
 MOST_HOURS = 1000  # a plain number this large is no hour of a horizon
 STRAY_SHARE = 0.01  # if no more of a log's dates fit only the other order of day and month, they are slips
+LONGEST_USUAL_STAY = 14 * DAY  # with its day and month exchanged, a stay of one night lasts four weeks or more
+FEWEST_MENDED_NIGHTS = 3  # that must speak for exchanging days and months, as a few cars may well stay for a month
+MOST_SPOILT_SHARE = 0.1  # the stays that speak against it, as a share of those that speak for it
+MONTHS = 12
 NO_DATE = 0  # in place of a date's number, which counts from 1
 SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)  # a spreadsheet holds a date as the days since then
 SPREADSHEET_DAYS = range(36_526, 73_051)  # the years 2000 to 2099
@@ -28,6 +32,7 @@ SPREADSHEET_DAYS = range(36_526, 73_051)  # the years 2000 to 2099
 # A slash, a year, or three numbers with the same mark between them and more to follow. A time alone has none of these.
 _PIECE_OF_A_DATE = re.compile(r"\d/\d|(?<![\d:.])\d{4}(?!\d)|\d{8}|\d[-.]\d\d?[-.]\d+ \d|\d\.\d\d?\. \d")
 _YEAR_AGAINST_TIME = re.compile(r"(?<=/\d{4})(?=\d\d:)")  # as in 27/08/201914:52
+_YEAR_WITHOUT_CENTURY = re.compile(r"^00(?=[1-9]\d-\d\d-\d\d)")  # as in 0014-11-18; 0001-01-01 stands for no date
 _SAYS_UTC = re.compile(r"(utc|gmt)(?! ?[+-] ?0?[1-9])", re.IGNORECASE)
 
 log = logging.getLogger("dist_lem")
@@ -91,8 +96,18 @@ def read_times(table: Table, begins: str, ends: str, utc_to: str | None = None) 
 
     is_utc = _is_in_utc(table, begins)
     zones = _zones(table, utc_to, is_utc=is_utc)
+    orders = _possible_orders(np.hstack([first.dates, last.dates]), table.place)
+    is_exchanged = len(orders) == 1 and _has_exchanged_dates(first, last, orders[0])
+    if is_exchanged:
+        first = _exchanged(first)
+        last = _exchanged(last)
+        log.warning(
+            f"{table.place}: the lengths of its stays show that its dates up to the 12th have the day and the month "
+            "exchanged. They are changed back, so that 2024-01-06 is 1 June."
+        )
+
     all_spans = []
-    for order in _possible_orders(np.hstack([first.dates, last.dates]), table.place):
+    for order in orders:
         spans = _spans(first, last, order)
         if zones:
             begin = _moved(spans.begin, spans.is_dated, table[begins], zones)
@@ -107,6 +122,8 @@ def read_times(table: Table, begins: str, ends: str, utc_to: str | None = None) 
         clock = "times in UTC"
         remedy = 'For the local clock, give the table a key such as utc_to = "Europe/Amsterdam".'
         log.warning(f"{table.place}: its times are in UTC, and are taken as they are. {remedy}")
+    if is_exchanged:
+        clock += ", days and months changed back"
     return TimedTable(table, begins, ends, all_spans, clock)
 
 
@@ -146,7 +163,9 @@ def _read_cells(cells: Array) -> _Cells:
 
 def _read_cell(cell: str) -> Moment:
     """Read a time, with or without a date."""
-    moment = read_moment(_YEAR_AGAINST_TIME.sub(" ", cell))
+    mended = _YEAR_AGAINST_TIME.sub(" ", cell)
+    mended = _YEAR_WITHOUT_CENTURY.sub("20", mended)
+    moment = read_moment(mended)
     if moment.dates:
         return moment
     numbers = [number for number in read_both_ways(cell) if number is not None]  # with either decimal mark
@@ -178,6 +197,40 @@ def _possible_orders(dates: Array, place: str) -> list[int]:
     if only_day_first <= STRAY_SHARE * only_month_first:
         return [MONTH_FIRST]
     raise InputError(f"{place}: some of its dates have the day first, and some the month. Write them as 2024-05-12.")
+
+
+def _has_exchanged_dates(first: _Cells, last: _Cells, order: int) -> bool:
+    """Say whether a program has taken the day for the month wherever it could, and 01/06 for 6 January.
+
+    Stays over midnight show it. As written they last a month or end before they begin, and changed back they do not.
+    """
+    as_written = _spans(first, last, order)
+    changed_back = _spans(_exchanged(first), _exchanged(last), order)
+    was_usual = _lasts_less_than(LONGEST_USUAL_STAY, as_written)
+    is_mended = ~was_usual & _lasts_less_than(DAY, changed_back)
+    is_spoilt = was_usual & ~_lasts_less_than(LONGEST_USUAL_STAY, changed_back)
+    mended_nights = np.unique(changed_back.begin[is_mended] // DAY)
+    if len(mended_nights) < FEWEST_MENDED_NIGHTS:
+        return False
+    return bool(is_spoilt.sum() <= MOST_SPOILT_SHARE * is_mended.sum())
+
+
+def _lasts_less_than(minutes: int, spans: Spans) -> Array:
+    """Mark the rows that end within that many minutes after they begin."""
+    lasts = spans.end - spans.begin
+    return (lasts >= 0) & (lasts < minutes)
+
+
+def _exchanged(cells: _Cells) -> _Cells:
+    """Return the cells with the day and the month exchanged in each date that allows it."""
+    numbers, places = np.unique(cells.dates, return_inverse=True)
+    for index, number in enumerate(numbers.tolist()):
+        if number == NO_DATE:
+            continue
+        date = datetime.date.fromordinal(number)
+        if date.day <= MONTHS:
+            numbers[index] = date.replace(month=date.day, day=date.month).toordinal()
+    return cells._replace(dates=numbers[places].reshape(cells.dates.shape))
 
 
 def _spans(first: _Cells, last: _Cells, order: int) -> Spans:
