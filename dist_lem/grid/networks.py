@@ -1,4 +1,4 @@
-"""The network that a job names: a file, or one that comes with pandapower."""
+"""The network that a job names: a file, a SimBench grid, or one that comes with pandapower."""
 
 import inspect
 import io
@@ -16,8 +16,10 @@ from dist_lem.errors import InputError, at, unknown
 from dist_lem.grid.bisite import bisite13
 from dist_lem.grid.description import PASSED_OVER
 from dist_lem.grid.matpower import from_m, from_mat
+from dist_lem.grid.profiles import has_profiles, without_profiles
 from dist_lem.grid.reference import quietly
 from dist_lem.grid.screen import screened
+from dist_lem.grid.simbench import grid_json, is_simbench, refuse_bare_code
 from dist_lem.inputs.cells import check_archive
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.text import decode
@@ -47,7 +49,8 @@ def read_network(path_or_name: str | PathLike[str]) -> "pandapowerNet":
 
     Args:
         path_or_name: A file in pandapower's .json or .xlsx or in MATPOWER's .m or .mat, or the name of one of
-            pandapower's own networks, or "bisite13". A relative path starts from the current folder.
+            pandapower's own networks, or "bisite13", or "simbench:" and a code, which gives that grid without its
+            profiles. A relative path starts from the current folder.
 
     Returns:
         A new network, which is yours to change. The buses of a MATPOWER file keep their numbers.
@@ -65,8 +68,41 @@ def read_network(path_or_name: str | PathLike[str]) -> "pandapowerNet":
     return load_network(fspath(path_or_name), Sources(Path()))
 
 
+def shared_network(name: str, sources: Sources) -> "pandapowerNet":
+    """Return a job's `network`, without any profiles. All its problems get the same object, so leave it unchanged."""
+
+    def load() -> "pandapowerNet":
+        net = load_network(name, sources)
+        if has_profiles(net) or is_simbench(name):
+            net = without_profiles(net)
+            net[PASSED_OVER] = [*net.get(PASSED_OVER, []), "its profiles (energy-resources uses those of a `case`)"]
+        return net
+
+    return sources.once(("network", name), load)
+
+
+def is_network_workbook(name: str, sources: Sources) -> bool:
+    """Say whether a file is a workbook with the sheets that `pandapower.to_excel` writes."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    if not sources.exists(name):
+        return False
+    data = sources.read(name, MAX_NETWORK_MB)
+    check_archive(data, name)
+    try:
+        sheets = CalamineWorkbook.from_filelike(io.BytesIO(data)).sheet_names
+    except CalamineError:
+        return False
+    return "bus" in sheets and "parameters" in sheets
+
+
 def load_network(name: str, sources: Sources) -> "pandapowerNet":
     """Return the network in the file of that name. A name without a suffix is that of a bundled network."""
+    if is_simbench(name):
+        text = grid_json(name, sources)
+        with at(name), quietly():
+            return _from_json(text)
+    refuse_bare_code(name)
     suffix = Path(name).suffix.lower()
     if not suffix:
         return _bundled(name)

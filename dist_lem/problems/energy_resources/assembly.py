@@ -14,7 +14,7 @@ from dist_lem.problems.energy_resources.fleet import fleet_of
 from dist_lem.problems.energy_resources.horizon import Horizon
 from dist_lem.problems.energy_resources.network import GridSize
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
-from dist_lem.problems.energy_resources.reading import CaseInput, profile_key
+from dist_lem.problems.energy_resources.reading import MVAR_PROFILE, CaseInput, profile_key
 from dist_lem.problems.energy_resources.slack import slack_bus_of
 
 
@@ -24,7 +24,8 @@ class PlacedTable(NamedTuple):
     table: Table
     names: Array
     bus: Array
-    profiles: Array  # (periods, rows): what multiplies each row's power
+    profiles: Array  # (periods, rows): what multiplies each row's active power
+    mvar_profiles: Array  # and its reactive power
 
 
 class OfferGroup(NamedTuple):
@@ -46,7 +47,7 @@ def assemble(given: CaseInput, horizon: Horizon, buses: Buses, grid: GridSize, o
     generators = _placed(tables.generators, "generator", buses, horizon, default_profile="")
     loads = _placed(tables.loads, "load", buses, horizon, default_profile="load")
     generation_mw = generators.profiles * tables.generators["max_mw"]
-    load_mva = loads.profiles * (tables.loads["load_mw"] + 1j * tables.loads["load_mvar"])
+    load_mva = loads.profiles * tables.loads["load_mw"] + 1j * (loads.mvar_profiles * tables.loads["load_mvar"])
     peak_mw = max(generation_mw.sum(axis=1).max(), load_mva.real.sum(axis=1).max()) + grid.idle_mw
     slack = slack_bus_of(given, horizon, grid.rating_mw, peak_mw, options)
     check_generators(tables.generators)
@@ -68,10 +69,10 @@ def assemble(given: CaseInput, horizon: Horizon, buses: Buses, grid: GridSize, o
         _names(tables.vehicles, "vehicle"),
         _names(tables.sessions, "session"),
     ]
-    least_loss_mw, most_loss_mw = grid.losses.with_resources(
-        _first_by_bus(len(given.taken.loads), load_mva.real, loads.bus, len(buses)),
-        _first_by_bus(len(given.taken.sgens), generation_mw, generators.bus, len(buses)),
-    )
+    drawn_mw = _first_by_bus(len(given.taken.loads), np.maximum(load_mva.real, 0), loads.bus, len(buses))
+    fed_in_mw = _first_by_bus(len(given.taken.sgens), generation_mw, generators.bus, len(buses))
+    fed_in_mw += _first_by_bus(len(given.taken.loads), np.maximum(-load_mva.real, 0), loads.bus, len(buses))
+    least_loss_mw, most_loss_mw = grid.losses.with_resources(drawn_mw, fed_in_mw)
     return Case(
         clock=horizon.clock,
         buses=len(buses),
@@ -107,10 +108,18 @@ def _placed(table: Table, word: str, buses: Buses, horizon: Horizon, default_pro
         "profile",
         lambda i: f"there is no profile {shown(table['profile'][i])}. Add a column for it to the profiles.",
     )
+    profiles = _profiles_of(keys, horizon)
+    mvar_profiles = profiles
+    if MVAR_PROFILE in table.columns:
+        mvar_profiles = _profiles_of([profile_key(name) or default_profile for name in table[MVAR_PROFILE]], horizon)
+    return PlacedTable(table, _names(table, word), bus, profiles, mvar_profiles)
+
+
+def _profiles_of(keys: list[str], horizon: Horizon) -> Array:
+    """Return the profile of each key, (periods, keys). One that the horizon lacks is constant."""
     periods = len(horizon.clock)
     constant = np.ones(periods)
-    profiles = np.array([horizon.profiles.get(key, constant) for key in keys]).reshape(-1, periods).T
-    return PlacedTable(table, _names(table, word), bus, profiles)
+    return np.array([horizon.profiles.get(key, constant) for key in keys]).reshape(-1, periods).T
 
 
 def _first_by_bus(count: int, power_mw: Array, bus: Array, buses: int) -> Array:
@@ -134,7 +143,7 @@ def _units(generators: PlacedTable, rows: Array) -> OfferGroup:
         min_mw=table["min_mw"][rows],
         price=table["price"][rows],
         bus=generators.bus[rows],
-        mvar_per_mw=np.zeros(rows.sum()),  # a unit's reactive power is chosen apart
+        mvar_per_mw=np.zeros(generators.profiles[:, rows].shape),  # a unit's reactive power is chosen apart
         names=generators.names[rows],
         types=np.where(table["type"] == "", "dispatchable", table["type"])[rows],
     )
@@ -150,7 +159,7 @@ def _renewables(generators: PlacedTable, rows: Array, curtailment_price: float) 
         min_mw=np.zeros(count),
         price=np.full(count, -curtailment_price),
         bus=generators.bus[rows],
-        mvar_per_mw=np.zeros(count),
+        mvar_per_mw=np.zeros(generators.profiles[:, rows].shape),
         names=generators.names[rows],
         types=np.where(table["type"] == "", table["profile"], table["type"])[rows],
     )
@@ -165,7 +174,7 @@ def _reductions(loads: PlacedTable, rows: Array) -> OfferGroup:
         min_mw=np.zeros(count),
         price=loads.table["reduction_price"][rows],
         bus=loads.bus[rows],
-        mvar_per_mw=_mvar_per_mw(loads.table)[rows],
+        mvar_per_mw=_mvar_per_mw(loads)[:, rows],
         names=loads.names[rows],
         types=np.full(count, "load reduction"),
     )
@@ -175,21 +184,25 @@ def _unserved(loads: PlacedTable, is_reducible: Array, unserved_price: float) ->
     """Return for every load an offer to shed all that its reduction does not cover."""
     count = len(loads.table)
     reduction_mw = np.where(is_reducible, loads.table["reduction_mw"], 0.0)
+    drawing = np.maximum(loads.profiles, 0)  # a load that feeds in has nothing to shed
     return OfferGroup(
         kind=UNSERVED,
-        max_mw=loads.profiles * loads.table["load_mw"] - loads.profiles * reduction_mw,
+        max_mw=drawing * loads.table["load_mw"] - drawing * reduction_mw,
         min_mw=np.zeros(count),
         price=np.full(count, unserved_price),
         bus=loads.bus,
-        mvar_per_mw=_mvar_per_mw(loads.table),
+        mvar_per_mw=_mvar_per_mw(loads),
         names=loads.names,
         types=np.full(count, "unserved"),
     )
 
 
-def _mvar_per_mw(loads: Table) -> Array:
-    """Return each load's reactive power for a MW of its active power. It keeps that ratio when it is cut."""
-    return np.divide(loads["load_mvar"], loads["load_mw"], out=np.zeros(len(loads)), where=loads["load_mw"] > 0)
+def _mvar_per_mw(loads: PlacedTable) -> Array:
+    """Return each load's Mvar for a MW in each period, (periods, loads). It keeps that ratio when it is cut."""
+    table = loads.table
+    nominal = np.divide(table["load_mvar"], table["load_mw"], out=np.zeros(len(table)), where=table["load_mw"] > 0)
+    change = np.divide(loads.mvar_profiles, loads.profiles, out=np.ones(loads.profiles.shape), where=loads.profiles > 0)
+    return nominal * change
 
 
 def _joined(groups: list[OfferGroup]) -> SupplyOffers:
@@ -201,6 +214,6 @@ def _joined(groups: list[OfferGroup]) -> SupplyOffers:
         price=price,
         kind=np.concatenate([np.full(len(group.price), group.kind) for group in groups]),
         bus=np.concatenate([group.bus for group in groups]).astype(np.int64),
-        mvar_per_mw=np.concatenate([group.mvar_per_mw for group in groups]),
+        mvar_per_mw=np.ascontiguousarray(np.hstack([group.mvar_per_mw for group in groups])),
         merit_order=price.argsort(kind="stable"),
     )

@@ -158,7 +158,7 @@ def _check_loads(audit: Audit, case: Case, stated: StatedSchedule) -> None:
     max_reduction_mw = np.zeros(load_mw.shape)
     max_reduction_mw[:, case.reducible] = case.offers.max_mw[:, case.of_kind(REDUCTION)]
     is_reduced_too_far = _outside(stated.reduced_mw, 0, max_reduction_mw)
-    sheds_too_much = _outside(stated.unserved_mw, 0, load_mw - stated.reduced_mw)
+    sheds_too_much = _outside(stated.unserved_mw, 0, np.maximum(load_mw, 0) - stated.reduced_mw)
     _forbid(audit, is_reduced_too_far, case.load_names, "is reduced past its limit")
     _forbid(audit, sheds_too_much, case.load_names, "sheds more than its load")
 

@@ -24,12 +24,12 @@ SHEDDING_WEIGHT = 1e-3  # load that could be shed is hardly flexible, but gives 
 class SupplyOffers(NamedTuple):
     """Whatever adds supply or takes away demand at a price, apart from batteries and the slack bus."""
 
-    max_mw: Array  # (periods, offers); the other fields are (offers,)
+    max_mw: Array  # (periods, offers); the other fields but `mvar_per_mw` are (offers,)
     min_mw: Array  # while it is on
     price: Array  # a renewable's is minus the price of curtailing it, as its forecast is paid for in any case
     kind: Array
     bus: Array
-    mvar_per_mw: Array  # the reactive demand that goes away with a MW of load
+    mvar_per_mw: Array  # (periods, offers): the reactive demand that goes away with a MW of load
     merit_order: Array  # the offers' numbers, cheapest first
 
 
@@ -87,7 +87,7 @@ class Case:
 
     load_names: Array
     load_bus: Array
-    load_mva: Array  # (periods, loads) complex
+    load_mva: Array  # (periods, loads) complex. A network's own profile may make a load feed in for a while
     reducible: Array  # (loads,) bool: those that have a REDUCTION offer
 
     @property

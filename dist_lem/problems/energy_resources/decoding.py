@@ -103,7 +103,7 @@ def _decode(
 
             demand = decoded.added_demand[k, t]
             _add_battery_demand(day.fleet.bus[t], state.power_mw, demand)
-            _subtract_supply(day.offers, offer_mw, proposed.unit_mvar[k, t], demand)
+            _subtract_supply(day.offers, t, offer_mw, proposed.unit_mvar[k, t], demand)
             if len(decoded.battery_mw) > 0:
                 for b in range(0, batteries, WIDTH):
                     store(decoded.battery_mw, (k, t, b), load(state.power_mw, b))
@@ -167,12 +167,12 @@ def _add_battery_demand(bus: Array, power_mw: Array, demand: Array) -> None:
 
 
 @shared
-def _subtract_supply(offers: SupplyOffers, offer_mw: Array, unit_mvar: Array, demand: Array) -> None:
-    """Take the offers' active and reactive power off the demand at their buses."""
+def _subtract_supply(offers: SupplyOffers, t: int, offer_mw: Array, unit_mvar: Array, demand: Array) -> None:
+    """Take the offers' active and reactive power in period t off the demand at their buses."""
     buses = len(demand) // 2
     for o in range(len(offer_mw)):
         demand[np.uint32(offers.bus[o])] -= offer_mw[o]
-        demand[np.uint32(buses + offers.bus[o])] -= offer_mw[o] * offers.mvar_per_mw[o]
+        demand[np.uint32(buses + offers.bus[o])] -= offer_mw[o] * offers.mvar_per_mw[t, o]
     for unit in range(len(unit_mvar)):  # the units are the first offers
         if offer_mw[unit] <= 0:
             unit_mvar[unit] *= 0.0  # a unit that is off gives no reactive power (equation 13)

@@ -2,7 +2,7 @@
 
 The assessor's sources are each bus's added MW, and then each bus's added Mvar. At a bus with voltage-dependent loads,
 the network's own loads and static generators follow the voltage, and all else is constant power. So each of their
-offers is one more source, which adds no demand but says how much of the added demand is theirs.
+offers is two more sources, its MW and its Mvar, which add no demand but say how much of the added demand is theirs.
 """
 
 import numpy as np
@@ -24,6 +24,15 @@ def voltage_dependent_offers(case: Case, limits: Limits) -> Array:
     return np.flatnonzero(is_own & limits.layout.follows_voltage[case.offers.bus])
 
 
+def with_own_sources(case: Case, added_demand: Array, offer_mw: Array, offers: Array) -> Array:
+    """Return all sources: the added demand, and then the MW and the Mvar of those voltage-dependent offers.
+
+    The last two axes of each array are the periods, and the sources or offers.
+    """
+    own_mw = offer_mw[..., offers]
+    return np.concatenate([added_demand, own_mw, own_mw * case.offers.mvar_per_mw[:, offers]], axis=-1)
+
+
 def assessor_of(case: Case, flow: PowerFlow, limits: Limits) -> Assessor:
     """Return the power flows of the case's loads, to which a schedule adds its sources."""
     load_mva = np.zeros((case.buses, case.periods), complex)
@@ -34,9 +43,9 @@ def assessor_of(case: Case, flow: PowerFlow, limits: Limits) -> Assessor:
     offers = voltage_dependent_offers(case, limits)
     if len(offers) == 0:
         return Assessor(flow, limits, load_mva.T, spread)
-    mva_per_mw = -(1 + 1j * case.offers.mvar_per_mw[offers])
     places = (np.arange(len(offers)), case.offers.bus[offers])
-    of_offers = sparse.coo_array((mva_per_mw, places), shape=(len(offers), case.buses))
+    at_own_bus = sparse.coo_array((np.ones(len(offers)), places), shape=(len(offers), case.buses))
+    of_offers = -sparse.vstack([at_own_bus, 1j * at_own_bus])
     # A bus follows the voltage only through the network's own loads, so the case's loads are those.
     own = OwnPart(load_mva.T, sparse.csr_array(sparse.vstack([0 * spread, of_offers])))
     return Assessor(flow, limits, load_mva.T, sparse.vstack([spread, 0 * of_offers]), own)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
+from dist_lem.grid.profiles import DayProfiles
 from dist_lem.inputs.clock import DAY, Clock
 from dist_lem.inputs.days import date_of
 from dist_lem.inputs.series import SeriesFile, read_series
@@ -41,12 +42,13 @@ class GivenProfile(NamedTuple):
     clock: Clock | None  # its own periods, if it has times
     day: datetime.date | None
     place: str  # for messages
+    is_checked: bool = False  # whether its negative values are known to be meant, as those of a load's Mvar are
 
 
 def horizon_of(
     given: CaseInput, dated_profiles: dict[str, SeriesFile], options: EnergyResourcesOptions, sources: Sources
 ) -> Horizon:
-    """Return the horizon. The job's prices set the periods, or else the first of the profiles does."""
+    """Return the horizon. The network's own profiles set the periods, or else the job's prices, or another profile."""
     of_job = _series_of_job(dated_profiles, options, sources)
     of_case = [
         GivenProfile(key, values, clock=None, day=None, place=given.profiles_place)
@@ -60,6 +62,12 @@ def horizon_of(
     else:
         profiles = [*of_case, *of_job.values()]
 
+    if given.network_profiles is not None:
+        own = given.network_profiles
+        day = own.day
+        # They come first, so that a profile of the job or of its table takes the place of one with the same key.
+        profiles = [*_carried_by_network(own, given.name), *profiles]
+
     if profiles:
         clock = _periods_set_by(profiles[0], options.period_minutes)
     else:
@@ -68,6 +76,11 @@ def horizon_of(
     if len(clock) > MAX_PERIODS:
         raise InputError(f"the horizon has {len(clock):,} periods; the limit is {MAX_PERIODS}. Raise period_minutes.")
     return Horizon(clock, day, {profile.key: _aligned(profile, clock) for profile in profiles})
+
+
+def _carried_by_network(own: DayProfiles, name: str) -> list[GivenProfile]:
+    """Return the profiles that the network of that name carries."""
+    return [GivenProfile(key, values, own.clock, own.day, name, is_checked=True) for key, values in own.values.items()]
 
 
 def _series_of_job(
@@ -119,7 +132,7 @@ def _aligned(profile: GivenProfile, clock: Clock) -> Array:
             f"{profile.place}: the profile {shown(key)} has {len(values)} values, and the day has {len(clock)} "
             "periods. Give one for each, or a whole day of 24, 48 or 96."
         )
-    if key != "price" and values.min() < 0:
+    if key != "price" and not profile.is_checked and values.min() < 0:
         when = own_clock.times()[values.argmin()]
         raise InputError(f"{profile.place}: the profile {shown(key)} is negative at {when}. Give 0 or more.")
     return own_clock.aligned(np.asarray(values, float), clock)

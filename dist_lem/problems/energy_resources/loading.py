@@ -1,32 +1,56 @@
 """From a job's options to a day's resources on a grid."""
 
+from collections.abc import Collection
 from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from dist_lem.errors import InputError, at, unknown
 from dist_lem.grid import PowerFlow
 from dist_lem.grid.buses import Buses
 from dist_lem.grid.limits import Limits
-from dist_lem.grid.networks import load_network
+from dist_lem.grid.networks import shared_network
+from dist_lem.grid.simbench import refuse_bare_code
+from dist_lem.inputs.days import date_of
 from dist_lem.inputs.sources import Sources
 from dist_lem.inputs.table import Table
 from dist_lem.problems.energy_resources.assembly import assemble
 from dist_lem.problems.energy_resources.generator import CASES, generate
 from dist_lem.problems.energy_resources.horizon import Horizon, horizon_of
 from dist_lem.problems.energy_resources.model import EnergyResources
-from dist_lem.problems.energy_resources.network import grid_size
+from dist_lem.problems.energy_resources.network import GridSize, grid_size
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions, Generated, Market, Supplier
 from dist_lem.problems.energy_resources.own_elements import own_elements
 from dist_lem.problems.energy_resources.picking import pick_day
+from dist_lem.problems.energy_resources.profiled import is_profiled, profiles_line, read_profiled, used_profiles
 from dist_lem.problems.energy_resources.reading import CaseFiles, CaseInput, ResourceTables, made_table, profile_key
 from dist_lem.problems.energy_resources.sessions import sessions_of_day
 from dist_lem.problems.energy_resources.times import TimedTable, read_times
 from dist_lem.problems.kind import require_file
 
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+
+class Grid(NamedTuple):
+    """What a problem needs of its network apart from the resources. It is the same on every day."""
+
+    flow: PowerFlow
+    limits: Limits
+    buses: Buses
+    size: GridSize
+
 
 def build(options: EnergyResourcesOptions, sources: Sources) -> EnergyResources:
     """Return the model that the options describe."""
     files = _files_of(options, sources)
-    given = _generated_case(options, files) if _is_generated(options) else _own_case(options, files, sources)
+    if _is_generated(options):
+        given = _generated_case(options, files)
+    elif is_profiled(options, sources):
+        given = _profiled_case(options, files, sources)
+    else:
+        given = _own_case(options, files, sources)
     profiles = files.read_profiles(sorted(given.tables.used_profiles() | {"load"}), options.day)
     if profiles is not None:
         given = given._replace(profiles=given.profiles | profiles.values, profiles_place=profiles.place)
@@ -34,14 +58,29 @@ def build(options: EnergyResourcesOptions, sources: Sources) -> EnergyResources:
     given = given._replace(tables=_of_one_day(given.tables, files, horizon, sources))
     _check_replaced_profiles(options, given.tables)
 
-    with at(given.name):
-        flow = PowerFlow(given.net, options.engine)
-    limits = Limits(given.net, flow, options)
-    limits.hold_angles(flow, options.max_angle_degree)
-    grid = grid_size(given.net, flow, limits)
+    grid = _grid_of(given, options, sources)
+    case = assemble(given, horizon, grid.buses, grid.size, options)
+    return EnergyResources(case, grid.flow, grid.limits, options)
 
-    case = assemble(given, horizon, Buses(given.net, flow), grid, options)
-    return EnergyResources(case, flow, limits, options)
+
+def _grid_of(given: CaseInput, options: EnergyResourcesOptions, sources: Sources) -> Grid:
+    """Return the case's grid. The problems of a sweep share it as far as their options allow."""
+
+    def new_flow() -> PowerFlow:
+        with at(given.name):
+            return PowerFlow(given.net, options.engine)
+
+    def with_limits(flow: PowerFlow) -> Grid:
+        limits = Limits(given.net, flow, options)
+        limits.hold_angles(flow, options.max_angle_degree)
+        return Grid(flow, limits, Buses(given.net, flow), grid_size(given.net, flow, limits))
+
+    if given.net_key is None:
+        return with_limits(new_flow())
+    flow_key = ("flow", given.net_key, options.engine)
+    flow = sources.once(flow_key, new_flow)
+    limit_options = (options.min_vm_pu, options.max_vm_pu, options.max_loading_percent, options.max_angle_degree)
+    return sources.once((*flow_key, limit_options), partial(with_limits, flow))
 
 
 def _has_only_tables(options: EnergyResourcesOptions) -> bool:
@@ -55,10 +94,11 @@ def _is_generated(options: EnergyResourcesOptions) -> bool:
 
 def _files_of(options: EnergyResourcesOptions, sources: Sources) -> CaseFiles:
     """Return the user's files: those of the folder or workbook, if there is one, and the job's own tables."""
-    if _is_generated(options) or _has_only_tables(options):
+    if _is_generated(options) or _has_only_tables(options) or is_profiled(options, sources):
         return CaseFiles(None, options.tables, sources)
     path = str(options.case)
     if not sources.exists(path) and not sources.files_in(path):
+        refuse_bare_code(path)
         require_file(path, CASES, sources)
     return CaseFiles(path, options.tables, sources)
 
@@ -80,12 +120,43 @@ def _own_case(options: EnergyResourcesOptions, files: CaseFiles, sources: Source
     network_name = options.network or files.network
     if not network_name:
         raise InputError(f'{files.case} needs one network. Put a network.json in its folder, or add network = "...".')
-    whole_net = sources.once(("network", network_name), lambda: load_network(network_name, sources))
+    return _case_on(shared_network(network_name, sources), network_name, files, sources)
+
+
+def _profiled_case(options: EnergyResourcesOptions, files: CaseFiles, sources: Sources) -> CaseInput:
+    """Read a network that brings its own profiles and storage, with the job's tables in place of its elements."""
+    name = str(options.case)
+    if options.network:
+        raise InputError(f"the case {name} is a network itself. Remove `network`.")
+    whole_net, all_profiles = read_profiled(name, date_of(options.day), sources)
+    given = _case_on(whole_net, name, files, sources, all_profiles.values.keys())
+    with at(name):
+        profiles = used_profiles(all_profiles, given.tables)
+    sources.note_reading(profiles_line(name, profiles))
+    return given._replace(network_profiles=profiles)
+
+
+def _case_on(
+    whole_net: "pandapowerNet", name: str, files: CaseFiles, sources: Sources, headings: Collection[str] | None = None
+) -> CaseInput:
+    """Return the case of a network's own elements and the user's tables. `headings` are as in `own_elements`."""
     resources = files.read_resources()
-    own = own_elements(whole_net, network_name, given_tables=resources.keys())
+    net_key = ("own elements", name, frozenset(resources), headings is None)
+    own = sources.once(net_key, partial(own_elements, whole_net, name, resources.keys(), headings))
     sources.note_reading(own.description)
-    tables = ResourceTables.of(own.tables | resources, network_name)
-    return CaseInput(network_name, own.net, tables, {}, files.case or network_name, Supplier(), Market(), own.taken)
+    # Each problem notes its faults in a copy of its own.
+    own_tables = {kind: table.part(np.arange(len(table))) for kind, table in own.tables.items()}
+    return CaseInput(
+        name=name,
+        net=own.net,
+        tables=ResourceTables.of(own_tables | resources, name),
+        profiles={},
+        profiles_place=files.case or name,
+        supplier=Supplier(),
+        market=Market(),
+        taken=own.taken,
+        net_key=net_key,
+    )
 
 
 def _of_one_day(tables: ResourceTables, files: CaseFiles, horizon: Horizon, sources: Sources) -> ResourceTables:

@@ -11,7 +11,12 @@ from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNSERV
 from dist_lem.problems.energy_resources.constraints import KEEP_BATTERY_MW, violation_kva
 from dist_lem.problems.energy_resources.decoding import day_to_decode, decode
 from dist_lem.problems.energy_resources.encodings import DirectEncoding, Encoding, PriceEncoding
-from dist_lem.problems.energy_resources.flows import assessor_of, unforeseen_mw, voltage_dependent_offers
+from dist_lem.problems.energy_resources.flows import (
+    assessor_of,
+    unforeseen_mw,
+    voltage_dependent_offers,
+    with_own_sources,
+)
 from dist_lem.problems.energy_resources.network import zones_of
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
 from dist_lem.problems.energy_resources.schedule import Schedule
@@ -84,7 +89,7 @@ class EnergyResources:
         market_mw = proposed.market_mw
         added_demand = decoded.added_demand
         if len(self._voltage_dependent_offers) > 0:
-            added_demand = np.dstack([added_demand, proposed.offer_mw[..., self._voltage_dependent_offers]])
+            added_demand = with_own_sources(case, added_demand, proposed.offer_mw, self._voltage_dependent_offers)
         demand_of_each_flow = added_demand.reshape(market_mw.size, -1)
         grid = self.assessor.assess(demand_of_each_flow).reshaped(market_mw.shape)  # equations 3 to 8
 

@@ -61,7 +61,10 @@ class EnergyResourcesOptions(GridOptions):
 
     case: Annotated[str | Generated, TextOr(Generated)] = Field(
         "synthetic-201",
-        description="A built-in case, a folder or workbook of tables, or { buses, vehicles, stressed, seed }",
+        description=(
+            "A built-in case, a folder or workbook of tables, simbench:CODE, a pandapower file with profiles, "
+            "or { buses, vehicles, stressed, seed }"
+        ),
     )
     network: str | None = Field(None, description="For your own case; by default the file named network in its folder")
     tables: dict[str, CaseTable] = Field(

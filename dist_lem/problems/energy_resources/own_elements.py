@@ -2,11 +2,14 @@
 
 A load or a generator that becomes a resource stays in the network, at no power. So a load still makes its bus's power
 depend on the voltage, a static generator still gives its reactive power, and a `gen` still holds its voltage.
+
+If the case is a network with profiles, its storage is a resource too, and a generator with a profile is a renewable.
+Both then count as rows of a case's table do, so `TakenOver` does not list them.
 """
 
 import copy
 from collections.abc import Collection
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,11 +20,20 @@ from dist_lem.grid.matpower.network import NEGATIVE_LOAD
 from dist_lem.grid.reference import ReferenceSolver
 from dist_lem.inputs.table import Table
 from dist_lem.problems.energy_resources.case import TakenOver
+from dist_lem.problems.energy_resources.profiled_tables import (
+    add_generator_profiles,
+    add_load_profiles,
+    check_profiled_elements,
+    storage_table,
+    texts_of,
+)
 from dist_lem.problems.energy_resources.reading import made_table
 
 if TYPE_CHECKING:
     import pandas as pd
     from pandapower import pandapowerNet
+
+Resources: TypeAlias = dict[str, "pd.DataFrame"]  # a table of the network → its rows that are scheduled
 
 # A case's table → the network's tables that it takes the place of. A slack generator always stays.
 REPLACED_BY = {"loads": ("load",), "generators": ("sgen", "gen"), "storage": ("storage",)}
@@ -36,13 +48,22 @@ class OwnElements(NamedTuple):
     """A network, split into its resources and the rest."""
 
     net: "pandapowerNet"  # the rest
-    tables: dict[str, Table]  # the resources, as the case's tables "loads" and "generators"
+    tables: dict[str, Table]  # the resources, as the case's tables "loads", "generators" and perhaps "storage"
     taken: TakenOver
     description: str  # the line that tells the user
 
 
-def own_elements(whole_net: "pandapowerNet", name: str, given_tables: Collection[str]) -> OwnElements:
-    """Split the network of that name, for a case that has those tables. The network itself is not changed."""
+def own_elements(
+    whole_net: "pandapowerNet", name: str, given_tables: Collection[str], headings: Collection[str] | None = None
+) -> OwnElements:
+    """Split a network. The network itself is not changed.
+
+    Args:
+        whole_net: The network as it was read.
+        name: Its name in the job.
+        given_tables: The kinds of table that the case has.
+        headings: Those of the network's own profiles, if the case uses them.
+    """
     net = copy.deepcopy(whole_net)
     _restate_negative_loads(net)
     ignored = _drop_replaced(net, given_tables)
@@ -55,19 +76,30 @@ def own_elements(whole_net: "pandapowerNet", name: str, given_tables: Collection
     loads = _schedulable(net.load)
     sgens = _schedulable(net.sgen)
     gens = _schedulable(net.gen[~_is_slack(net)])
-    tables = {"loads": _load_table(loads, name), "generators": _generator_table(sgens, gens, name)}
+    resources = {"load": loads, "sgen": sgens, "gen": gens}
+    if headings is None:
+        unit_sgens, unit_gens = sgens, gens
+        tables = {"loads": _load_table(loads, name), "generators": _generator_table([sgens, gens], name)}
+    else:
+        with at(name):
+            check_profiled_elements(net, headings)
+        unit_sgens, unit_gens = _without_profile(sgens), _without_profile(gens)
+        resources["storage"] = net.storage[net.storage["in_service"].to_numpy(bool)]
+        tables = _tables_with_profiles(resources, name, headings)
+        ignored += _ignored_of_storage(resources["storage"])
+
     largest_mw = np.concatenate([_mw(loads), _mw(sgens), _mw(gens)]).max(initial=0)
     taken = TakenOver(
         loads=loads.index.to_numpy(),
-        sgens=sgens.index.to_numpy(),
-        gens=gens.index.to_numpy(),
+        sgens=unit_sgens.index.to_numpy(),
+        gens=unit_gens.index.to_numpy(),
         carried_mw=float(largest_mw) if as_saved.base_case_converges else 0.0,
     )
-    description = network_line(name, whole_net, _roles(net, taken) | {"Ignored": ignored})
+    description = network_line(name, whole_net, _roles(net, resources) | {"Ignored": ignored})
 
-    net.load.loc[taken.loads, ["p_mw", "q_mvar"]] = 0.0
-    net.sgen.loc[taken.sgens, "p_mw"] = 0.0
-    net.gen.loc[taken.gens, "p_mw"] = 0.0
+    for element, rows in resources.items():
+        net[element].loc[rows.index, "p_mw"] = 0.0
+    net.load.loc[loads.index, "q_mvar"] = 0.0
     return OwnElements(net, tables, taken, description)
 
 
@@ -161,27 +193,53 @@ def _load_table(loads: "pd.DataFrame", name: str) -> Table:
     return table
 
 
-def _generator_table(sgens: "pd.DataFrame", gens: "pd.DataFrame", name: str) -> Table:
-    """Return both kinds of generator as a case's table of units that cost nothing."""
-    bus = np.concatenate([sgens["bus"], gens["bus"]]).astype(int)
-    max_mw = np.concatenate([_mw(sgens), _mw(gens)])
+def _generator_table(parts: list["pd.DataFrame"], name: str) -> Table:
+    """Return rows of both kinds of generator as a case's table of units that cost nothing."""
+    bus = np.concatenate([part["bus"] for part in parts]).astype(int)
+    max_mw = np.concatenate([_mw(part) for part in parts])
     table = made_table("generators", f"{name}, table sgen or gen", bus=bus, max_mw=max_mw, price=0.0)
-    table.rows = np.concatenate([sgens.index, gens.index])
+    table.rows = np.concatenate([part.index for part in parts])
     table.headings["max_mw"] = "p_mw"
     return table
 
 
-def _roles(net: "pandapowerNet", taken: TakenOver) -> dict[str, list[str]]:
+def _without_profile(generators: "pd.DataFrame") -> "pd.DataFrame":
+    """Return the generators that name no profile."""
+    return generators[texts_of(generators, "profile") == ""]
+
+
+def _tables_with_profiles(resources: Resources, name: str, headings: Collection[str]) -> dict[str, Table]:
+    """Return the case's tables for the resources of a network with profiles."""
+    loads = _load_table(resources["load"], name)
+    add_load_profiles(loads, resources["load"], headings)
+
+    both_kinds = [resources["sgen"], resources["gen"]]
+    units = [_without_profile(rows) for rows in both_kinds]  # they come first, as `TakenOver` has it
+    renewables = [rows[texts_of(rows, "profile") != ""] for rows in both_kinds]
+    generators = _generator_table(units + renewables, name)
+    add_generator_profiles(generators, units + renewables)
+    return {"loads": loads, "generators": generators, "storage": storage_table(resources["storage"], name)}
+
+
+def _ignored_of_storage(storage: "pd.DataFrame") -> list[str]:
+    """Return in words what the network says of its scheduled storage to no effect."""
+    columns = {"profile": "profiles", "self-discharge_percent_per_day": "self-discharge"}
+    stated = [word for column, word in columns.items() if (texts_of(storage, column) != "").any()]
+    return [f"the storage's {' and '.join(stated)}"] if stated else []
+
+
+def _roles(net: "pandapowerNet", resources: Resources) -> dict[str, list[str]]:
     """Return in words the elements that are resources, and those that stay fixed."""
-    indices = {"load": taken.loads, "sgen": taken.sgens, "gen": taken.gens}
-    resources = [counted(len(index), POWER_ELEMENTS[element]) for element, index in indices.items() if len(index) > 0]
+    scheduled = [counted(len(rows), POWER_ELEMENTS[element]) for element, rows in resources.items() if len(rows) > 0]
 
     rest = copy.copy(net)  # it shares the tables, so they are replaced and not changed
-    for element, index in indices.items():
-        rest[element] = net[element].drop(index)
+    for element, rows in resources.items():
+        rest[element] = net[element].drop(rows.index)
     fixed = elements_in_words(rest, POWER_ELEMENTS)
-    if net.sgen.loc[taken.sgens, "q_mvar"].any():
+    if resources["sgen"]["q_mvar"].any():
         fixed.append("the static generators' Mvar")
-    if len(taken.gens) > 0:
+    if "storage" in resources and resources["storage"]["q_mvar"].any():
+        fixed.append("the storage's Mvar")
+    if len(resources["gen"]) > 0:
         fixed.append("the generators' voltages")
-    return {"Resources": resources, "Fixed": fixed}
+    return {"Resources": scheduled, "Fixed": fixed}

@@ -3,6 +3,7 @@
 import datetime
 import logging
 import re
+from collections.abc import Hashable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, shown
+from dist_lem.grid.profiles import DayProfiles
 from dist_lem.inputs.cells import MAX_TABLE_MB, TableFile, readings
 from dist_lem.inputs.days import date_of
 from dist_lem.inputs.headings import Column
@@ -26,6 +28,10 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 log = logging.getLogger("dist_lem")
+
+USUAL_EFFICIENCY = 0.9  # of a battery, each way
+# A further column of the loads of a network with profiles. Other loads have one profile for both MW and Mvar.
+MVAR_PROFILE = "mvar_profile"
 
 _NAME = Column("name", "text", default="", aliases=("id",))
 _BUS = Column("bus", "text", aliases=("node", "bus_id"))
@@ -42,8 +48,8 @@ def _battery_columns(default_discharge_kw: float) -> list[Column]:
         Column("initial_kwh", unit="kWh", default=np.nan),
         Column("min_kwh", unit="kWh", default=np.nan),
         Column("final_kwh", unit="kWh", default=np.nan),
-        Column("charge_efficiency", default=0.9),
-        Column("discharge_efficiency", default=0.9),
+        Column("charge_efficiency", default=USUAL_EFFICIENCY),
+        Column("discharge_efficiency", default=USUAL_EFFICIENCY),
         Column("discharge_price", unit="/MWh", default=0.0),
     ]
 
@@ -128,8 +134,8 @@ class ResourceTables(NamedTuple):
 
     def used_profiles(self) -> set[str]:
         """Return the keys of the profiles that a generator or a load names."""
-        names = [*self.generators["profile"], *self.loads["profile"]]
-        return {profile_key(name) for name in names if name}
+        names = [*self.generators["profile"], *self.loads["profile"], *self.loads.columns.get(MVAR_PROFILE, [])]
+        return {profile_key(name) for name in set(names) if name}
 
 
 class CaseInput(NamedTuple):
@@ -143,6 +149,8 @@ class CaseInput(NamedTuple):
     supplier: Supplier  # the case's own figures, which the job's replace
     market: Market
     taken: TakenOver = TakenOver()  # the network's own elements among the resources
+    network_profiles: DayProfiles | None = None  # those that the network itself carries, by key
+    net_key: Hashable = None  # the same for all problems of a job that share `net`; None if no other has it
 
 
 def profile_key(name: str) -> str:

@@ -9,7 +9,7 @@ from dist_lem.grid import PowerFlow
 from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.buses import Buses
 from dist_lem.grid.limits import GridOptions, Limits
-from dist_lem.grid.networks import load_network
+from dist_lem.grid.networks import shared_network
 from dist_lem.inputs.sources import Sources
 from dist_lem.problems.contract_market.case_file import MAX_FIGURE
 from dist_lem.problems.contract_market.generator import Generated
@@ -36,7 +36,9 @@ class NetworkMarketOptions(GridOptions, MarketOptions):
     case: Annotated[str | Generated, TextOr(Generated)] = Field(
         BUILT_IN, description="bisite13, or any case of contract-market"
     )
-    network: str = Field(BUILT_IN, description="A .json, .xlsx, .m or .mat file, or one of pandapower's by name")
+    network: str = Field(
+        BUILT_IN, description="A .json, .xlsx, .m or .mat file, one of pandapower's by name, or simbench:CODE"
+    )
     demand: TableOption = Field(
         None, description="A table of demand and generation by period and bus; else the network's own, in every period"
     )
@@ -61,7 +63,7 @@ def build(options: NetworkMarketOptions, sources: Sources) -> NetworkMarket:
     market = load_market(case, options, sources)
 
     name = options.network
-    net = sources.once(("network", name), lambda: load_network(name, sources))
+    net = shared_network(name, sources)
     with at(name):
         flow = sources.once(("flow", name, options.engine), lambda: PowerFlow(net, options.engine))
     buses = Buses(net, flow)
