@@ -74,17 +74,28 @@ def invoke(_: Context, address: types.Integer, arguments: types.BaseTuple) -> tu
     argument_types = tuple(arguments)
 
     def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]) -> ir.Value:
-        address_value, packed_arguments = values
-        convention = context.call_conv
-        function_type = convention.get_function_type(types.int64, argument_types)
-        function = builder.inttoptr(address_value, function_type.as_pointer())
-        unpacked = cgutils.unpack_tuple(builder, packed_arguments)
-        status, result = convention.call_function(builder, function, types.int64, argument_types, unpacked)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return result
+        address_value, arguments_value = values
+        unpacked = cgutils.unpack_tuple(builder, arguments_value)
+        return emit_call(context, builder, address_value, argument_types, unpacked)
 
     return types.int64(address, arguments), generate
+
+
+def emit_call(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    address: ir.Value,
+    argument_types: Sequence[types.Type],
+    arguments: Sequence[ir.Value],
+) -> ir.Value:
+    """Emit the call of the kernel at that address, and return its int. An error in it ends the caller too."""
+    convention = context.call_conv
+    function_type = convention.get_function_type(types.int64, argument_types)
+    function = builder.inttoptr(address, function_type.as_pointer())
+    status, result = convention.call_function(builder, function, types.int64, argument_types, arguments)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return result
 
 
 def unrolled(count: int) -> LoopLength:

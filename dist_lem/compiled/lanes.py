@@ -38,9 +38,9 @@ VectorMask: TypeAlias = Any  # WIDTH truth values
 _FLOAT_BYTES = 8
 
 
-def _teach_unary(function: Callable, emit: Emit) -> None:
+def _teach_unary(function: Callable, result_type: VectorType, emit: Emit) -> None:
     """Let one of Python's operators or built-ins take a vector."""
-    operation = intrinsic(lambda _, value: lanewise(LANES, emit, value))
+    operation = intrinsic(lambda _, value: lanewise(result_type, emit, value))
 
     @overload(function, jit_options=INLINE_OPTIONS)
     def _(value):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
@@ -57,8 +57,9 @@ def _teach_binary(function: Callable, result_type: VectorType, emit: Emit) -> No
         return (lambda left, right: operation(left, right)) if has_a_vector else None
 
 
-_teach_unary(operator.neg, ir.IRBuilder.fneg)
-_teach_unary(abs, vector_ir.llvm_function("fabs"))
+_teach_unary(operator.neg, LANES, ir.IRBuilder.fneg)
+_teach_unary(abs, LANES, vector_ir.llvm_function("fabs"))
+_teach_unary(operator.invert, MASK, ir.IRBuilder.not_)
 _teach_binary(operator.add, LANES, ir.IRBuilder.fadd)
 _teach_binary(operator.iadd, LANES, ir.IRBuilder.fadd)
 _teach_binary(operator.sub, LANES, ir.IRBuilder.fsub)
