@@ -126,8 +126,19 @@ class Drawing:
     def gen_beside_the_slack(self):
         pp.create_gen(self.net, self.top, self.mw(), 1.01)
 
+    def reactive_limits(self):
+        """Give some generators a twin at their bus, and most of them limits. Some have one only, and some no range."""
+        for gen in self.net.gen[self.net.gen.in_service].itertuples():
+            if self.rng.random() < 0.3:
+                pp.create_gen(self.net, gen.bus, self.mw(), gen.vm_pu)
+        count = len(self.net.gen)
+        limits_mvar = self.rng.uniform(0, 2, (count, 2)) * [-1, 1]
+        limits_mvar[self.rng.random((count, 2)) < 0.15] = np.nan
+        limits_mvar[self.rng.random(count) < 0.15] = 0.3
+        self.net.gen[["min_q_mvar", "max_q_mvar"]] = limits_mvar
 
-CONSTANT_KINDS = [  # those that the compiled solver takes
+
+CONSTANT_KINDS = [  # those of constant power, which hold no voltage but the slack's
     Drawing.sgens,
     Drawing.odd_loads,
     Drawing.out_of_service,
@@ -159,6 +170,16 @@ def random_network(seed):
     for add in CONSTANT_KINDS if seed % 2 else KINDS:
         if seed < 2 or drawing.rng.random() < 0.5:
             add(drawing)
+    return drawing.net
+
+
+def random_network_with_generators(seed):
+    """Return a network with reactive limits and no DC line. Seed 0 has every other kind, and later ones about half."""
+    drawing = Drawing(seed)
+    for add in KINDS:
+        if add is not Drawing.dc_line and (seed == 0 or add is Drawing.gens or drawing.rng.random() < 0.5):
+            add(drawing)
+    drawing.reactive_limits()
     return drawing.net
 
 

@@ -6,9 +6,9 @@ serve them and the problems that have a grid:
 - `networks` reads a network, with `screen` for pandapower's files, and `matpower` and `matlab` for MATPOWER's.
   `bisite` is the built-in network, `simbench` reads SimBench's, and `profiles` the profiles that a network carries.
   `description` puts a network into words.
-- `layout` and `branches` turn a network into plain arrays.
-- `solver`, `factorisation` and `kernels` are the compiled solver. `reference` is pandapower's, which backs it up, and
-  `added_demand` puts demand into a network for that.
+- `layout`, `branches` and `generators` turn a network into plain arrays.
+- `solver` and `kernels` are the compiled solver, which `methods`, `factorisation` and `equations` prepare. `reference`
+  is pandapower's, which backs it up, and `added_demand` puts demand into a network for that.
 - `buses`, `limits`, `assessor` and `tables` are what a problem uses. They may read the underscored attributes of a
   `PowerFlow`, which are hidden from users but not from this package.
 """

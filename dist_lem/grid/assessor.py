@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from dist_lem.arrays import Array
+from dist_lem.compiled.calls import Call
+from dist_lem.compiled.packing import packed
 from dist_lem.grid.flow import PowerFlow
 from dist_lem.grid.kernels.assessment import (
     ANGLE_LIMIT,
@@ -15,12 +17,12 @@ from dist_lem.grid.kernels.assessment import (
     LOADING_LIMIT,
     VOLTAGE_LIMIT,
     Assessment,
-    assess,
+    AssessmentTables,
+    assess_cases,
 )
 from dist_lem.grid.kernels.records import GridFigures
 from dist_lem.grid.limits import Limits
 from dist_lem.grid.result import FlowResult, peak_mw
-from dist_lem.grid.solver import CompiledSolver
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -40,8 +42,8 @@ class Assessor:
     """The grid as a problem sees it.
 
     A source is whatever a problem controls, such as an aggregator. A case is one period, with an amount for each
-    source. In `assess`, a case that the compiled solver gives up on counts as diverged: its voltages are far past any
-    limit, and pandapower would cost a search ten thousand times as much to confirm that.
+    source. In `assess`, a case that the compiled solver gives up on counts as diverged: its Newton-Raphson has failed
+    too, and pandapower's would cost a search a thousand times as much to confirm that.
 
     Args:
         flow: The network's power flow.
@@ -62,8 +64,8 @@ class Assessor:
         self.compiled = flow.engine == "compiled"
 
     def __getstate__(self) -> dict[str, object]:
-        """Leave the assessment out of a pickle, in which its lanes would lose their alignment."""
-        return {name: value for name, value in vars(self).items() if name != "assessment"}
+        """Leave the assessment out of a pickle, in which its lanes and its addresses would not hold."""
+        return {name: value for name, value in vars(self).items() if name not in ("assessment", "_tables")}
 
     @property
     def net(self) -> "pandapowerNet":
@@ -73,12 +75,22 @@ class Assessor:
     @cached_property
     def assessment(self) -> Assessment:
         """What the kernel `assess` needs. It exists only if `compiled` is true."""
+        examples = (np.empty((0, self.spread.shape[0])), GridFigures.empty(0))
+        return packed(Call(assess_cases, (self._tables,)), *examples)
+
+    @cached_property
+    def _tables(self) -> AssessmentTables:
+        """The compiled solver, the demand and the limits, as the kernel takes them."""
         solver = self.flow._solver
         assert solver is not None
-        return Assessment(
+        nodes = solver.grid.nodes
+        own = self.own or OwnPart(np.zeros(self.demand_mva.shape), sparse.csr_array(self.spread.shape))
+        return AssessmentTables(
             solver=solver.block_solver,
-            period_demand=_period_demand(self.demand_mva, solver),
+            period_demand=_period_demand(nodes["demand"], self.demand_mva, solver.node_of),
             connections=_connections(self.spread, solver.node_of),
+            period_following=_period_demand(nodes["following"], own.demand_mva, solver.node_of),
+            following_connections=_connections(own.spread, solver.node_of),
             voltage_limits=_voltage_limits(self.limits, solver.node_of),
             loading_limits=_loading_limits(self.limits),
             angle_limits=_angle_limits(self.limits, solver.node_of),
@@ -88,7 +100,7 @@ class Assessor:
         """Return the figures of cases that take the periods in turn. `amounts` is (cases, sources)."""
         if self.compiled:
             figures = GridFigures.empty(len(amounts))
-            assess(self.assessment, amounts, figures)
+            assess_cases(amounts, figures, self._tables)
             return figures
         result = self.solve(amounts)
         excess_kva = np.maximum(self.limits.excess_kva(result), 0).sum(axis=1)
@@ -110,12 +122,11 @@ class Assessor:
         return bool(np.isfinite(self.assess(up_to_the_period).loss_mw[period]))
 
 
-def _period_demand(demand_mva: Array, solver: CompiledSolver) -> Array:
-    """Return the whole demand at each node in each period, (periods, nodes)."""
-    own = solver.grid.nodes["demand"]
-    added = np.zeros((len(own) + 1, len(demand_mva)), complex)  # the spare node takes the buses without supply
-    np.add.at(added, solver.node_of, demand_mva.T)
-    return np.ascontiguousarray(added[:-1].T + own)
+def _period_demand(node_mva: Array, added_mva: Array, node_of: Array) -> Array:
+    """Return the nodes' own demand with what each period adds at the buses, (periods, nodes)."""
+    added = np.zeros((len(node_mva) + 1, len(added_mva)), complex)  # the spare node takes the buses without supply
+    np.add.at(added, node_of, added_mva.T)
+    return np.ascontiguousarray(added[:-1].T + node_mva)
 
 
 def _connections(spread: sparse.csr_array, node_of: Array) -> Array:

@@ -1,10 +1,10 @@
-"""The factors of a network's admittance matrix, which the fixed-point iteration needs."""
+"""The factors of a network's admittance matrix, and the order of nodes that keeps such factors sparse."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from dist_lem.arrays import Array
 from dist_lem.grid.kernels.fixed_point import FACTOR_ENTRY, FACTOR_ROW, AdmittanceFactors
@@ -24,10 +24,8 @@ def factorise(layout: Layout) -> Factorisation:
     if len(unknown) == 0:
         return Factorisation(unknown, AdmittanceFactors(np.empty(0, FACTOR_ROW), np.empty(0, FACTOR_ENTRY)))
 
-    # The kernel has one order for rows and columns. So SuperLU orders them by minimum degree, and pivots on the
-    # diagonal wherever that is not zero.
     admittance = layout.admittance[unknown]
-    lu = splu(admittance[:, unknown].tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    lu = _symmetric_lu(admittance[:, unknown])
     if (lu.perm_r != lu.perm_c).any():
         raise RuntimeError("a zero pivot")
     order = lu.perm_c.argsort()
@@ -36,6 +34,25 @@ def factorise(layout: Layout) -> Factorisation:
     no_load_voltage = lu.solve(-(admittance[:, layout.slack] @ layout.slack_voltage))
     factors = _as_records(sparse.csr_array(lu.L), sparse.csr_array(lu.U), no_load_voltage[order])
     return Factorisation(unknown[order], factors)
+
+
+def sparse_order(layout: Layout) -> Array:
+    """Return the nodes that are not slack, in an order in which any matrix with the pattern of Y has sparse factors."""
+    unknown = np.setdiff1d(np.arange(layout.node_count), layout.slack)
+    if len(unknown) == 0:
+        return unknown
+    # The order depends on the pattern alone. A heavy diagonal makes sure that the matrix can be factored.
+    pattern = (layout.admittance[unknown][:, unknown] != 0).astype(float)
+    lu = _symmetric_lu(pattern + len(unknown) * sparse.eye_array(len(unknown)))
+    return unknown[lu.perm_c.argsort()]
+
+
+def _symmetric_lu(matrix: sparse.csr_array) -> SuperLU:
+    """Factor a matrix in one order for rows and columns, as the kernels need it.
+
+    SuperLU orders them by minimum degree, and pivots on the diagonal wherever that is not zero.
+    """
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
 def _as_records(lower: sparse.csr_array, upper: sparse.csr_array, no_load_voltage: Array) -> AdmittanceFactors:

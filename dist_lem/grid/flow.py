@@ -113,17 +113,19 @@ class PowerFlow:
         q = np.zeros(p.shape) if q_mvar is None else self._as_cases("q_mvar", q_mvar)
         if p.shape != q.shape:
             raise InputError(f"p_mw has {len(p)} cases and q_mvar has {len(q)}. Give both the same shape.")
-        result = FlowResult(self._layout, self._solver, p, q)
-        if self._falls_back:
-            self._solve_the_rest(result, p, q)
-        return result
+        return self._solve_cases(p, q)
 
     def _solve_with_own(self, added_mva: Array, own_mva: Array) -> FlowResult:
         """Solve cases of which a part, `own_mva`, follows the voltage as the network's own elements do."""
         if not self._layout.follows_voltage.any():
             return self.solve(added_mva.real, added_mva.imag)
-        result = FlowResult(self._layout, None, added_mva.real, added_mva.imag)
-        self._solve_the_rest(result, added_mva.real, added_mva.imag, own_mva)
+        return self._solve_cases(added_mva.real.copy(), added_mva.imag.copy(), own_mva)
+
+    def _solve_cases(self, p_mw: Array, q_mvar: Array, own_mva: Array | None = None) -> FlowResult:
+        """Solve cases with the compiled solver if there is one, and the rest with pandapower if that is allowed."""
+        result = FlowResult(self._layout, self._solver, p_mw, q_mvar, own_mva)
+        if self._falls_back:
+            self._solve_the_rest(result, p_mw, q_mvar, own_mva)
         return result
 
     def _as_cases(self, name: str, values: ArrayLike) -> Array:
@@ -134,7 +136,7 @@ class PowerFlow:
             raise InputError(f"{name} has the shape {np.shape(values)}. Give (cases, {buses}), a column for each bus.")
         return cases
 
-    def _solve_the_rest(self, result: FlowResult, p_mw: Array, q_mvar: Array, own_mva: Array | None = None) -> None:
+    def _solve_the_rest(self, result: FlowResult, p_mw: Array, q_mvar: Array, own_mva: Array | None) -> None:
         """Let pandapower try each case that has not converged. Equal cases, as periods often are, are solved once."""
         solved_by_demand: dict[bytes, CaseResult | None] = {}
         for case in np.flatnonzero(~result.converged).tolist():
@@ -162,14 +164,8 @@ def _checked_solver(reference: ReferenceSolver) -> CompiledSolver:
     layout = reference.layout
     if layout.unsupported:
         raise _CannotModel(layout.unsupported)
-    try:
-        solver = CompiledSolver(layout)
-    except RuntimeError:
-        raise _CannotModel("a singular admittance matrix") from None
-
+    solver = CompiledSolver(layout, reference.base_voltage)
     _check_base_case(solver, reference)
-    if len(layout.held_mw) > 0:  # `runpp` gives it a share of the slack's reactive power
-        raise _CannotModel("a second generator at a slack bus")
     return solver
 
 
@@ -182,7 +178,7 @@ def _check_base_case(solver: CompiledSolver, reference: ReferenceSolver) -> None
         return
     ours = FlowResult(layout, solver, nothing_added, nothing_added)
     if not ours.converged[0]:
-        raise _CannotModel("so heavily loaded a network")
+        raise _CannotModel("a network whose base case only pandapower solves")
     same_voltages = _agree(ours.vm_pu[0], theirs.vm_pu, AGREEMENT_PU)
     same_slack = _agree(ours.slack_mw[0], theirs.slack_mw, AGREEMENT_MW)
     if not (same_voltages and same_slack):

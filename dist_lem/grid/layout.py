@@ -8,11 +8,13 @@ from scipy import sparse
 
 from dist_lem.arrays import Array
 from dist_lem.grid.branches import FROM_END, TO_END, ListedBranch, listed_branches, ratings_mva, shunt_charging_mvar
+from dist_lem.grid.generators import Generators, generators_of
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 _FACTS_TABLES = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
+_ONE_LIMIT_AT_A_TIME = 2  # a value of pandapower's option `enforce_q_lims`
 
 
 class BranchAdmittance(NamedTuple):
@@ -43,6 +45,8 @@ class Layout:
     constant_impedance: Array  # (nodes,) likewise
     shunt: Array  # (nodes,) complex MVA drawn at 1 pu
     held_mw: Array  # what each voltage-holding element but the slack feeds in. A DC line is one at each end
+    enforce_q_lims: int  # the option of `runpp`, which is 0 if generators have no reactive limits
+    generators: Generators  # the same elements by node. The next five fields leave out those at a slack node
     controlled: Array  # (controlled nodes,): a generator or an extended ward holds their voltage. None is a slack
     controlled_vm_pu: Array  # (controlled nodes,) the magnitude that is held
     controlled_mw: Array  # (controlled nodes,) what the generators there feed in. It is no part of `demand`
@@ -51,6 +55,8 @@ class Layout:
     live: Array  # (live branches,) rows of pandapower's branch matrix
     ends: Array  # (live branches, 2): the from node and the to node
     branch_admittance: BranchAdmittance
+    shift_degree: Array  # (live branches,) by which the to end lags without load
+    in_ward: Array  # (live branches,) whether it is an extended ward's inner impedance
     charging_mvar: Array  # (live branches, 2) at 1 pu: pandapower's shunts that count as part of the branch here
     rating_mva: Array  # (live branches, 2): what loads each end fully at 1 pu; infinite if nothing does
     branches: list[ListedBranch]
@@ -61,6 +67,11 @@ class Layout:
     def node_count(self) -> int:
         """How many nodes there are."""
         return len(self.demand)
+
+    @property
+    def net_demand(self) -> Array:
+        """The demand at each node, less the active power of its generators."""
+        return self.demand - np.bincount(self.generators.nodes, self.generators.mw, self.node_count)
 
     @property
     def supplied(self) -> Array:
@@ -94,7 +105,8 @@ class _Matrices(NamedTuple):
 
 def layout_of(net: "pandapowerNet") -> Layout:
     """Return the layout of a network on which `runpp` has been tried, since that sets its options."""
-    from pandapower.pypower.idx_bus import BS, BUS_TYPE, CID_P, CID_Q, CZD_P, CZD_Q, GS, PD, PV, QD, REF
+    from pandapower.pypower.idx_brch import SHIFT
+    from pandapower.pypower.idx_bus import BS, BUS_TYPE, CID_P, CID_Q, CZD_P, CZD_Q, GS, PD, QD, REF, VA
     from pandapower.pypower.idx_gen import PG
     from pandapower.pypower.makeYbus import makeYbus
 
@@ -102,8 +114,10 @@ def layout_of(net: "pandapowerNet") -> Layout:
     bus = matrices.bus
     admittance_pu, _, _ = makeYbus(matrices.base_mva, bus, matrices.branch)
     slack = np.flatnonzero(bus[:, BUS_TYPE] == REF)
-    controlled = np.flatnonzero(bus[:, BUS_TYPE] == PV)
-    min_mvar, max_mvar = _reactive_limits(net, matrices)
+    enforce_q_lims = int(net._options["enforce_q_lims"] or 0)
+    generators = generators_of(matrices.gen, matrices.slack_gens, bool(enforce_q_lims))
+    controls = ~np.isin(generators.nodes, slack)
+    wards_start, wards_end = net._pd2ppc_lookups["branch"].get("xward", (0, 0))
     branches = listed_branches(net)
     charging_mvar = shunt_charging_mvar(net, len(matrices.base_kv))[matrices.live]
     node_charging_mvar = np.bincount(_ends_of(matrices.branch).ravel(), charging_mvar.ravel(), len(bus))
@@ -112,25 +126,29 @@ def layout_of(net: "pandapowerNet") -> Layout:
         node_of=_nodes_of_buses(net, len(bus)),
         admittance=sparse.csr_array(admittance_pu * matrices.base_mva),
         slack=slack,
-        slack_voltage=_voltage_set_points(matrices, slack),
+        slack_voltage=_magnitude_set_points(matrices)[slack] * np.exp(1j * np.radians(bus[slack, VA])),
         demand=bus[:, PD] + 1j * bus[:, QD],
         constant_current=bus[:, CID_P] + 1j * bus[:, CID_Q],
         constant_impedance=bus[:, CZD_P] + 1j * bus[:, CZD_Q],
         shunt=bus[:, GS] - 1j * (bus[:, BS] - node_charging_mvar),
         held_mw=np.delete(matrices.gen[:, PG], matrices.slack_gens),
-        controlled=controlled,
-        controlled_vm_pu=np.abs(_voltage_set_points(matrices, controlled)),
-        controlled_mw=_sum_at_nodes(matrices, matrices.gen[:, PG])[controlled],
-        min_mvar=min_mvar[controlled],
-        max_mvar=max_mvar[controlled],
+        enforce_q_lims=enforce_q_lims,
+        generators=generators,
+        controlled=generators.nodes[controls],
+        controlled_vm_pu=_magnitude_set_points(matrices)[generators.nodes[controls]],
+        controlled_mw=generators.mw[controls],
+        min_mvar=generators.min_mvar[controls],
+        max_mvar=generators.max_mvar[controls],
         live=matrices.live,
         ends=_ends_of(matrices.branch),
         branch_admittance=_branch_admittance(matrices, charging_mvar),
+        shift_degree=matrices.branch[:, SHIFT].real,
+        in_ward=(matrices.live >= wards_start) & (matrices.live < wards_end),
         charging_mvar=charging_mvar,
         rating_mva=ratings_mva(net, matrices.base_kv)[matrices.live],
         branches=branches,
         listed=_indices_among_live(branches, matrices),
-        unsupported=_unsupported(net, bus),
+        unsupported=_unsupported(net),
     )
 
 
@@ -161,34 +179,14 @@ def _nodes_of_buses(net: "pandapowerNet", node_count: int) -> Array:
     return np.where(supplied, node_of, node_count)
 
 
-def _voltage_set_points(matrices: _Matrices, nodes: Array) -> Array:
-    """Return the complex voltage that is set at those nodes. A generator's magnitude goes before its bus's."""
-    from pandapower.pypower.idx_bus import VA, VM
+def _magnitude_set_points(matrices: _Matrices) -> Array:
+    """Return the magnitude of the voltage that is set at each node. A generator's goes before its bus's."""
+    from pandapower.pypower.idx_bus import VM
     from pandapower.pypower.idx_gen import GEN_BUS, VG
 
     magnitude = matrices.bus[:, VM].copy()
     magnitude[matrices.gen[:, GEN_BUS].astype(int)] = matrices.gen[:, VG]
-    return magnitude[nodes] * np.exp(1j * np.radians(matrices.bus[nodes, VA]))
-
-
-def _sum_at_nodes(matrices: _Matrices, of_each_generator: Array) -> Array:
-    """Return the sum over each node's generators."""
-    from pandapower.pypower.idx_gen import GEN_BUS
-
-    return np.bincount(matrices.gen[:, GEN_BUS].astype(int), of_each_generator, len(matrices.bus))
-
-
-def _reactive_limits(net: "pandapowerNet", matrices: _Matrices) -> tuple[Array, Array]:
-    """Return the least and the most Mvar that each node's generators can feed in together."""
-    from pandapower.pypower.idx_gen import QMAX, QMIN
-
-    if not net._options["enforce_q_lims"]:
-        unlimited = np.full(len(matrices.bus), np.inf)
-        return -unlimited, unlimited
-    unset_mvar = net._options["q_lim_default"]  # pandapower's stand-in for a limit that is absent
-    min_mvar = np.where(matrices.gen[:, QMIN] <= -unset_mvar, -np.inf, matrices.gen[:, QMIN])
-    max_mvar = np.where(matrices.gen[:, QMAX] >= unset_mvar, np.inf, matrices.gen[:, QMAX])
-    return _sum_at_nodes(matrices, min_mvar), _sum_at_nodes(matrices, max_mvar)
+    return magnitude
 
 
 def _ends_of(branch: Array) -> Array:
@@ -220,20 +218,14 @@ def _indices_among_live(branches: list[ListedBranch], matrices: _Matrices) -> Ar
     return index_of_row[np.array([branch.matrix_row for branch in branches], np.int64)]
 
 
-def _unsupported(net: "pandapowerNet", bus: Array) -> str | None:
+def _unsupported(net: "pandapowerNet") -> str | None:
     """Name the first thing in the network that the compiled solver cannot model, or return None."""
-    from pandapower.pypower.idx_bus import BUS_TYPE, CID_P, CID_Q, CZD_P, CZD_Q, PV
-
     if _in_use(net, "dcline") or _in_use(net, "line_dc"):
         return "DC lines"
-    if _in_use(net, "xward"):
-        return "extended wards"
     if has_facts(net):
         return "FACTS devices"
-    if (bus[:, BUS_TYPE] == PV).any():
-        return "voltage-controlled generators"
-    if bus[:, [CID_P, CID_Q, CZD_P, CZD_Q]].any():
-        return "voltage-dependent loads"
+    if net._options["enforce_q_lims"] == _ONE_LIMIT_AT_A_TIME:
+        return "reactive limits that are enforced one at a time"
     if net._options.get("distributed_slack"):
         return "a distributed slack"
     if net._options.get("tdpf"):

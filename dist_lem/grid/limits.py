@@ -30,6 +30,7 @@ class GridOptions(Options):
     """The options that every problem with a grid has."""
 
     engine: Engine = Field("auto", description="The power flow's solver")
+    enforce_q_lims: bool = Field(False, description="Whether a generator at a reactive limit lets its voltage go")
     min_vm_pu: float | None = Field(None, gt=0, lt=2, description="By default each bus's own, or else 0.95")
     max_vm_pu: float | None = Field(None, gt=0, lt=2, description="By default each bus's own, or else 1.05")
     max_loading_percent: float | None = Field(None, gt=0, description="By default each branch's own, or else 100")
@@ -41,6 +42,15 @@ class GridOptions(Options):
         if self.min_vm_pu >= self.max_vm_pu:
             raise ValueError("min_vm_pu is not below max_vm_pu. Swap them.")
         return self
+
+    @property
+    def flow_key(self) -> tuple[Engine, bool]:
+        """The options that a power flow depends on. Problems on one network share a flow if these are the same."""
+        return self.engine, self.enforce_q_lims
+
+    def power_flow(self, net: "pandapowerNet") -> PowerFlow:
+        """Return the power flow that these options ask for."""
+        return PowerFlow(net, self.engine, enforce_q_lims=self.enforce_q_lims)
 
 
 class LimitReading(NamedTuple):

@@ -74,11 +74,13 @@ class ReferenceSolver:
                 # Which buses need a tie is known only from the layout, and the layout must have none.
                 without_ties = self._new_working_copy(follows_voltage=np.zeros(len(net.bus), bool))
                 self.base_case_converges = _converges(without_ties.net)
+                voltage = _node_voltages(without_ties.net) if self.base_case_converges else None
                 self.layout: Layout = layout_of(without_ties.net)
         except Exception as error:
             raise InputError(
                 f"pandapower cannot use the network ({error!r}). Check it with pandapower.runpp."
             ) from error
+        self.base_voltage = None if voltage is None else voltage[: self.layout.node_count]  # (nodes,) complex
         if not self.layout.follows_voltage.any():
             self._working_copy = without_ties
 
@@ -149,6 +151,14 @@ def _converges(net: "pandapowerNet") -> bool:
     return True
 
 
+def _node_voltages(net: "pandapowerNet") -> Array:
+    """Return the complex voltages that `runpp` has left: those of the nodes, and then some that have no supply."""
+    from pandapower.pypower.idx_bus import VA, VM
+
+    bus = net._ppc["bus"]
+    return bus[:, VM] * np.exp(1j * np.radians(bus[:, VA]))
+
+
 def slack_mva(net: "pandapowerNet") -> complex:
     """Return what the external grids and the slack generators feed in, from the results that `runpp` has left."""
     slack = net.res_ext_grid.sum() + net.res_gen[net.gen["slack"].to_numpy(bool)].sum()
@@ -160,8 +170,7 @@ def _case_result(net: "pandapowerNet", layout: Layout, ties: int) -> CaseResult:
     rows = _live_rows(net, layout, ties)
     live = _branch_results(net, rows, layout)
     # What an extended ward's inner impedance loses is part of what the ward draws.
-    wards_start, wards_end = net._pd2ppc_lookups["branch"].get("xward", (0, 0))
-    is_branch = (rows < wards_start) | (rows >= wards_end)
+    is_branch = ~layout.in_ward
     branch_loss_mw = np.stack([live.p_from_mw[is_branch], live.p_to_mw[is_branch]]).sum()
     # A listed branch that is out has the index after the last live one, and carries nothing.
     listed = BranchResults._make(np.append(values, 0.0)[layout.listed] for values in live)

@@ -36,7 +36,9 @@ class FlowResult:
         3.918 MW enter the first line
     """
 
-    def __init__(self, layout: Layout, solver: CompiledSolver | None, p_mw: Array, q_mvar: Array) -> None:
+    def __init__(
+        self, layout: Layout, solver: CompiledSolver | None, p_mw: Array, q_mvar: Array, own_mva: Array | None = None
+    ) -> None:
         """Solve with the compiled solver. Without one, every case is unsolved until `_fill_in` is given it."""
         self._layout = layout
         self._solver = solver
@@ -47,7 +49,7 @@ class FlowResult:
             self.slack_mw = np.full(len(p_mw), np.nan)
             self.slack_mvar = np.full(len(p_mw), np.nan)
         else:
-            self._solution = solver.solve(p_mw, q_mvar)
+            self._solution = solver.solve(p_mw, q_mvar, own_mva)
             self.vm_pu = self._solution.vm_pu
             self.loss_mw = self._solution.figures.loss_mw
             self.slack_mw = self._solution.figures.slack_mw

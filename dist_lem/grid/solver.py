@@ -7,10 +7,16 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled.lanes import WIDTH, new_rows
-from dist_lem.grid.factorisation import factorise
-from dist_lem.grid.kernels.batch import BatchSolution, ColumnMap, list_angles, list_branch_results, solve_batch
+from dist_lem.compiled.packing import packed
+from dist_lem.grid.kernels.batch import (
+    AddedCases,
+    BatchSolution,
+    ColumnMap,
+    list_angles,
+    list_branch_results,
+    solve_batch,
+)
 from dist_lem.grid.kernels.block import BlockSolver
-from dist_lem.grid.kernels.phasors import IMAG, REAL
 from dist_lem.grid.kernels.records import (
     BRANCH,
     NODE,
@@ -22,41 +28,50 @@ from dist_lem.grid.kernels.records import (
     new_tile,
 )
 from dist_lem.grid.layout import Layout
+from dist_lem.grid.methods import method_for
 
 
 class CompiledSolver:
-    """The compiled power flow of one network. Making one raises RuntimeError if Y cannot be factored.
+    """The compiled power flow of one network. `base_voltage` is pandapower's at each node, if it found any.
 
     It numbers the layout's nodes anew: in the order of elimination, then the slack nodes, then one spare node for
     the buses without supply. All calls share one set of lanes. That is safe between threads, because a kernel holds
     Python's global lock and leaves nothing there that is needed later.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        eliminated, self.factors = factorise(layout)
-        self.layout_nodes = np.concatenate([eliminated, layout.slack])  # the layout's number for each node here
-        renumbered = np.append(self.layout_nodes.argsort(), layout.node_count)
+    def __init__(self, layout: Layout, base_voltage: Array | None) -> None:
+        self._method = method_for(layout, base_voltage)
+        renumbered = np.append(self._method.layout_nodes.argsort(), layout.node_count)
         self.node_of = renumbered[layout.node_of]  # (buses,)
-        self.grid = GridTables(self._node_table(layout), _branch_table(layout, renumbered))
+        self.grid = GridTables(
+            nodes=_node_table(layout, self._method.layout_nodes),
+            branches=_branch_table(layout, renumbered),
+            ward_branches=np.flatnonzero(layout.in_ward),
+            follows_voltage=bool(layout.follows_voltage.any()),
+        )
         self._buses = ColumnMap(self.node_of, new_tile())
         self._listed = ColumnMap(layout.listed, new_tile())
-        self._start_from_base_case()
 
     def __getstate__(self) -> dict[str, object]:
-        """Leave the lanes out of a pickle, in which they would lose their alignment."""
+        """Leave the lanes out of a pickle, in which their alignment and their addresses would not hold."""
         return {name: value for name, value in vars(self).items() if name != "block_solver"}
 
     @cached_property
     def block_solver(self) -> BlockSolver:
         """The network as the kernels take it, with its lanes."""
-        return BlockSolver(self.grid, self.factors, NodeLanes.for_grid(self.grid), BranchLanes.for_grid(self.grid))
+        lanes = NodeLanes.for_nodes(len(self.grid.nodes))
+        return BlockSolver(self.grid, packed(self._method.call(), lanes), lanes, BranchLanes.for_grid(self.grid))
 
-    def solve(self, p_mw: Array, q_mvar: Array) -> BatchSolution:
-        """Solve each case of added demand, (cases, buses)."""
+    def solve(self, p_mw: Array, q_mvar: Array, own_mva: Array | None = None) -> BatchSolution:
+        """Solve each case of added demand, (cases, buses). Its part `own_mva` follows the voltage."""
+        if own_mva is None:
+            added = AddedCases(p_mw, q_mvar, following_mw=p_mw[:0], following_mvar=q_mvar[:0])
+        else:
+            added = AddedCases(p_mw, q_mvar, own_mva.real.copy(), own_mva.imag.copy())
         blocks = math.ceil(len(p_mw) / WIDTH)
         voltages = np.empty((blocks, len(self.grid.nodes), 2, WIDTH))
         solution = BatchSolution(voltages, vm_pu=np.empty(p_mw.shape), figures=GridFigures.empty(len(p_mw)))
-        solve_batch(self.block_solver, self._buses, p_mw, q_mvar, solution)
+        solve_batch(self.block_solver, self._buses, added, solution)
         return solution
 
     def write_angles(self, solution: BatchSolution, va_degree: Array) -> None:
@@ -70,23 +85,14 @@ class CompiledSolver:
         flows = self.block_solver.branch_lanes
         list_branch_results(self.grid.branches, solution.voltages, flows, self._listed, results)
 
-    def _node_table(self, layout: Layout) -> Array:
-        """Return the NODE records, which start at the no-load voltage."""
-        nodes = np.empty(layout.node_count, NODE)
-        nodes["start_voltage"] = np.concatenate([self.factors.rows["no_load_voltage"], layout.slack_voltage])
-        nodes["demand"] = layout.demand[self.layout_nodes]
-        nodes["shunt"] = layout.shunt[self.layout_nodes]
-        return nodes
 
-    def _start_from_base_case(self) -> None:
-        """Start each case at the voltages of the network's own demand, since most cases lie near to that."""
-        nothing_added = np.zeros((1, len(self.node_of)))
-        base = self.solve(nothing_added, nothing_added)
-        if np.isfinite(base.figures.loss_mw[0]):
-            voltage = base.voltages[0, :, :, 0]  # the first lane of the first block
-            start_voltage = self.grid.nodes["start_voltage"]
-            start_voltage.real = voltage[:, REAL]
-            start_voltage.imag = voltage[:, IMAG]
+def _node_table(layout: Layout, layout_nodes: Array) -> Array:
+    """Return the NODE records of the layout's nodes in that order."""
+    nodes = np.empty(layout.node_count, NODE)
+    nodes["demand"] = layout.net_demand[layout_nodes]
+    nodes["following"] = layout.demand[layout_nodes]
+    nodes["shunt"] = layout.shunt[layout_nodes]
+    return nodes
 
 
 def _branch_table(layout: Layout, renumbered: Array) -> Array:

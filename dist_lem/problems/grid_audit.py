@@ -31,6 +31,7 @@ class GridAudit:
 
     def __init__(self, net: "pandapowerNet", limits: Limits) -> None:
         self.net = copy.deepcopy(net)
+        self.net.user_pf_options["enforce_q_lims"] = limits.layout.enforce_q_lims
         self.limits = limits
         with quietly():
             self._demand = AddedDemand(self.net, limits.layout.follows_voltage)

@@ -1,5 +1,6 @@
 """A network's own elements in `PowerFlow` and in the audit, against `runpp`."""
 
+import copy
 import pickle
 
 import numpy as np
@@ -9,7 +10,7 @@ from random_networks import assert_equal, loss_of, peak_of, random_network, runp
 from scipy import sparse
 
 from dist_lem.grid import PowerFlow
-from dist_lem.grid.assessor import Assessor
+from dist_lem.grid.assessor import Assessor, OwnPart
 from dist_lem.grid.limits import GridOptions, Limits
 from dist_lem.problems.grid_audit import GridAudit, branch_figures
 
@@ -23,8 +24,7 @@ def test_a_random_network_equals_runpp_with_and_without_added_demand(seed):
     buses = len(net.bus)
     p, q = np.random.default_rng(seed).uniform(-0.3, 0.5, (2, buses))
     flow = pickle.loads(pickle.dumps(PowerFlow(net)))
-    if seed % 2:
-        assert flow.engine == "compiled"
+    assert flow.engine == ("pandapower" if len(net.dcline) else "compiled")
 
     result = flow.solve([0 * p, p], [0 * q, q])
     loaded = runpp(net, p, q)
@@ -40,8 +40,9 @@ def test_a_random_network_equals_runpp_with_and_without_added_demand(seed):
     assert slack_of(audited) == pytest.approx(slack_of(loaded), abs=1e-5)
 
 
+@pytest.mark.parametrize("engine", ["compiled", "pandapower"])
 @pytest.mark.parametrize("added_mw", [3, -0.01, -3, 10])
-def test_added_power_is_constant_beside_a_load_of_constant_impedance(added_mw):
+def test_added_power_is_constant_beside_a_load_of_constant_impedance(added_mw, engine):
     net = three_buses()
     with_shunt = three_buses()
     pp.create_load(net, 2, 0.01, const_z_p_percent=100, const_z_q_percent=100)
@@ -49,8 +50,31 @@ def test_added_power_is_constant_beside_a_load_of_constant_impedance(added_mw):
     pp.create_load(with_shunt, 2, added_mw)
     pp.runpp(with_shunt, numba=False)
 
-    flow = PowerFlow(net)
+    flow = PowerFlow(net, engine)
     added = np.array([0, 0, added_mw])
     assert_equal(flow.solve(added), 0, with_shunt)
     audited = GridAudit(net, Limits(net, flow, GridOptions())).flow(added)
     assert slack_of(audited) == pytest.approx(slack_of(with_shunt), abs=1e-6)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "pandapower"])
+def test_an_assessors_own_part_follows_the_voltage_and_the_rest_does_not(engine):
+    net = three_buses()
+    pp.create_load(net, 2, 1, 0.5, const_z_p_percent=50, const_i_p_percent=30, const_i_q_percent=100)
+    flow = PowerFlow(net, engine)
+    # At bus 2, the periods and the first source add to the load, and the second source is constant power.
+    demand_mva = np.outer([1 + 1j, 2], [0, 0, 1])
+    spread = sparse.csr_array([[0, 0, 1 + 0.5j], [0, 0, 1j - 1]])
+    own = OwnPart(demand_mva, sparse.csr_array([[0, 0, 1 + 0.5j], [0, 0, 0]]))
+    assessor = Assessor(flow, Limits(net, flow, GridOptions()), demand_mva, spread, own)
+    amounts = np.array([[1.0, 2.0], [-0.5, 1.0]])
+
+    figures = assessor.assess(amounts)
+    result = assessor.solve(amounts)
+    for period, (following, constant) in enumerate(amounts):
+        load_mva = 1 + 0.5j + demand_mva[period, 2] + following * (1 + 0.5j)
+        loaded = copy.deepcopy(net)
+        loaded.load[["p_mw", "q_mvar"]] = [[load_mva.real, load_mva.imag]]
+        solved = runpp(loaded, [0, 0, -constant], [0, 0, constant])
+        assert_equal(result, period, solved)
+        assert [figures.slack_mw[period], figures.slack_mvar[period]] == pytest.approx(slack_of(solved), abs=1e-6)

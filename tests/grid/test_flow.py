@@ -129,11 +129,11 @@ def test_the_assessment_kernel_equals_the_limits_in_numpy():
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        (lambda net: pp.create_gen(net, 17, 0.3, 0.97), "voltage-controlled generators"),
-        (lambda net: pp.create_load(net, 17, 0.1, const_z_p_percent=60), "voltage-dependent loads"),
         (lambda net: pp.create_dcline(net, 3, 17, 0.1, 0, 0, 0.98, 0.95), "DC lines"),
-        (lambda net: pp.create_gen(net, 0, 0.5), "one of the network's elements"),
-        (lambda net: pp.create_gen(net, 0, 0.0), "a second generator at a slack bus"),
+        (lambda net: pp.create_svc(net, 17, 1, -10, 0.95, 130), "FACTS devices"),
+        (lambda net: pp.set_user_pf_options(net, distributed_slack=True), "a distributed slack"),
+        (lambda net: pp.set_user_pf_options(net, enforce_q_lims=2), "one at a time"),
+        (lambda net: pp.set_user_pf_options(net, tolerance_mva=0.01), "one of the network's elements or options"),
     ],
 )
 def test_what_it_cannot_model_goes_to_pandapower_with_a_notice(change, named, caplog):

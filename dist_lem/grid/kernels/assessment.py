@@ -3,12 +3,13 @@
 `Limits.excess_kva` states the same excesses in NumPy, one limit at a time.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.compiled import kernel, shared
+from dist_lem.compiled import inline, kernel, shared
+from dist_lem.compiled.calls import AddressedCall, invoke
 from dist_lem.compiled.lanes import WIDTH, Vector, any_lane, every_lane, maximum, row, sqrt, store, where
 from dist_lem.grid.kernels.block import BlockSolver, solve_block
 from dist_lem.grid.kernels.phasors import IMAG, REAL, phasors_at, times
@@ -32,32 +33,46 @@ ANGLE_LIMIT = np.dtype(
 )
 
 
-class Assessment(NamedTuple):
-    """All that `assess` needs besides its cases. `Assessor.assessment` builds it."""
+Assessment: TypeAlias = AddressedCall  # `assess_cases` with its tables packed. `Assessor.assessment` is one
+
+
+class AssessmentTables(NamedTuple):
+    """All that `assess_cases` needs besides its cases."""
 
     solver: BlockSolver
     period_demand: Array  # (periods, nodes) complex MVA, the network's own included
     connections: Array  # CONNECTION
+    period_following: Array  # like the last two, for the part of the demand that follows the voltage
+    following_connections: Array
     voltage_limits: Array  # (buses with supply,) VOLTAGE_LIMIT
     loading_limits: Array  # (live branches,) LOADING_LIMIT
     angle_limits: Array  # (buses with supply,) ANGLE_LIMIT; empty if angles are free
 
 
-@kernel
+@inline
 def assess(assessment: Assessment, amounts: Array, figures: GridFigures) -> None:
+    """Call `assess_cases` from a problem's kernel. The call is by address, so all arrays must be contiguous floats."""
+    invoke(assessment.address, (amounts, figures, *assessment.arguments))
+
+
+@kernel
+def assess_cases(amounts: Array, figures: GridFigures, tables: AssessmentTables) -> int:
     """Write the figures of cases that take the periods in turn. `amounts` is (cases, sources).
 
     The figures may have room for more cases. What is left in that room has no meaning.
     """
-    nodes = assessment.solver.node_lanes
-    branches = assessment.solver.branch_lanes
+    nodes = tables.solver.node_lanes
+    branches = tables.solver.branch_lanes
     for first in range(0, len(amounts), WIDTH):
-        _set_demand(assessment.period_demand, assessment.connections, amounts, first, nodes.demand)
-        solve_block(assessment.solver, figures, first)
-        excess_kva = _voltage_excess(assessment.voltage_limits, nodes.vm_pu)
-        excess_kva = _add_loading_excess(excess_kva, assessment.loading_limits, branches.loading_squared)
-        excess_kva = _add_angle_excess(excess_kva, assessment.angle_limits, nodes.voltage)
+        _set_demand(tables.period_demand, tables.connections, amounts, first, nodes.demand)
+        if tables.solver.grid.follows_voltage:
+            _set_demand(tables.period_following, tables.following_connections, amounts, first, nodes.following)
+        solve_block(tables.solver, figures, first)
+        excess_kva = _voltage_excess(tables.voltage_limits, nodes.vm_pu)
+        excess_kva = _add_loading_excess(excess_kva, tables.loading_limits, branches.loading_squared)
+        excess_kva = _add_angle_excess(excess_kva, tables.angle_limits, nodes.voltage)
         store(figures.excess_kva, first, excess_kva)
+    return 0
 
 
 @shared

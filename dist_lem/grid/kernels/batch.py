@@ -10,9 +10,9 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import kernel, shared
-from dist_lem.compiled.lanes import WIDTH, Vector, every_lane, load, row, set_row, sqrt, store, transpose, where
+from dist_lem.compiled.lanes import WIDTH, Vector, load, row, set_row, sqrt, store, transpose, where
 from dist_lem.grid.kernels.block import BlockSolver, branch_flows, solve_block
-from dist_lem.grid.kernels.phasors import IMAG, REAL, Phasors, phasors_at, set_phasors
+from dist_lem.grid.kernels.phasors import IMAG, REAL, Phasors, in_every_lane, phasors_at, set_phasors
 from dist_lem.grid.kernels.records import BranchLanes, BranchResults, GridFigures
 
 # So many halvings bring an angle within 3 degrees, where five terms of the arctangent's series are all but exact.
@@ -26,6 +26,15 @@ class ColumnMap(NamedTuple):
     tile: Array  # (WIDTH, WIDTH), to transpose in
 
 
+class AddedCases(NamedTuple):
+    """The demand that is added in each case."""
+
+    p_mw: Array  # (cases, buses)
+    q_mvar: Array
+    following_mw: Array  # the part of it that follows the voltage. It has no rows if there is none
+    following_mvar: Array
+
+
 class BatchSolution(NamedTuple):
     """What is worked out at once for a batch. Angles and branch results follow from it when they are asked for."""
 
@@ -35,17 +44,23 @@ class BatchSolution(NamedTuple):
 
 
 @kernel
-def solve_batch(solver: BlockSolver, buses: ColumnMap, p_mw: Array, q_mvar: Array, solution: BatchSolution) -> None:
-    """Solve each case of added demand, (cases, buses)."""
+def solve_batch(solver: BlockSolver, buses: ColumnMap, added: AddedCases, solution: BatchSolution) -> None:
+    """Solve each case of added demand."""
     nodes = solver.grid.nodes
     lanes = solver.node_lanes
     for block in range(len(solution.voltages)):
         first = block * WIDTH
         for i in range(len(nodes)):
-            own = nodes[i].demand
-            set_phasors(lanes.demand, i, Phasors(every_lane(own.real), every_lane(own.imag)))
-        _add_cases(p_mw, first, buses, lanes.demand, REAL)
-        _add_cases(q_mvar, first, buses, lanes.demand, IMAG)
+            set_phasors(lanes.demand, i, in_every_lane(nodes[i].demand))
+        _add_cases(added.p_mw, first, buses, lanes.demand, REAL)
+        _add_cases(added.q_mvar, first, buses, lanes.demand, IMAG)
+
+        if solver.grid.follows_voltage:
+            for i in range(len(nodes)):
+                set_phasors(lanes.following, i, in_every_lane(nodes[i].following))
+        if len(added.following_mw) > 0:
+            _add_cases(added.following_mw, first, buses, lanes.following, REAL)
+            _add_cases(added.following_mvar, first, buses, lanes.following, IMAG)
 
         solve_block(solver, solution.figures, first)
 

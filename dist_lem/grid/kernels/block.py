@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import kernel, shared
-from dist_lem.compiled.lanes import every_lane, maximum, set_row, sqrt, store
-from dist_lem.grid.kernels.fixed_point import AdmittanceFactors, solve_voltages
+from dist_lem.compiled.calls import AddressedCall, invoke
+from dist_lem.compiled.lanes import every_lane, maximum, row, set_row, sqrt, store
 from dist_lem.grid.kernels.phasors import REAL, phasors_at, plus, set_phasors, squared_magnitude, times, times_conjugate
 from dist_lem.grid.kernels.records import BranchLanes, GridFigures, GridTables, NodeLanes
 
 
 class BlockSolver(NamedTuple):
-    """A network, the data of the method that solves it, and the lanes in which one block of cases is solved."""
+    """A network, the method that solves it, and the lanes in which one block of cases is solved."""
 
     grid: GridTables
-    factors: AdmittanceFactors
+    method: AddressedCall  # of a kernel in `voltages`. By address, it is not compiled again into each caller
     node_lanes: NodeLanes
     branch_lanes: BranchLanes
 
@@ -26,7 +26,7 @@ class BlockSolver(NamedTuple):
 def solve_block(solver: BlockSolver, figures: GridFigures, first: int) -> None:
     """Solve for the demand in the node lanes. Fill the other lanes, and the figures of the cases from `first` on."""
     lanes = solver.node_lanes
-    solve_voltages(solver.grid.nodes, solver.factors, lanes)
+    invoke(solver.method.address, (lanes, *solver.method.arguments))
     branch_flows(solver.grid.branches, lanes.voltage, solver.branch_lanes)
     _write_totals(solver.grid, lanes, solver.branch_lanes, figures, first)
 
@@ -66,6 +66,10 @@ def _write_totals(grid: GridTables, lanes: NodeLanes, flows: BranchLanes, figure
         peak_mw = maximum(maximum(from_mw, to_mw), peak_mw)
 
     drawn_mw = every_lane(0.0)
+    for k in grid.ward_branches:  # what one of these loses is part of what its ward draws
+        ward_mw = row(flows.from_mva, (k, REAL)) + row(flows.to_mva, (k, REAL))
+        loss_mw -= ward_mw
+        drawn_mw += ward_mw
     for i in range(len(nodes)):
         demand = phasors_at(lanes.demand, i)
         vm_squared = squared_magnitude(phasors_at(lanes.voltage, i))

@@ -5,9 +5,6 @@
 
 Y is the admittance matrix among the nodes that are not slack. It is factored once as Y = L D U, where D is diagonal
 and the triangles L and U have ones on their diagonals. One iteration is then a sweep down L and a sweep up U.
-
-This is the only kernel that depends on the method of solving. Another method would replace `solve_voltages`: it
-reads `lanes.demand`, and leaves `lanes.voltage`, with NaN for a case that it cannot solve.
 """
 
 from typing import NamedTuple
@@ -16,10 +13,10 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import shared
-from dist_lem.compiled.lanes import Vector, VectorMask, any_lane, every_lane, row, set_row, where
+from dist_lem.compiled.lanes import Vector, VectorMask, any_lane, every_lane, where
 from dist_lem.grid.kernels.phasors import (
-    REAL,
     Phasors,
+    chosen,
     minus,
     phasors_at,
     set_phasors,
@@ -59,15 +56,11 @@ class AdmittanceFactors(NamedTuple):
 
 
 @shared
-def solve_voltages(nodes: Array, factors: AdmittanceFactors, lanes: NodeLanes) -> None:
-    """Iterate from the start voltages until every case has converged or diverged.
+def fixed_point_iteration(factors: AdmittanceFactors, lanes: NodeLanes) -> VectorMask:
+    """Iterate from the present voltages until every case has converged or diverged, and return those that fail.
 
     A case is frozen as soon as it converges, so that its result does not depend on the others in its block.
     """
-    for i in range(len(nodes)):
-        start = nodes[i].start_voltage
-        set_phasors(lanes.voltage, i, Phasors(every_lane(start.real), every_lane(start.imag)))
-
     step_squared = every_lane(1.0)  # any length between the two limits starts the iteration
     for _ in range(MAX_ITERATIONS):
         moving = (step_squared > TOLERANCE_PU**2) & (step_squared < DIVERGED_PU**2)
@@ -76,13 +69,7 @@ def solve_voltages(nodes: Array, factors: AdmittanceFactors, lanes: NodeLanes) -
         _sweep_down(factors, lanes)
         new_step_squared = _sweep_up(factors, lanes, moving)
         step_squared = where(moving, new_step_squared, step_squared)
-
-    converged = step_squared <= TOLERANCE_PU**2
-    failed = where(converged, 0.0, 1.0) > 0.0  # a step of NaN has failed too, and masks have no `not`
-    if any_lane(failed):
-        for i in range(len(nodes)):
-            real = row(lanes.voltage, (i, REAL))
-            set_row(lanes.voltage, (i, REAL), where(failed, np.nan, real))
+    return ~(step_squared <= TOLERANCE_PU**2)  # which counts a step of NaN
 
 
 @shared
@@ -121,5 +108,5 @@ def _sweep_up(factors: AdmittanceFactors, lanes: NodeLanes, moving: VectorMask) 
         new = Phasors(rise.real + no_load.real, rise.imag + no_load.imag)
         old = phasors_at(lanes.voltage, i)
         step_squared += squared_magnitude(minus(new, old))
-        set_phasors(lanes.voltage, i, Phasors(where(moving, new.real, old.real), where(moving, new.imag, old.imag)))
+        set_phasors(lanes.voltage, i, chosen(moving, new, old))
     return step_squared

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import shared
-from dist_lem.compiled.lanes import Vector, row, set_row
+from dist_lem.compiled.lanes import Vector, VectorMask, every_lane, row, set_row, where
 
 # The middle axis of a complex array of lanes, (rows, 2, WIDTH). A real array has the same form, with REAL alone.
 REAL = 0
@@ -29,6 +29,23 @@ def set_phasors(array: Array, i: int, value: Phasors) -> None:
     """Write row i of a complex array of lanes."""
     set_row(array, (i, REAL), value.real)
     set_row(array, (i, IMAG), value.imag)
+
+
+def first_case(array: Array) -> Array:
+    """Return the first lane of a complex array of lanes, as plain complex numbers. This is not for kernels."""
+    return array[:, :, 0].copy().view(complex).ravel()
+
+
+@shared
+def in_every_lane(value: complex) -> Phasors:
+    """Return one number for all the cases."""
+    return Phasors(every_lane(value.real), every_lane(value.imag))
+
+
+@shared
+def chosen(mask: VectorMask, yes: Phasors, no: Phasors) -> Phasors:
+    """Return `yes` in the cases where the mask holds, and `no` in the others."""
+    return Phasors(where(mask, yes.real, no.real), where(mask, yes.imag, no.imag))
 
 
 @shared

@@ -14,8 +14,8 @@ from dist_lem.compiled.lanes import WIDTH, new_rows
 
 NODE = np.dtype(
     [
-        ("start_voltage", complex),  # where the solver starts. A slack node keeps this voltage
-        ("demand", complex),  # the network's own
+        ("demand", complex),  # the network's own, less the active power of its generators
+        ("following", complex),  # the part of that which follows the voltage, if any load at the node does
         ("shunt", complex),  # what its shunts draw at 1 pu
     ]
 )
@@ -44,6 +44,8 @@ class GridTables(NamedTuple):
 
     nodes: Array  # (nodes,) NODE, with the slack nodes last
     branches: Array  # (live branches,) BRANCH
+    ward_branches: Array  # those of them that lie inside extended wards, and do not count towards the losses
+    follows_voltage: bool  # whether any demand does
 
 
 class NodeLanes(NamedTuple):
@@ -53,16 +55,21 @@ class NodeLanes(NamedTuple):
     """
 
     demand: Array  # (nodes + 1, 2, WIDTH) complex
+    following: Array  # (nodes + 1, 2, WIDTH) complex: the part of the demand that follows the voltage
     voltage: Array  # (nodes + 1, 2, WIDTH) complex
     scratch: Array  # (nodes + 1, 2, WIDTH) complex, for the solver's own use
     vm_pu: Array  # (nodes + 1, 1, WIDTH); NaN at the spare node
 
     @classmethod
-    def for_grid(cls, grid: GridTables) -> "NodeLanes":
-        """Return new lanes for the nodes of a network."""
-        rows = len(grid.nodes) + 1
+    def for_nodes(cls, node_count: int) -> "NodeLanes":
+        """Return new lanes for a network with so many nodes."""
+        rows = node_count + 1
         lanes = cls(
-            demand=new_rows(rows, 2), voltage=new_rows(rows, 2), scratch=new_rows(rows, 2), vm_pu=new_rows(rows, 1)
+            demand=new_rows(rows, 2),
+            following=new_rows(rows, 2),
+            voltage=new_rows(rows, 2),
+            scratch=new_rows(rows, 2),
+            vm_pu=new_rows(rows, 1),
         )
         lanes.vm_pu[-1] = np.nan
         return lanes
