@@ -68,7 +68,7 @@ def _grid_of(given: CaseInput, options: EnergyResourcesOptions, sources: Sources
 
     def new_flow() -> PowerFlow:
         with at(given.name):
-            return PowerFlow(given.net, options.engine)
+            return options.power_flow(given.net)
 
     def with_limits(flow: PowerFlow) -> Grid:
         limits = Limits(given.net, flow, options)
@@ -77,7 +77,7 @@ def _grid_of(given: CaseInput, options: EnergyResourcesOptions, sources: Sources
 
     if given.net_key is None:
         return with_limits(new_flow())
-    flow_key = ("flow", given.net_key, options.engine)
+    flow_key = ("flow", given.net_key, options.flow_key)
     flow = sources.once(flow_key, new_flow)
     limit_options = (options.min_vm_pu, options.max_vm_pu, options.max_loading_percent, options.max_angle_degree)
     return sources.once((*flow_key, limit_options), partial(with_limits, flow))

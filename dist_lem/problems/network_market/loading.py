@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import Field
 
 from dist_lem.errors import InputError, at, unknown
-from dist_lem.grid import PowerFlow
 from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.buses import Buses
 from dist_lem.grid.limits import GridOptions, Limits
@@ -65,14 +64,14 @@ def build(options: NetworkMarketOptions, sources: Sources) -> NetworkMarket:
     name = options.network
     net = shared_network(name, sources)
     with at(name):
-        flow = sources.once(("flow", name, options.engine), lambda: PowerFlow(net, options.engine))
+        flow = sources.once(("flow", name, options.flow_key), lambda: options.power_flow(net))
     buses = Buses(net, flow)
     demand = _load_demand(options, sources, net, buses, market.periods)
     sources.note_reading(reading_line(name, net, buses, demand.replaced))
     net_under_demand = with_constant_power(net, demand.replaced)
     if net_under_demand is not net:
-        key = ("flow", name, options.engine, options.demand)
-        flow = sources.once(key, lambda: PowerFlow(net_under_demand, options.engine))
+        key = ("flow", name, options.flow_key, options.demand)
+        flow = sources.once(key, lambda: options.power_flow(net_under_demand))
     spread = spread_over_buses(market.aggregators, _buses_of_aggregators(market, options, net, buses), buses)
 
     model = NetworkMarket(
