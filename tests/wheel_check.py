@@ -47,6 +47,8 @@ def check(scratch, python, source, everything):
     options = {"cwd": home, "env": kept | {"PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}}
     run(scripts / "dist-lem", "init", **options)
     for job in sorted(home.glob("jobs/*.toml")):
+        if job.stem.startswith("simbench"):  # the wheel is installed without extras
+            continue
         if everything or job.stem in QUICK:
             sweeps = "dist-lem sweep" in job.read_text("utf-8")
             settings = ["trials=1", "budget.generations=5"] * sweeps + CUT_DOWN.get(job.stem, [])

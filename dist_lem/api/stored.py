@@ -9,6 +9,7 @@ from dist_lem.api.problems import StoredProblems
 from dist_lem.contract.charts import Chart
 from dist_lem.errors import InputError, printable
 from dist_lem.job.plan import Plan
+from dist_lem.report.days import Days, days_of
 from dist_lem.report.formats import counted
 from dist_lem.report.solution import ShownSolution, Solution, best_solution, solution_as_stored
 from dist_lem.results.damage import require_intact_parts
@@ -22,7 +23,7 @@ from dist_lem.storage.checksums import Seal, seal_of_json
 if TYPE_CHECKING:
     from dist_lem.report.report import Report
 
-MOST_SOLUTIONS_SHOWN = 3  # each adds charts and tables to the page, so a larger run shows only its first
+MOST_SOLUTIONS_SHOWN = 3  # each adds charts and tables to the page, so a larger run shows only one
 
 log = logging.getLogger("dist_lem")
 
@@ -73,6 +74,11 @@ class StoredRun:
         """The few numbers of each trial that summaries are made from."""
         return read_scores(self.folder, self.manifest.get("dropped", {}))
 
+    @cached_property
+    def days(self) -> Days | None:
+        """The best trial of each day, if the run sweeps days."""
+        return days_of(self.folder, self.scores)
+
     @property
     def solution_count(self) -> int:
         """How many trials ended with a point."""
@@ -100,11 +106,12 @@ class StoredRun:
         from dist_lem.report.report import Report  # these load SciPy's statistics, which is slow
         from dist_lem.report.standings import Standings
 
-        standings = Standings(self.folder, self.manifest, self.scores)
+        standings = Standings(self.folder, self.manifest, self.scores, self.days)
         names = dict(zip(standings.table["instance_id"], standings.table["problem"], strict=True))
         ids = [instance_id for instance_id in dict.fromkeys(self.problems.ids) if instance_id in names]
         if len(ids) > MOST_SOLUTIONS_SHOWN:
-            ids = ids[:1]
+            notable_day = self.days.notable if self.days else None
+            ids = [notable_day.instance_id] if notable_day else ids[:1]
 
         changes = self.problems.caveats()
         for change in changes:

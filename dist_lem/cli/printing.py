@@ -8,6 +8,7 @@ from dist_lem.api.study import Study
 from dist_lem.cli.session import say
 from dist_lem.cli.tables import show_table
 from dist_lem.errors import printable
+from dist_lem.report.days import EXTREMES, Days, by_month, totals_of
 from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, number, option_name, percent, statistic
 from dist_lem.report.migrations import migrants_by_island
 from dist_lem.report.solution import infeasibility_of, result_rows
@@ -17,6 +18,8 @@ from dist_lem.report.summary import varying_problem_options, varying_solver_opti
 MOST_ROWS = 48  # a day of half hours is still shown whole
 FIRST_ROWS = 10  # of a ranking, or of a table that is too long
 MOST_ERRORS = 3
+MOST_DAYS = 31  # more are shown by month
+DAY_FIGURES = ("objective", "curtailed_mwh", "unserved_mwh", *EXTREMES)
 
 
 def show_plan(study: Study, fresh: bool) -> None:
@@ -37,17 +40,47 @@ def show_plan(study: Study, fresh: bool) -> None:
 
 
 def show_summary(run: Run) -> None:
-    """Show the best configurations of each problem, and what a reader must know beside them."""
-    summary = run.summary
+    """Show the best configurations of each problem, or else the days, and what a reader must know beside them."""
+    days = stored_run_of(run).days
+    if days is None:
+        _show_ranking(run.summary)
+    else:
+        _show_days(days)
+    _show_migrations(run)
+    _show_time_limits(run)
+    stored = len(stored_run_of(run).scores.trials)
+    print(printable(f"{stored:,} of {run.planned_trials:,} trials are in {run.path}"))
+
+
+def _show_ranking(summary: pd.DataFrame) -> None:
+    """Show the best configurations, and the bound if there is one problem."""
     _show_best_configurations(summary)
     bound = summary["bound"].max()
     if summary["instance_id"].nunique() == 1 and pd.notna(bound):
         print(f"Lower bound: {number(bound, OBJECTIVE_DIGITS)}. ", end="")
     print("Objectives and gaps are over feasible trials.")
-    _show_migrations(run)
-    _show_time_limits(run)
-    stored = len(stored_run_of(run).scores.trials)
-    print(printable(f"{stored:,} of {run.planned_trials:,} trials are in {run.path}"))
+
+
+def _show_days(days: Days) -> None:
+    """Show each variant's totals. A lone variant's follow its days, or its months if the days are many."""
+    table = days.table
+    if len(days.variants) > 1:
+        totals = [{"variant": name} | totals_of(rows) for name, rows in days.variants.items()]
+        _show_day_figures("Totals", pd.DataFrame(totals), ["variant", "days", "feasible_days"])
+    elif len(table) > MOST_DAYS:
+        months = pd.concat([by_month(table), pd.DataFrame([{"month": "all"} | totals_of(table)])])
+        _show_day_figures("By month", months, ["month", "days", "feasible_days"])
+    else:
+        total = {"day": "all", "feasible": ""} | totals_of(table)
+        _show_day_figures("By day", pd.concat([table, pd.DataFrame([total])]), ["day", "feasible"])
+    print("Each day counts with its best trial, and sums are over the feasible days.")
+
+
+def _show_day_figures(title: str, table: pd.DataFrame, leading: list[str]) -> None:
+    """Show the leading columns of a table of days or of their totals, and then its main figures."""
+    columns = leading + [name for name in DAY_FIGURES if name in table]
+    rows = [[cell(value) for value in row] for row in table[columns].itertuples(index=False)]
+    show_table(title, [name.replace("_", " ") for name in columns], rows, numeric=range(1, len(columns)))
 
 
 def _show_best_configurations(summary: pd.DataFrame) -> None:

@@ -30,6 +30,7 @@ class Plot:
     log_x: bool = False
     log_y: bool = False
     y_range: tuple[float, float] | None = None
+    x_is_date: bool = False  # x then counts the days from 1970-01-01
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A table with a `sweep` in it, as the sequence of its variants."""
 
+import datetime
 import math
 from decimal import Decimal
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 from pydantic import Field
 
 from dist_lem.errors import InputError, at, shown, unknown
+from dist_lem.inputs.days import Day, date_of
+from dist_lem.inputs.moments import read_moment
 from dist_lem.job.paths import assigned
 from dist_lem.options import Options, validate
 
@@ -34,6 +37,27 @@ class Range(Options):
         if steps >= MAX_VALUES:
             raise InputError(f"the range has more than the limit of {MAX_VALUES:,} values. Take a larger step.")
         return [number_type(start + index * step) for index in range(int(steps) + 1)]
+
+
+class DateRange(Options):
+    """The same table with dates for its ends. Its step is in days."""
+
+    start: Day = Field(alias="from")
+    to: Day
+    step: int = 1
+
+    def values(self) -> list[str]:
+        """Return its days as text such as "2016-05-20", which is what run.json would make of a date."""
+        first = date_of(self.start)
+        last = date_of(self.to)
+        if first is None or last is None:
+            raise InputError("a range of dates needs both from and to. Give dates such as 2024-05-12.")
+        if self.step == 0:
+            raise InputError("step is 0, so the range never ends. Give a number of days, such as 1.")
+        steps = (last - first).days / self.step
+        if steps < 0:
+            raise InputError(f"a step of {self.step} leads away from {last}. Swap from and to.")
+        return [str(first + datetime.timedelta(days=index * self.step)) for index in range(int(steps) + 1)]
 
 
 class Variants:
@@ -87,6 +111,15 @@ def is_range(value: object) -> bool:
     return isinstance(value, dict) and not all(isinstance(part, list | dict) for part in value.values())
 
 
+def _values_of_range(table: dict[str, Any]) -> list[Any]:
+    """Return the numbers or the days that a range stands for."""
+    ends = [table.get("from"), table.get("to")]
+    if any(isinstance(end, str | datetime.date) and read_moment(end).dates for end in ends):
+        return validate(DateRange, table).values()
+    all_whole = all(type(number) is int for number in table.values())
+    return validate(Range, table).values(int if all_whole else float)
+
+
 def axes_of(sweep: dict[str, Any], prefix: str = "") -> dict[str, list[Any]]:
     """Return the values that a sweep gives each dotted key."""
     axes: dict[str, list[Any]] = {}
@@ -96,8 +129,7 @@ def axes_of(sweep: dict[str, Any], prefix: str = "") -> dict[str, list[Any]]:
             continue
         with at(f"sweep, {prefix}{key}"):
             if is_range(values):
-                all_whole = all(type(number) is int for number in values.values())
-                values = validate(Range, values).values(int if all_whole else float)
+                values = _values_of_range(values)
             if not isinstance(values, list) or not values:
                 raise InputError(f"got {shown(values)}. Give a list of values, or {{ from, to, step }}.")
         axes[prefix + key] = values

@@ -8,6 +8,7 @@ import pandas as pd
 from dist_lem.comparison.order import Standing, is_better
 from dist_lem.comparison.statistics import ALPHA, LEAST_PAIRS, LEAST_PROBLEMS
 from dist_lem.report.comparisons import Ranking
+from dist_lem.report.day_answer import days_answer
 from dist_lem.report.formats import NOISE_DECIMALS, counted, number, percent, statistic
 from dist_lem.report.standings import Standings
 
@@ -22,6 +23,8 @@ def answer(standings: Standings, tests: pd.DataFrame, ranking: Ranking | None) -
     paragraphs = []
     if ranking is not None:
         paragraphs.append(_over_all_problems(ranking))
+    if standings.days is not None:
+        return paragraphs + days_answer(standings.days, standings.objective_name)
     if len(standings.problems) <= MOST_PROBLEMS_TOLD:
         paragraphs += [_on_one_problem(problem, standings, tests) for problem in standings.problems]
     if not paragraphs:
@@ -42,7 +45,7 @@ def caveats(standings: Standings) -> list[str]:
         sentences.append(f"The run is unfinished: it holds {len(trials):,} of {planned:,} trials.")
     if failed:
         sentences.append(f"{counted(failed, 'trial')} failed. No mean or test includes those.")
-    if infeasible:
+    if infeasible and not standings.has_only_days:  # the answer names the infeasible days
         sentences.append(
             f"{counted(infeasible, 'trial')} ended infeasible. Means leave those out, and ranks put them last."
         )

@@ -50,6 +50,8 @@ class Slice(NamedTuple):
 def option_charts(standings: Standings) -> list[Chart]:
     """Return the charts that suit the options that the job sweeps."""
     problem_options = _independent(standings.table, standings.problem_options)
+    if standings.days is not None:  # the chart of the days shows the problems, with a line for each variant
+        return _solver_charts(standings, [])
     charts = _solver_charts(standings, problem_options)
 
     sizes = [option for option in problem_options if _is_size(standings.table, option)]

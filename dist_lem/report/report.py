@@ -11,6 +11,7 @@ from dist_lem.contract.charts import Chart
 from dist_lem.errors import printable
 from dist_lem.report.answer import answer, caveats
 from dist_lem.report.comparisons import MOST_PROBLEMS_TESTED, Ranking, friedman_ranking, paired_tests
+from dist_lem.report.day_figures import day_sheets, days_chart
 from dist_lem.report.formats import file_stem
 from dist_lem.report.island_charts import island_charts
 from dist_lem.report.migrations import migrants_by_island, migration_charts
@@ -73,20 +74,24 @@ class Report:
             for chart in shown.charts:
                 solution_charts.append(replace(chart, caption=f"{shown.title}. {chart.caption}"))
 
-        if len(self.standings.table) == 1:  # nothing is compared, so the solution is what the reader came for
-            return _named_apart(solution_charts + study_charts)
-        return _named_apart(study_charts + solution_charts)
+        days = self.standings.days
+        day_charts = [] if days is None else [days_chart(days, self.standings.objective_name)]
+        if len(self.standings.table) == 1 or self.standings.has_only_days:
+            # Nothing is compared, so the solution is what the reader came for.
+            return _named_apart(day_charts + solution_charts + study_charts)
+        return _named_apart(day_charts + study_charts + solution_charts)
 
     @cached_property
     def sheets(self) -> list[Sheet]:
         """The tables that have any rows, in the page's order, each under a name of its own."""
-        sheets = [_summary_sheet(self.standings), _comparisons_sheet(self.standings, self.tests)]
+        sheets = [] if self.standings.days is None else day_sheets(self.standings.days)
+        sheets += [_summary_sheet(self.standings), _comparisons_sheet(self.standings, self.tests)]
         if self.ranking is not None:
             sheets.append(_ranks_sheet(self.ranking))
         sheets.append(_migrations_sheet(self.standings, self.migrants))
         sheets.append(_failures_sheet(self.standings))
         for shown in self.solutions:
-            sheets += _solution_sheets(shown)
+            sheets += _solution_sheets(shown, are_folded=len(self.standings.table) > 1)
         return _named_apart([sheet for sheet in sheets if len(sheet.table) > 0])
 
 
@@ -135,12 +140,17 @@ def _summary_sheet(standings: Standings) -> Sheet:
         "Ranked by feasible share, then by mean. Objectives and gaps are over feasible trials; low and high are "
         f"the ends of a 95 % interval for the mean, from {RESAMPLES:,} bootstrap samples."
     )
+    shown = leading + _figures_worth_showing(table)
+    if standings.has_only_days:
+        note = "Each day's trials. Objectives and gaps are over the feasible ones."
+        shown.remove("rank")
     return Sheet(
         name="summary",
         title="Configurations",
         table=table[leading + others].reset_index(drop=True),
         note=note,
-        shown=leading + _figures_worth_showing(table),
+        shown=shown,
+        is_folded=standings.has_only_days,
     )
 
 
@@ -191,10 +201,11 @@ def _failures_sheet(standings: Standings) -> Sheet:
     return Sheet("failures", "Failed trials", errors)
 
 
-def _solution_sheets(shown: ShownSolution) -> list[Sheet]:
+def _solution_sheets(shown: ShownSolution, are_folded: bool) -> list[Sheet]:
     """Return a solution's result, and then each of its tables."""
     result = pd.DataFrame(result_rows(shown.solution), columns=["figure", "value"])
     sheets = [Sheet("solution", shown.title, result, note=printable(infeasibility_of(shown.solution) or ""))]
     for name, table in shown.solution.tables.items():
-        sheets.append(Sheet(f"solution-{file_stem(name)}", f"{shown.title}: {name}", table, most_rows=SOLUTION_ROWS))
+        title = f"{shown.title}: {name}"
+        sheets.append(Sheet(f"solution-{file_stem(name)}", title, table, most_rows=SOLUTION_ROWS, is_folded=are_folded))
     return sheets

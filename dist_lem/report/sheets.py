@@ -45,6 +45,7 @@ class Sheet:
     note: str = ""  # how to read it
     shown: list[str] | None = None  # the columns worth reading; all by default
     most_rows: int = MOST_ROWS
+    is_folded: bool = False  # whether the page shows only its title until that is clicked
 
     @property
     def headings(self) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.statistics import mean_intervals
+from dist_lem.report.days import Days
 from dist_lem.report.formats import option_values
 from dist_lem.report.summary import is_of_kind, summarise, varying_problem_options, varying_solver_options
 from dist_lem.results.folder import RunFolder
@@ -24,12 +25,14 @@ class Standings:
         searches: The rows of `table` that are not an exact solver's.
         problems: The problems' names. A lone problem's is empty.
         problem_options: The columns of the options that tell the problems apart.
+        days: The best trial of each day, if the run sweeps days.
     """
 
-    def __init__(self, folder: RunFolder, manifest: Mapping[str, Any], scores: Scores) -> None:
+    def __init__(self, folder: RunFolder, manifest: Mapping[str, Any], scores: Scores, days: Days | None = None) -> None:
         self.folder = folder
         self.manifest = manifest
         self.scores = scores
+        self.days = days
         self.objective_name: str = manifest["objective"]
 
         table = summarise(scores)
@@ -50,6 +53,11 @@ class Standings:
     def has_several_problems(self) -> bool:
         """Whether more than one problem has a stored trial."""
         return len(self.problems) > 1
+
+    @property
+    def has_only_days(self) -> bool:
+        """Whether the run has one configuration for each of its days, so that there is nothing to rank."""
+        return self.days is not None and not self.days.compares_solvers
 
     def trials_of(self, config: int) -> pd.DataFrame:
         """Return the trials of one configuration."""

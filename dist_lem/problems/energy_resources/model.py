@@ -114,13 +114,14 @@ class EnergyResources:
         self.evaluate(self.upper[None] / 2)
 
     def metrics(self, x: Array) -> Metrics:
-        """Return the day's energies for one point."""
+        """Return the day's energies and the grid's extremes for one point."""
         case = self.case
         schedule = self.schedule_of(x)
         vehicle_mw = schedule.battery_mw[:, case.storage_count :]
         renewables = case.of_kind(RENEWABLE)
         powers_mw = {
             "load_mwh": case.load_mva.real,
+            "renewable_mwh": schedule.offer_mw[:, renewables],
             "ev_charge_mwh": np.maximum(vehicle_mw, 0),
             "ev_discharge_mwh": np.maximum(-vehicle_mw, 0),
             "reduced_mwh": schedule.offer_mw[:, case.of_kind(REDUCTION)],
@@ -129,7 +130,14 @@ class EnergyResources:
             "loss_mwh": schedule.grid.loss_mw,
             "imbalance_mwh": np.abs(schedule.imbalance_mw).round(IMBALANCE_DECIMALS),
         }
-        return {name: float(power_mw.sum() * case.clock.hours) for name, power_mw in powers_mw.items()}
+        energies: Metrics = {name: float(power_mw.sum() * case.clock.hours) for name, power_mw in powers_mw.items()}
+        flows = self.assessor.solve(schedule.added_demand)
+        return energies | {
+            # fmin and fmax pass over the NaN of a bus without supply, and of a flow that diverges.
+            "max_loading_percent": float(np.fmax.reduce(flows.loading_percent, axis=None, initial=0)),
+            "min_vm_pu": float(np.fmin.reduce(flows.vm_pu, axis=None)),
+            "max_vm_pu": float(np.fmax.reduce(flows.vm_pu, axis=None)),
+        }
 
 
 def _zones_of(case: Case, limits: Limits, wanted: int) -> Array:

@@ -20,6 +20,7 @@ DPI = 150  # sharp on the report's page, which embeds every PNG; for print there
 PNG_COMPRESSION = 3  # of 9; higher levels take longer and give smaller files
 
 PLOT_HEIGHT_IN = 2.6
+DATED_PLOT_HEIGHT_IN = 1.7  # several stand above each other, and should be seen together
 HEAT_MAP_HEIGHT_IN = 3.2
 FULL_WIDTH_STRETCH = 1.3  # a heat map that has its row to itself is wider, so it is made taller too
 BOX_HEIGHT_IN = 0.27
@@ -62,7 +63,8 @@ def draw(chart: Chart) -> Figure:
         else:
             symbols = _draw_plots(all_axes, chart, columns)
             legend_height_in = draw_legend(figure, symbols)
-            height_in = PLOT_HEIGHT_IN * rows + legend_height_in
+            is_dated = all(plot.x_is_date for plot in _panels_as(Plot, chart))
+            height_in = (DATED_PLOT_HEIGHT_IN if is_dated else PLOT_HEIGHT_IN) * rows + legend_height_in
 
         for axes, panel in zip(all_axes, chart.panels, strict=True):
             _label(axes, panel, columns)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from dist_lem.arrays import Array
 from dist_lem.contract.charts import Plot, Series
 from dist_lem.report.drawing.style import COLOURS, MARKERS, wrapped
-from dist_lem.report.drawing.ticks import set_column_names, set_linear_ticks, set_log_ticks
+from dist_lem.report.drawing.ticks import set_column_names, set_date_ticks, set_linear_ticks, set_log_ticks
 
 # These are in units of x, where neighbours are 1 apart.
 BAR_WIDTH = 0.84  # leaves a gap between neighbours
@@ -62,6 +62,8 @@ def draw_plot(axes: Axes, plot: Plot, palette: Palette, columns: int) -> dict[st
     if plot.ticks is not None:
         set_column_names(axes.xaxis, plot.ticks, NAMES_WIDTH // columns)
         axes.set_xlim(-0.6, max(len(plot.ticks), 1) - 0.4)  # 0.6 beyond the first and the last name
+    if plot.x_is_date:
+        set_date_ticks(axes.xaxis)
     if plot.y_range:
         axes.set_ylim(*plot.y_range)
     return symbols

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import dates, ticker
 from matplotlib.axis import Axis, XAxis, YAxis
 
 from dist_lem.report.drawing.style import wrapped
@@ -12,6 +12,8 @@ from dist_lem.report.drawing.style import wrapped
 # A logarithmic axis has ticks at 1, 2 and 5 in each decade, unless that would give too many or too few.
 DECADES_FOR_POWERS_ONLY = 2
 DECADES_FOR_EVEN_TICKS = 0.7
+
+MOST_DATES = 16  # so that every month of a year is named
 
 # These are in characters.
 LONGEST_NAME = 22
@@ -37,6 +39,13 @@ def set_log_ticks(axis: Axis, low: float, high: float) -> None:
         axis.set_major_locator(ticker.MaxNLocator(4))
     axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_formatter(ticker.FuncFormatter(_tick_text))
+
+
+def set_date_ticks(axis: XAxis) -> None:
+    """Give an axis that counts days from 1970 the names of days or months, with the year beside them."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=MOST_DATES)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator, offset_formats=["", "", "%b %Y", "", "", ""]))
 
 
 def set_column_names(axis: XAxis, names: Sequence[str], width: int) -> None:
