@@ -1,5 +1,7 @@
 """A small synthetic feeder with three days of profiles in SimBench's layout. The clocks go back on the second."""
 
+import copy
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,11 @@ DAYS = ["2016-10-29", "2016-10-30", "2016-10-31"]
 
 
 def profiled_network(minutes=60):
+    return copy.deepcopy(_made(minutes))
+
+
+@cache
+def _made(minutes):
     net = pp.create_empty_network()
     buses = [pp.create_bus(net, 20, name=f"Bus {k}", min_vm_pu=0.96, max_vm_pu=1.04) for k in range(4)]
     pp.create_ext_grid(net, buses[0])

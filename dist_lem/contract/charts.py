@@ -6,6 +6,8 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from dist_lem.arrays import Array
+
 
 @dataclass(frozen=True)
 class Series:
@@ -58,11 +60,46 @@ class Boxes:
 
 
 @dataclass(frozen=True)
+class GridShape:
+    """Where a grid's buses lie, and which links join them. A bus is known by its row."""
+
+    bus_xy: Array  # (buses, 2); NaN for a bus that is not drawn
+    is_to_scale: bool  # whether x and y have the same unit
+    slack: Array  # (slack buses,)
+    ends: Array  # (links, 2)
+    is_open: Array  # (links,)
+    is_transformer: Array  # (links,)
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A place on a map that is pointed out."""
+
+    x: float
+    y: float
+    label: str  # such as the number of a note; it may be empty
+    is_ringed: bool
+
+
+@dataclass(frozen=True)
+class GridMap:
+    """A panel with a grid whose buses or links are coloured by a value."""
+
+    shape: GridShape
+    measure: str
+    coloured: Literal["buses", "links"]
+    values: ArrayLike  # one for each of those; NaN for none
+    value_range: tuple[float, float]  # what the first and the last colour stand for
+    marks: Sequence[Mark] = ()
+
+
+@dataclass(frozen=True)
 class Chart:
     """One figure: its panels in a grid, under one caption."""
 
     name: str  # of its files
     caption: str
-    panels: Sequence[Plot | HeatMap | Boxes]
+    panels: Sequence[Plot | HeatMap | Boxes | GridMap]
     columns: int = 2
     order: Sequence[str] = ()  # series that keep their colours from chart to chart
+    notes: Sequence[str] = ()  # printed beside maps, whose marks refer to them

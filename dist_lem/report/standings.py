@@ -28,7 +28,9 @@ class Standings:
         days: The best trial of each day, if the run sweeps days.
     """
 
-    def __init__(self, folder: RunFolder, manifest: Mapping[str, Any], scores: Scores, days: Days | None = None) -> None:
+    def __init__(
+        self, folder: RunFolder, manifest: Mapping[str, Any], scores: Scores, days: Days | None = None
+    ) -> None:
         self.folder = folder
         self.manifest = manifest
         self.scores = scores

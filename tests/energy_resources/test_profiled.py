@@ -18,12 +18,10 @@ from dist_lem.job.instance import build_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-SAVED = profiled_network()
-
 
 @pytest.fixture
 def net():
-    return copy.deepcopy(SAVED)
+    return profiled_network()
 
 
 def assert_period_equals_runpp(net, tables, period):

@@ -3,6 +3,7 @@
 import os
 import pickle
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -111,16 +112,13 @@ def with_packages_from(folder):
     return os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(folder).absolute()), os.getenv("PYTHONPATH", "")])}
 
 
-def test_a_run_needs_no_package_and_notices_other_data():
+def test_a_run_needs_no_package_and_notices_other_data(cli, monkeypatch):
     job = write_job({"problem": SUNNY_DAY | {"period_minutes": 240}})
     sweep(job)
 
-    Path("absent").mkdir()
-    Path("absent/simbench.py").write_text("raise ModuleNotFoundError('simbench')")
-    verified = command("verify", "run", env=with_packages_from("absent"))
-    assert "1 of 1 stored solutions pass" in verified.stdout
-    refused = command("solve", job, "--dry-run", env=with_packages_from("absent"))
-    assert 'pip install "dist-lem[simbench]"' in refused.stderr
+    monkeypatch.setitem(sys.modules, "simbench", None)  # importing it now fails
+    assert "1 of 1 stored solutions pass" in cli("verify", "run").stdout
+    assert 'pip install "dist-lem[simbench]"' in cli("solve", job, "--dry-run").stderr
 
     # The links keep the copy small. The package finds its data beside the true place of its __init__.py.
     installed = Path(simbench.sb_dir)

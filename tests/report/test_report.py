@@ -128,7 +128,7 @@ def size_job():
             {"problem": {"kind": "contract-market", "sweep": {"request_kw": [50, 75]}}},
             "sensitivity schedule-2 settlement-2",
         ),
-        ({"problem": {"kind": "network-market"}}, "grid"),
+        ({"problem": {"kind": "network-market"}}, "grid map"),
     ],
 )
 def test_the_figures_suit_the_job(job, expected):

@@ -5,7 +5,9 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.contract.charts import Chart, Plot, Series
 from dist_lem.contract.problem import Tables
-from dist_lem.problems.energy_resources.case import KILO
+from dist_lem.grid.result import FlowResult
+from dist_lem.problems.energy_resources.case import KILO, UNIT
+from dist_lem.problems.energy_resources.flows import voltage_dependent_offers, with_own_sources
 from dist_lem.problems.energy_resources.model import EnergyResources
 
 LEAST_LAYER_MW = 1e-9  # a layer that never passes this is rounding, and would only lengthen the legend
@@ -13,14 +15,52 @@ LEAST_LAYER_MW = 1e-9  # a layer that never passes this is rounding, and would o
 
 def schedule_charts(model: EnergyResources, tables: Tables) -> list[Chart]:
     """Return the charts of one point's tables."""
-    from dist_lem.problems.figures import grid_chart  # it imports pandas, which is slow to load
+    from dist_lem.problems.figures import grid_chart  # these import pandas, which is slow to load
+    from dist_lem.problems.grid_map import Periods, map_charts
 
+    market = tables["market"]
+    periods = Periods(market["period"].to_numpy(), list(market["time"]))
     return [
+        *map_charts(model.assessor, _flows_of(model, tables), periods, tables.get("nodal_prices")),
         _generation_chart(tables),
         _consumption_chart(tables),
         _fleet_chart(tables),
         grid_chart(tables, {"": "scheduled"}),
     ]
+
+
+def _flows_of(model: EnergyResources, tables: Tables) -> FlowResult:
+    """Return the power flow of each period, with the powers that the tables state."""
+    case = model.case
+
+    def column(table: str, name: str) -> Array:
+        values = tables[table][name].to_numpy(float)
+        return values.reshape(case.periods, len(values) // case.periods)
+
+    def net_charge_mw(table: str) -> Array:
+        return (column(table, "charge_kw") - column(table, "discharge_kw")) / KILO
+
+    reduced_mw = column("loads", "reduced_mw")[:, case.reducible]
+    offers_by_kind = [
+        column("generators", "mw"),
+        reduced_mw,
+        column("renewables", "mw"),
+        column("loads", "unserved_mw"),
+    ]
+    offer_mw = np.hstack(offers_by_kind)
+    offer_mvar = offer_mw * case.offers.mvar_per_mw
+    offer_mvar[:, case.of_kind(UNIT)] = column("generators", "mvar")
+
+    added_mva = np.zeros((case.periods, case.buses), complex)
+    each_period = np.arange(case.periods)[:, None]
+    np.add.at(
+        added_mva, (each_period, case.fleet.bus), np.hstack([net_charge_mw("storage"), net_charge_mw("vehicles")])
+    )
+    np.subtract.at(added_mva, (each_period, case.offers.bus), offer_mw + 1j * offer_mvar)
+
+    added_demand = np.hstack([added_mva.real, added_mva.imag])
+    own_offers = voltage_dependent_offers(case, model.assessor.limits)
+    return model.assessor.solve(with_own_sources(case, added_demand, offer_mw, own_offers))
 
 
 def _generation_chart(tables: Tables) -> Chart:

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from dist_lem.contract.charts import Boxes, Chart, HeatMap, Plot
+from dist_lem.contract.charts import Boxes, Chart, GridMap, HeatMap, Plot
 from dist_lem.report.drawing.boxes import draw_boxes
 from dist_lem.report.drawing.heat_maps import draw_heat_maps
+from dist_lem.report.drawing.maps import draw_maps
 from dist_lem.report.drawing.plots import Palette, draw_legend, draw_plot
 from dist_lem.report.drawing.style import styled, wrapped
 
@@ -31,7 +32,7 @@ TITLE_WIDTH = 92
 X_LABEL_WIDTH = 100
 Y_LABEL_WIDTH = 36
 
-Panel = TypeVar("Panel", Plot, HeatMap, Boxes)
+Panel = TypeVar("Panel", Plot, HeatMap, Boxes, GridMap)
 
 
 class NotebookFigure(Figure):
@@ -43,31 +44,13 @@ class NotebookFigure(Figure):
 
 def draw(chart: Chart) -> Figure:
     """Return the chart as a figure."""
-    columns = min(chart.columns, len(chart.panels))
-    rows = math.ceil(len(chart.panels) / columns)
     with styled():
         layout = ConstrainedLayoutEngine()
         figure = NotebookFigure(dpi=DPI, layout=layout)
-        all_axes = [figure.add_subplot(rows, columns, place + 1) for place in range(len(chart.panels))]
-
-        if isinstance(chart.panels[0], HeatMap):
-            draw_heat_maps(figure, all_axes, _panels_as(HeatMap, chart))
-            height_in = HEAT_MAP_HEIGHT_IN * rows
-            if columns == 1:
-                height_in *= FULL_WIDTH_STRETCH
-        elif isinstance(chart.panels[0], Boxes):
-            height_in = 0.0
-            for axes, boxes in zip(all_axes, _panels_as(Boxes, chart), strict=True):
-                draw_boxes(axes, boxes)
-                height_in += BOX_AXIS_HEIGHT_IN + BOX_HEIGHT_IN * len(boxes.names)
+        if isinstance(chart.panels[0], GridMap):
+            height_in = draw_maps(figure, _panels_as(GridMap, chart), chart.notes)
         else:
-            symbols = _draw_plots(all_axes, chart, columns)
-            legend_height_in = draw_legend(figure, symbols)
-            is_dated = all(plot.x_is_date for plot in _panels_as(Plot, chart))
-            height_in = (DATED_PLOT_HEIGHT_IN if is_dated else PLOT_HEIGHT_IN) * rows + legend_height_in
-
-        for axes, panel in zip(all_axes, chart.panels, strict=True):
-            _label(axes, panel, columns)
+            height_in = _draw_panels_with_axes(figure, chart)
         figure.set_size_inches(WIDTH_IN, height_in)
         # The layout is found once and then fixed. Otherwise it would be found again for each format.
         layout.execute(figure)
@@ -84,6 +67,34 @@ def rendered(figure: Figure, file_format: Literal["png", "pdf"]) -> bytes:
         else:
             figure.savefig(buffer, format="pdf", dpi=DPI, metadata={"CreationDate": None})
     return buffer.getvalue()
+
+
+def _draw_panels_with_axes(figure: Figure, chart: Chart) -> float:
+    """Draw a chart's heat maps, box plots or plots, and return the height in inches that they need."""
+    columns = min(chart.columns, len(chart.panels))
+    rows = math.ceil(len(chart.panels) / columns)
+    all_axes = [figure.add_subplot(rows, columns, place + 1) for place in range(len(chart.panels))]
+
+    if isinstance(chart.panels[0], HeatMap):
+        draw_heat_maps(figure, all_axes, _panels_as(HeatMap, chart))
+        height_in = HEAT_MAP_HEIGHT_IN * rows
+        if columns == 1:
+            height_in *= FULL_WIDTH_STRETCH
+    elif isinstance(chart.panels[0], Boxes):
+        height_in = 0.0
+        for axes, boxes in zip(all_axes, _panels_as(Boxes, chart), strict=True):
+            draw_boxes(axes, boxes)
+            height_in += BOX_AXIS_HEIGHT_IN + BOX_HEIGHT_IN * len(boxes.names)
+    else:
+        symbols = _draw_plots(all_axes, chart, columns)
+        legend_height_in = draw_legend(figure, symbols)
+        is_dated = all(plot.x_is_date for plot in _panels_as(Plot, chart))
+        height_in = (DATED_PLOT_HEIGHT_IN if is_dated else PLOT_HEIGHT_IN) * rows + legend_height_in
+
+    for axes, panel in zip(all_axes, chart.panels, strict=True):
+        assert not isinstance(panel, GridMap)
+        _label(axes, panel, columns)
+    return height_in
 
 
 def _panels_as(kind: type[Panel], chart: Chart) -> list[Panel]:
