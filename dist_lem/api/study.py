@@ -28,6 +28,7 @@ from dist_lem.report.formats import counted
 from dist_lem.report.solution import write_solution
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.gaps import update_gaps
+from dist_lem.results.new_metrics import fill_new_metrics, metric_columns
 from dist_lem.results.reading import read_table
 from dist_lem.results.resume import Stored
 from dist_lem.results.schema import Finished
@@ -184,7 +185,9 @@ class Study:
                     self._move_old_run_aside()
                 cluster = cluster_address(address, cpus)
                 stored = Preparation(self.folder, self.plan).carry_out(self._readings, self._notices)
+                old_metrics = metric_columns(self.folder)
                 self._run_missing(stored, cpus, cluster, quiet)
+                fill_new_metrics(self.folder, self.plan, old_metrics)
                 update_gaps(self.folder)
                 run = Run(path, self.plan)
                 if self.solving:

@@ -88,7 +88,7 @@ def _on_objective(feasible: pd.DataFrame, objective_name: str) -> str:
 def _on_energies(feasible: pd.DataFrame) -> list[str]:
     """Return the sentences on the sums of the energies, and on how often there is curtailment."""
     totals = totals_of(feasible)
-    used = energies_of(feasible)
+    used = [name for name in energies_of(feasible) if pd.notna(totals[name])]
     words = _ENERGY_WORDS | {name: f"of {name}" for name in used if name not in _ENERGY_WORDS}
     amounts = [f"{number(totals[name], ENERGY_DIGITS)} MWh {words[name]}" for name in words if name in used]
     sentences = [f"The energies add up to {', '.join(amounts)}."] if amounts else []

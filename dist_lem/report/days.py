@@ -103,7 +103,7 @@ def totals_of(rows: pd.DataFrame) -> dict[str, float]:
     feasible = rows[rows["feasible"]]
     summed = ["objective", *(name for name in rows if name.endswith(ENERGY_SUFFIX))]
     totals = {"days": len(rows), "feasible_days": len(feasible)}
-    totals |= feasible[summed].sum(min_count=1).to_dict()
+    totals |= feasible[summed].sum(min_count=1, skipna=False).to_dict()
     return totals | {name: rows[name].agg(extreme) for name, extreme in EXTREMES.items() if name in rows}
 
 
