@@ -25,6 +25,9 @@ UNSET_VM_PU = 2.0
 # The key under which a network says that its limits of 0 and 2 are meant, as they are in a MATPOWER file.
 STATES_VOLTAGE_LIMITS = "states_voltage_limits"
 
+# The kinds of limit, in the order in which `Limits` numbers them.
+LOWEST_VOLTAGE, HIGHEST_VOLTAGE, LOADING, ANGLE_MOVED = range(4)
+
 
 class GridOptions(Options):
     """The options that every problem with a grid has."""
@@ -103,6 +106,13 @@ class Limits:
             beyond_degree = self.moved_degree(result.va_degree) - self.max_angle_degree
             excesses.append(self._at_buses_kva(result.vm_pu * np.sin(np.radians(beyond_degree))))
         return np.hstack(excesses)
+
+    def kinds_of(self, limits: Array) -> tuple[Array, Array]:
+        """Return the kind of each limit of those numbers, and its row among the buses or the listed branches."""
+        buses = len(self.layout.bus_ids)
+        firsts = np.cumsum([0, buses, buses, len(self.layout.branches)])
+        kind = np.searchsorted(firsts, limits, side="right") - 1
+        return kind, limits - firsts[kind]
 
     def describe(self, limit: int, result: FlowResult, case: int) -> LimitReading:
         """Return the limit of that number, with its value in one case of a result."""

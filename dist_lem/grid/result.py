@@ -120,3 +120,9 @@ def peak_mw(result: FlowResult) -> Array:
     from_is_outer, to_is_outer = np.vstack([layout.outer_ends, [False, False]])[layout.listed].T
     flows_mw = np.hstack([result.p_from_mw[:, from_is_outer], result.p_to_mw[:, to_is_outer]])
     return np.where(result.converged, np.abs(flows_mw).max(axis=1, initial=0), np.nan)
+
+
+def node_voltages(result: FlowResult) -> Array:
+    """Return the complex voltage of each of the layout's nodes, (cases, nodes), as the compiled solver found it."""
+    assert result._solver is not None
+    return result._solver.node_voltages(result._solution)

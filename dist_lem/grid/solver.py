@@ -17,6 +17,7 @@ from dist_lem.grid.kernels.batch import (
     solve_batch,
 )
 from dist_lem.grid.kernels.block import BlockSolver
+from dist_lem.grid.kernels.phasors import IMAG, REAL
 from dist_lem.grid.kernels.records import (
     BRANCH,
     NODE,
@@ -73,6 +74,12 @@ class CompiledSolver:
         solution = BatchSolution(voltages, vm_pu=np.empty(p_mw.shape), figures=GridFigures.empty(len(p_mw)))
         solve_batch(self.block_solver, self._buses, added, solution)
         return solution
+
+    def node_voltages(self, solution: BatchSolution) -> Array:
+        """Return the complex voltages in a solution, (cases, nodes), with the nodes in the layout's order."""
+        in_lanes = solution.voltages[:, :, REAL] + 1j * solution.voltages[:, :, IMAG]  # (blocks, nodes, lanes)
+        by_case = in_lanes.swapaxes(1, 2).reshape(-1, len(self.grid.nodes))
+        return by_case[: len(solution.vm_pu), self._method.layout_nodes.argsort()]
 
     def write_angles(self, solution: BatchSolution, va_degree: Array) -> None:
         """Write the buses' angles in a solution, (cases, buses)."""
