@@ -36,7 +36,7 @@ class Advice:
     algorithm: Mapping[str, Any]  # an [[algorithm]] table, which `recommended` stands for
     evaluations: int
     population: int | None = None
-    old_default: str | None = None  # the kind of algorithm that the first release advised, if that was another
+    old_default: str | None = None  # the kind of algorithm that an earlier release advised, if that was another
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,13 @@ class Proof:
 def reaches(objective: float, bound: float) -> bool:
     """Say whether an objective and a bound are so near that they differ by a solver's tolerances alone."""
     return math.isclose(objective, bound, rel_tol=OPTIMAL_GAP, abs_tol=OPTIMAL_DIFFERENCE)
+
+
+class Box(NamedTuple):
+    """The least and the most of each entry of a point."""
+
+    lower: Array
+    upper: Array
 
 
 class Scores(NamedTuple):
@@ -139,7 +146,9 @@ class Abilities(Generic[M]):
     metrics: Callable[[M, Array], Metrics] | None = None
     # The point in the user's terms. Without it there is one table of the genes.
     tables: Callable[[M, Array], Tables] | None = None
-    # Those tables as charts.
+    # More tables, of what the point is worth at the margin. They are slow to find, so only a run's solution has them.
+    price_tables: Callable[[M, Array], Tables] | None = None
+    # All those tables as charts.
     charts: Callable[[M, Tables], list[Chart]] | None = None
     # A check of those metrics and tables that shares no code with the kernels.
     audit: Callable[[M, Metrics, Tables], Audit] | None = None
@@ -151,8 +160,12 @@ class Abilities(Generic[M]):
     exact: Callable[[M, float], Proof] | None = None
     # Why `exact` cannot take this case, as a sentence for the user; None if it can.
     exact_obstacle: Callable[[M], str | None] | None = None
+    # The box of `exact`'s points, if they are longer than a search's. They begin with a search's genes.
+    exact_box: Callable[[M], Box] | None = None
     # A bound that is quicker than `exact`, or the only one there is. Trials carry this one.
     lower_bound: Callable[[M, float], Proof] | None = None
+    # Whether in this case `exact` finds that same bound on its way, so that the work need not be done twice.
+    exact_gives_the_bound: Callable[[M], bool] | None = None
     # Whether this case has a bound, for a problem whose options may leave it without one.
     has_bound: Callable[[M], bool] | None = None
     # The start of the problem's own method, from a random generator.
@@ -214,6 +227,12 @@ class Problem(Generic[M]):
             return {"variables": pd.DataFrame({"variable": np.arange(len(x)), "value": x})}
         return self.abilities.tables(self.model, x)
 
+    def price_tables(self, x: Array) -> Tables:
+        """Return the tables of what one point is worth at the margin, if the problem has any."""
+        if self.abilities.price_tables is None:
+            return {}
+        return self.abilities.price_tables(self.model, x)
+
     def charts(self, tables: Tables) -> list[Chart]:
         """Return the charts of one point's tables."""
         if self.abilities.charts is None:
@@ -250,6 +269,12 @@ class Problem(Generic[M]):
         assert self.abilities.exact
         return self.abilities.exact(self.model, time_limit_s)
 
+    def box_of(self, x: Array) -> Box:
+        """Return the box that a point should lie in: the exact solver's if it is that long, and else a search's."""
+        if self.abilities.exact_box is not None and len(x) > len(self.lower):
+            return self.abilities.exact_box(self.model)
+        return Box(self.lower, self.upper)
+
     @property
     def has_bound(self) -> bool:
         """Whether `lower_bound`, or else `exact`, gives this case a bound."""
@@ -259,7 +284,9 @@ class Problem(Generic[M]):
 
     @property
     def has_lower_bound(self) -> bool:
-        """Whether there is a way to a bound besides the exact solver."""
+        """Whether there is a way to a bound that is better than running the exact solver."""
+        if self.abilities.exact_gives_the_bound is not None and self.abilities.exact_gives_the_bound(self.model):
+            return False
         return self.abilities.lower_bound is not None
 
     def lower_bound(self, time_limit_s: float) -> Proof:

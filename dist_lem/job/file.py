@@ -76,7 +76,7 @@ class Job:
     text: str  # as given
     table: dict[str, Any]  # with overrides applied
     sources: Sources  # through which the files that it names are read
-    has_old_default: bool = False  # for a user's problem, `recommended` means what it did in the first release
+    has_old_default: bool = False  # `recommended` means what it did in the first release
 
     def validated(self) -> JobTables:
         """Return its top level, checked."""

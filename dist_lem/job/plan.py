@@ -24,6 +24,7 @@ from dist_lem.options import validate
 from dist_lem.search.archipelago import Islands
 from dist_lem.search.bound import DEFAULT_TIME_LIMIT_S, ExactOptions
 from dist_lem.search.budget import Budget
+from dist_lem.search.heuristic import HeuristicOptions
 from dist_lem.search.trial import Recipe
 
 MAX_CONFIGS = 1_000_000  # every one is checked before the run starts
@@ -168,8 +169,10 @@ class Plan:
         if old_default is None or table.get("kind") != "recommended":
             return table
         self.old_default = old_default
-        old_options = resolve_name(ALGORITHMS[old_default]).options_model.model_fields
-        if self.job.has_old_default or not table.keys().isdisjoint(old_options):
+        old_model = (
+            HeuristicOptions if old_default == "heuristic" else resolve_name(ALGORITHMS[old_default]).options_model
+        )
+        if self.job.has_old_default or not table.keys().isdisjoint(old_model.model_fields):
             return table | {"kind": old_default}
         return table
 

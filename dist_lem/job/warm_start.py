@@ -23,12 +23,13 @@ def starting_point(given: object, instance: Instance, sources: Sources) -> Array
     if not isinstance(genes, list) or not all(map(_is_a_gene, genes)):
         raise InputError(f"got {shown(genes)}. Give a run folder, or a list with a number for each gene.")
     problem = instance.problem
-    if len(genes) != len(problem.lower):
+    point = np.array(genes, float)
+    if len(point) != len(problem.box_of(point).lower):
         raise InputError(
             f"the point has {len(genes):,} genes and this problem has {len(problem.lower):,}. "
             "Start from a run of the same case and encoding."
         )
-    return np.clip(np.array(genes, float), problem.lower, problem.upper)
+    return np.clip(point[: len(problem.lower)], problem.lower, problem.upper)
 
 
 def _is_a_gene(value: object) -> bool:

@@ -161,29 +161,29 @@ def _forward_pass(fleet: Fleet, b: int, signal: PriceSignal, knots: Knots, plan:
         most_in_mwh = signal.hours * charge_efficiency * fleet.max_charge_mw[t, b]
         if most_out_mwh > 0:  # as μ rises, the battery first stops discharging ...
             start = (price - fleet.discharge_price[b] - signal.softness) * discharge_efficiency
-            end = _add_slope(knots, first, end, start, signal.softness * discharge_efficiency, most_out_mwh)
+            end = add_slope(knots, first, end, start, signal.softness * discharge_efficiency, most_out_mwh)
         if most_in_mwh > 0:  # ... and then starts charging
             start = (price + fleet.charge_price[b]) / charge_efficiency
-            end = _add_slope(knots, first, end, start, signal.softness / charge_efficiency, most_in_mwh)
+            end = add_slope(knots, first, end, start, signal.softness / charge_efficiency, most_in_mwh)
         emptiest_mwh = emptiest_mwh - most_out_mwh - fleet.trip_mwh[t, b]
         fullest_mwh = fullest_mwh + most_in_mwh - fleet.trip_mwh[t, b]
 
         plan.lowest_worth[t] = -np.inf
         needed_mwh = fleet.needed_mwh[t, b]
         if emptiest_mwh < needed_mwh and end > first:
-            first = _cut_off(knots, first, end - 1, UPWARD, needed_mwh - emptiest_mwh)
+            first = cut_off(knots, first, end - 1, UPWARD, needed_mwh - emptiest_mwh)
             emptiest_mwh = needed_mwh
             plan.lowest_worth[t] = knots.worth[first]
 
         plan.highest_worth[t] = np.inf
         if fullest_mwh > capacity_mwh and end > first:
-            end = _cut_off(knots, end - 1, first, DOWNWARD, fullest_mwh - capacity_mwh) + 1
+            end = cut_off(knots, end - 1, first, DOWNWARD, fullest_mwh - capacity_mwh) + 1
             fullest_mwh = capacity_mwh
             plan.highest_worth[t] = knots.worth[end - 1]
 
 
 @shared
-def _add_slope(knots: Knots, first: int, end: int, start: float, width: float, rise_mwh: float) -> int:
+def add_slope(knots: Knots, first: int, end: int, start: float, width: float, rise_mwh: float) -> int:
     """Make the function rise by `rise_mwh` more while μ goes from `start` to `start + width`. Return the new end."""
     slope = rise_mwh / width
     _insert_knot(knots, first, end, start, slope)
@@ -204,7 +204,7 @@ def _insert_knot(knots: Knots, first: int, end: int, worth: float, bend: float) 
 
 
 @shared
-def _cut_off(knots: Knots, k: int, last: int, way: int, surplus_mwh: float) -> int:
+def cut_off(knots: Knots, k: int, last: int, way: int, surplus_mwh: float) -> int:
     """Flatten `surplus_mwh` of the function, from the end at knot k towards `last`. Return the new end's knot."""
     slope = way * knots.bend[k]
     while k != last:

@@ -116,17 +116,19 @@ def _audit(problem: Problem, x: Array) -> Audit:
 
 def _faults_of_genes(problem: Problem, x: Array) -> list[str]:
     """Return the reasons why x is no point of the problem."""
-    if len(x) != len(problem.lower):
+    box = problem.box_of(x)
+    if len(x) != len(box.lower):
         return [f"its point has {len(x):,} genes, and the problem {len(problem.lower):,}"]
     idle = problem.idle()
     if idle is not None and np.array_equal(x, idle):  # the one point that may lie outside the bounds
         return []
 
     faults = []
-    is_inside = (problem.lower <= x) & (x <= problem.upper)
+    is_inside = (box.lower <= x) & (x <= box.upper)
     if not is_inside.all():
         faults.append(f"gene {np.flatnonzero(~is_inside)[0]} is outside its bounds")
-    is_fractional = problem.integer & (x != np.round(x))
+    genes = x[: len(problem.integer)]
+    is_fractional = problem.integer & (genes != np.round(genes))
     if is_fractional.any():
         faults.append(f"gene {np.flatnonzero(is_fractional)[0]} is not a whole number")
     return faults

@@ -198,6 +198,7 @@ def test_any_point_equals_its_audit_and_none_undercuts_the_bound(seed, encoding)
     assert problem.lower_bound(60).bound <= solve({"problem": table}).objective
 
 
+@pytest.mark.parametrize("bound", ["grid", "quick"])
 @pytest.mark.parametrize("price", [50, -50])
 @pytest.mark.parametrize(
     "add",
@@ -208,24 +209,25 @@ def test_any_point_equals_its_audit_and_none_undercuts_the_bound(seed, encoding)
         lambda net: pp.create_ward(net, 2, -1, 0, 2, 0),
     ],
 )
-def test_the_bound_holds_where_the_voltage_changes_what_is_drawn(add, price):
+def test_the_bound_holds_where_the_voltage_changes_what_is_drawn(add, price, bound):
     net = three_buses()
     add(net)
     net.line["r_ohm_per_km"] = 0.0  # so that no losses hide the change
     pp.create_sgen(net, 2, 0, -1 if price > 0 else 1)
-    solution = solve({"problem": day_on(net, profiles=f"price\n{price}\n{price}")})
+    solution = solve({"problem": day_on(net, profiles=f"price\n{price}\n{price}") | {"bound": bound}})
     assert solution.feasible
     whole_band = 2 * 50 * 2 * (1.05**2 - 0.95**2)  # what 2 MW can change by within the limits, for two hours at 50
     assert solution.objective - whole_band < solution.bound <= solution.objective
 
 
-def test_a_grid_that_can_gain_power_has_no_bound():
+def test_a_grid_that_can_gain_power_has_only_the_bound_that_knows_it():
     net = three_buses()
     pp.create_load(net, 2, 2)
     net.line["r_ohm_per_km"] = -0.2
     solution = assert_day_equals(day_on(net), runpp(net))
     assert solution.objective < 2 * 2 * 50
-    assert solution.bound is None
+    assert 0 <= solution.gap < 0.002
+    assert solve({"problem": day_on(net) | {"bound": "quick"}}, out="quick").bound is None
 
 
 @pytest.mark.parametrize(("vkr_hv_percent", "has_bound"), [(0.3, True), (0.9, True), (1.5, False)])
@@ -235,7 +237,7 @@ def test_a_three_winding_transformer_is_judged_whole(vkr_hv_percent, has_bound):
     buses = [2, pp.create_bus(net, 10), pp.create_bus(net, 6)]
     pp.create_transformer3w_from_parameters(net, *buses, 20, 10, 6, 5, 5, 5, 8, 8, 8, vkr_hv_percent, 0.3, 0.3, 0, 0)
     pp.create_load(net, buses[1], 1)
-    assert problem_of(**day_on(net)).has_bound == has_bound
+    assert problem_of(**day_on(net), bound="quick").has_bound == has_bound
 
 
 def test_a_table_takes_the_place_of_its_kind_alone_and_the_reading_says_so():

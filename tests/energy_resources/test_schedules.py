@@ -109,10 +109,11 @@ def negative_prices():
 
 
 @pytest.mark.parametrize(("number", "most_gap"), [(0, 0.01), (1, 0.1), (2, 0.05), (3, 0.2)])
-def test_the_bound_is_the_plain_lps_and_the_recommended_solver_is_near_it(number, most_gap):
-    table = [*CASES, negative_prices()][number]
+@pytest.mark.parametrize("kind", ["heuristic", "recommended"])
+def test_the_quick_bound_is_the_plain_lps_and_the_solvers_are_near_it(number, most_gap, kind):
+    table = [*CASES, negative_prices()][number] | {"bound": "quick"}
     case = model_of(**table).case
-    solution = solve({"problem": table})
+    solution = solve({"problem": table, "algorithm": {"kind": kind}})
     assert solution.bound == pytest.approx(plain_program(case, case.most_loss_mw).solve(60).bound, rel=1e-5)
     assert solution.feasible
     assert 0 <= solution.gap < most_gap
@@ -149,14 +150,14 @@ def tiny(**tables):
     return KIND | {"case": "case"}
 
 
-@pytest.mark.parametrize("encoding", ["direct", "prices"])
-def test_a_tiny_case_worked_by_hand(encoding):
+@pytest.mark.parametrize(("kind", "encoding"), [("heuristic", "direct"), ("heuristic", "prices"), ("exact", "prices")])
+def test_a_tiny_case_worked_by_hand(kind, encoding):
     table = tiny(
         generators="bus,max_mw,price\n2,0.3,150",
         storage="bus,capacity_kwh,charge_kw,initial_kwh,charge_efficiency,discharge_efficiency\n2,400,500,0,0.8,1",
         sessions="bus,arrival,departure,energy_kwh,power_kw\n2,00:30,03:00,150,100",
     )
-    solution = solve({"problem": table | {"encoding": encoding}})
+    solution = solve({"problem": table | {"encoding": encoding}, "algorithm": {"kind": kind}})
     # Hour 1 buys the load, 0.5 for the battery and 0.05 for the car. Hour 2 has the battery's 0.4, the unit's 0.3
     # and 0.1 less load, and buys 0.2. Hour 3 buys the load and the car's other 0.1.
     by_hand = 50 * 1.55 + (150 * 0.3 + 120 * 0.1 + 200 * 0.2) + 100 * 1.1
@@ -167,7 +168,9 @@ def test_a_tiny_case_worked_by_hand(encoding):
 
 def test_the_full_size_is_within_one_per_cent_and_the_stressed_grid_binds():
     assert 100_000 < len(model_of(**KIND, encoding="direct").lower) < 105_000
-    run = sweep({"problem": KIND | {"sweep": {"case": ["synthetic-201", "stressed-201"]}}})
+    cases = KIND | {"sweep": {"case": ["synthetic-201", "stressed-201"]}}
+    run = sweep({"problem": cases, "algorithm": [{"kind": "heuristic"}, {"kind": "recommended"}]})
+    assert run.trials.query("algorithm_kind == 'exact'")["gap"].between(0, 1e-4).tolist() == [True, True]
     assert run.trials["feasible"].all()
     assert run.trials["gap"].between(0, 0.01).all()
     assert run.verify().empty
@@ -186,7 +189,9 @@ def test_a_tight_angle_and_reactive_limit_are_kept_and_audited():
     assert "angle" in str(audit.broken)
     assert "Mvar" in str(audit.broken)
     assert audit.violation == pytest.approx(violation[0], rel=1e-4)
-    assert solve({"problem": table | limits | {"max_angle_degree": 0.04}}).feasible
+    for kind in ("heuristic", "exact"):
+        job = {"problem": table | limits | {"max_angle_degree": 0.04}, "algorithm": {"kind": kind}}
+        assert solve(job, out=kind).feasible
 
 
 @pytest.mark.parametrize(

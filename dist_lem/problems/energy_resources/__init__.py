@@ -6,20 +6,23 @@ Equation numbers in this folder are those of the published study that docs/publi
   own_elements.py takes resources from the network, and network.py and losses.py size up the rest of it.
 - From genes to a cost: model.py. encodings.py proposes powers, decoding.py and balancing.py make a schedule of them,
   and constraints.py measures the limits that it still breaks.
-- The problem's own methods: dual.py, on which bound.py and heuristic.py build.
-- For the user: tables.py, figures.py and audit.py.
+- The problem's own methods: exact.py finds the AC optimum by `optimum`, within the limits of scope.py. bound.py
+  proves a bound by `proof`, or a quick one by dual.py, on which heuristic.py also builds.
+- For the user: tables.py, nodal_prices.py, figures.py and audit.py.
 
 To add a constraint, start at constraints.py.
 """
 
 from dist_lem.contract.problem import Abilities
 from dist_lem.problems.energy_resources.audit import audit_schedule
-from dist_lem.problems.energy_resources.bound import losses_have_a_floor, lower_bound
+from dist_lem.problems.energy_resources.bound import has_bound, lower_bound
+from dist_lem.problems.energy_resources.exact import exact_gives_the_bound, exact_obstacle, schedule_optimally
 from dist_lem.problems.energy_resources.figures import schedule_charts
 from dist_lem.problems.energy_resources.generator import CASES
 from dist_lem.problems.energy_resources.heuristic import PriceHeuristic
 from dist_lem.problems.energy_resources.loading import build
 from dist_lem.problems.energy_resources.model import EnergyResources
+from dist_lem.problems.energy_resources.nodal_prices import price_tables
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
 from dist_lem.problems.energy_resources.tables import schedule_tables
 from dist_lem.problems.kind import ProblemKind
@@ -32,10 +35,15 @@ KIND = ProblemKind(
     abilities=Abilities(
         metrics=EnergyResources.metrics,
         tables=schedule_tables,
+        price_tables=price_tables,
         charts=schedule_charts,
         audit=audit_schedule,
         lower_bound=lower_bound,
-        has_bound=losses_have_a_floor,
+        has_bound=has_bound,
+        exact=schedule_optimally,
+        exact_obstacle=exact_obstacle,
+        exact_gives_the_bound=exact_gives_the_bound,
+        exact_box=EnergyResources.stated_box,
         heuristic=PriceHeuristic,
         warm_up=EnergyResources.warm_up,
     ),

@@ -1,27 +1,76 @@
-"""A cost that no feasible schedule undercuts. docs/methods.md shows why it is proven."""
+"""A cost that no feasible schedule undercuts: with the grid, by `proof`, or quickly without it.
+
+docs/methods.md shows why both are proven.
+"""
+
+from contextlib import suppress
 
 import numpy as np
 
+from dist_lem.compiled import clock
 from dist_lem.contract.problem import Proof
 from dist_lem.problems.energy_resources.dual import DayDual, Planes
 from dist_lem.problems.energy_resources.model import EnergyResources
+from dist_lem.problems.energy_resources.optimum.choices import Levers
+from dist_lem.problems.energy_resources.optimum.descent import Descent, Diverged
+from dist_lem.problems.energy_resources.proof.day import grid_bound, is_near_enough
+from dist_lem.problems.energy_resources.scope import optimising_obstacle
 
 BOUND_SOFTNESS = 1e-6  # of the price level. The bound holds at any softness; less makes it tighter, and slower to find
 
 
-def losses_have_a_floor(model: EnergyResources) -> bool:
-    """Say whether the case has a bound. A grid that might gain any amount of power has none."""
+def has_bound(model: EnergyResources) -> bool:
+    """Say whether the case has either bound."""
+    return _gets_grid_bound(model) or _losses_have_a_floor(model)
+
+
+def _gets_grid_bound(model: EnergyResources) -> bool:
+    return model.wants_grid_bound and optimising_obstacle(model.case, model.assessor) is None
+
+
+def _losses_have_a_floor(model: EnergyResources) -> bool:
+    """Say whether the case has the quick bound. A grid that might gain any amount of power has none."""
     return bool(np.isfinite(model.case.least_loss_mw).all())
 
 
 def lower_bound(model: EnergyResources, time_limit_s: float) -> Proof:
+    """Return the best bound that the job asks for, without looking for a schedule."""
+    relaxed = None
+    if _gets_grid_bound(model):
+        with suppress(Diverged):
+            relaxed = relaxed_optimum(model, clock() + time_limit_s)
+    bound = best_bound(model, relaxed)
+    if bound == np.inf:
+        return Proof("infeasible")
+    return Proof("time limit" if relaxed is not None and relaxed.is_late else "relaxation", bound)
+
+
+def relaxed_optimum(model: EnergyResources, deadline: float) -> Descent:
+    """Return the descent at its end, with every choice between on and off left open. It takes one step at least."""
+    descent = Descent(model.assessor, Levers(model), deadline)
+    descent.step()
+    descent.converge()
+    return descent
+
+
+def best_bound(model: EnergyResources, relaxed: Descent | None) -> float | None:
+    """Return the higher of the two bounds, infinity if no schedule is feasible, or None if nothing was proven."""
+    bound = -np.inf
+    if relaxed is not None and model.wants_grid_bound:
+        bound = grid_bound(relaxed)
+        if is_near_enough(relaxed, bound):
+            return bound
+    if _losses_have_a_floor(model):
+        bound = max(bound, _quick_bound(model))
+    return None if bound == -np.inf else bound
+
+
+def _quick_bound(model: EnergyResources) -> float:
     """Return the bound of the day without its grid, and without any minimum power of a unit or a trade.
 
-    Losses may be anything from their floor to their ceiling, since at a negative price they earn. The time limit is
-    not used, as the number of Newton's steps is limited.
+    Losses may be anything from their floor to their ceiling, since at a negative price they earn. It needs no time
+    limit, as the number of Newton's steps is limited.
     """
-    if not losses_have_a_floor(model):
-        return Proof("relaxation", bound=None)
     case = model.case
     most_supply_mw = (
         case.slack.supplier_mw.high
@@ -39,4 +88,4 @@ def lower_bound(model: EnergyResources, time_limit_s: float) -> Proof:
         most_loss_mw=np.clip(most_supply_mw, case.least_loss_mw, case.most_loss_mw),
     )
     state = dual.maximise_afresh(BOUND_SOFTNESS * case.price_level)
-    return Proof("relaxation", float(state.bound * case.clock.hours + case.fixed_cost))
+    return float(state.bound * case.clock.hours + case.fixed_cost)

@@ -14,7 +14,7 @@ from dist_lem.compiled import kernel, shared
 from dist_lem.compiled.lanes import WIDTH, every_lane, load, maximum, minimum, store, total, where
 from dist_lem.problems.batteries import Fleet
 from dist_lem.problems.energy_resources.balancing import FleetPower, FleetShares, PeriodToBalance, balance
-from dist_lem.problems.energy_resources.case import Case, SlackBus, SupplyOffers
+from dist_lem.problems.energy_resources.case import Case, PowerRange, SlackBus, SupplyOffers
 from dist_lem.problems.energy_resources.schedule import ProposedPowers
 
 
@@ -59,6 +59,12 @@ def day_to_decode(case: Case) -> DayToDecode:
     mwh_per_discharge_mw = case.clock.hours / case.fleet.discharge_efficiency
     rates = StorageRates(mwh_per_charge_mw, mwh_per_discharge_mw, 1 / mwh_per_charge_mw, 1 / mwh_per_discharge_mw)
     return DayToDecode(case.fleet, rates, case.offers, case.slack, load_mw=case.demand_mw)
+
+
+def without_balancing(day: DayToDecode) -> DayToDecode:
+    """Return the day with a market that takes and gives any power, so that decoding moves no offer."""
+    unlimited = PowerRange(0.0, np.inf)
+    return day._replace(slack=day.slack._replace(supplier_mw=PowerRange(0.0, 0.0), buy_mw=unlimited, sell_mw=unlimited))
 
 
 def decode(

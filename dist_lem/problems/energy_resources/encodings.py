@@ -1,4 +1,4 @@
-"""The two ways in which genes propose a day's powers. decoding.py then makes a schedule of the proposal."""
+"""The ways in which genes propose a day's powers. decoding.py then makes a schedule of the proposal."""
 
 from typing import NamedTuple
 
@@ -85,9 +85,10 @@ class DirectEncoding:
     def propose(self, x: Array) -> ProposedPowers:
         """Return the powers that the candidates x ask for."""
         offers = self.case.offers
+        periods = self.case.periods
         offer_mw = np.zeros((len(x), *offers.max_mw.shape))
-        offer_mw[..., self.with_genes] = self._by_period(x[:, self.set_points_at : self.unit_on_at])
-        offer_mw[..., self.units] *= self._by_period(x[:, self.unit_on_at : self.unit_mvar_at])
+        offer_mw[..., self.with_genes] = _by_period(x[:, self.set_points_at : self.unit_on_at], periods)
+        offer_mw[..., self.units] *= _by_period(x[:, self.unit_on_at : self.unit_mvar_at], periods)
         curtailed_mw = offer_mw[..., self.renewables]
         offer_mw[..., self.renewables] = offers.max_mw[:, self.renewables] - curtailed_mw
 
@@ -97,15 +98,9 @@ class DirectEncoding:
         return ProposedPowers(
             battery_mw=x,  # their genes come first, and are too many to copy
             offer_mw=offer_mw,
-            unit_mvar=self._by_period(x[:, self.unit_mvar_at : self.market_at]).copy(),
+            unit_mvar=_by_period(x[:, self.unit_mvar_at : self.market_at], periods).copy(),
             market_mw=np.where(large_enough, market_mw, 0.0),
         )
-
-    def _by_period(self, block: Array) -> Array:
-        """Return one block of the candidates' genes as (candidates, periods, resources)."""
-        candidates, genes = block.shape
-        periods = self.case.periods
-        return block.reshape(candidates, periods, genes // periods)
 
 
 class PriceEncoding:
@@ -174,4 +169,40 @@ class PriceEncoding:
         return idle_mvar + share * np.where(share > 0, most_mvar - idle_mvar, idle_mvar - least_mvar)
 
 
-Encoding = DirectEncoding | PriceEncoding
+class StatedPowers:
+    """The exact solver's points, which no search makes. They state every power, and need no balancing.
+
+    Such a point begins with the nearest genes of the model's own encoding, from which a search can start. The
+    batteries' powers follow, then the offers', and then the units' reactive powers, each period by period.
+    """
+
+    headroom_mw = 0.0
+
+    def __init__(self, case: Case, genes: int) -> None:
+        self.periods = case.periods
+        self.batteries_at = genes
+        self.offers_at = genes + case.fleet.max_charge_mw.size
+        self.unit_mvar_at = self.offers_at + case.offers.max_mw.size
+        self.length = self.unit_mvar_at + case.periods * len(case.unit_min_mvar)
+
+    def point_of(self, genes: Array, battery_mw: Array, offer_mw: Array, unit_mvar: Array) -> Array:
+        """Return the point that begins with those genes and states those powers."""
+        return np.concatenate([genes, battery_mw.ravel(), offer_mw.ravel(), unit_mvar.ravel()])
+
+    def propose(self, x: Array) -> ProposedPowers:
+        """Return the powers that the points x state. The trades follow from them."""
+        return ProposedPowers(
+            battery_mw=x[:, self.batteries_at : self.offers_at].copy(),
+            offer_mw=_by_period(x[:, self.offers_at : self.unit_mvar_at], self.periods).copy(),
+            unit_mvar=_by_period(x[:, self.unit_mvar_at :], self.periods).copy(),
+            market_mw=np.full((len(x), self.periods), np.nan),
+        )
+
+
+def _by_period(block: Array, periods: int) -> Array:
+    """Return one block of some candidates' genes as (candidates, periods, resources)."""
+    candidates, genes = block.shape
+    return block.reshape(candidates, periods, genes // periods)
+
+
+Encoding = DirectEncoding | PriceEncoding | StatedPowers

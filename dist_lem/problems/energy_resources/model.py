@@ -1,16 +1,18 @@
 """The day ahead as a problem: from genes to a schedule, its cost and its violation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Advice, Metrics
+from dist_lem.contract.problem import Advice, Box, Metrics
 from dist_lem.grid import PowerFlow
 from dist_lem.grid.limits import Limits
 from dist_lem.problems.energy_resources.balancing import share_slack_power
 from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNSERVED, Case
 from dist_lem.problems.energy_resources.constraints import KEEP_BATTERY_MW, violation_kva
-from dist_lem.problems.energy_resources.decoding import day_to_decode, decode
-from dist_lem.problems.energy_resources.encodings import DirectEncoding, Encoding, PriceEncoding
+from dist_lem.problems.energy_resources.decoding import day_to_decode, decode, without_balancing
+from dist_lem.problems.energy_resources.encodings import DirectEncoding, Encoding, PriceEncoding, StatedPowers
 from dist_lem.problems.energy_resources.flows import (
     assessor_of,
     unforeseen_mw,
@@ -20,6 +22,7 @@ from dist_lem.problems.energy_resources.flows import (
 from dist_lem.problems.energy_resources.network import zones_of
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
 from dist_lem.problems.energy_resources.schedule import Schedule
+from dist_lem.problems.energy_resources.scope import is_quick_to_optimise
 
 CANDIDATES_AT_A_TIME = 5  # more would share a period's data in the cache, and need more memory
 MOST_PRICES = 3200  # periods × zones. The dual's curvature is a dense matrix with that many rows and columns
@@ -35,19 +38,23 @@ class EnergyResources:
     def __init__(self, case: Case, flow: PowerFlow, limits: Limits, options: EnergyResourcesOptions) -> None:
         self.case = case
         self.penalty = options.penalty
+        self.wants_grid_bound = options.bound == "grid"
         self.assessor = assessor_of(case, flow, limits)
         self.zone = _zones_of(case, limits, options.zones)  # (buses,)
 
-        self.encoding: Encoding
+        self.encoding: DirectEncoding | PriceEncoding
         if options.encoding == "direct":
             self.encoding = DirectEncoding(case)
             self.advice = Advice({"kind": "heuristic"}, evaluations=10_000, population=5)  # the published budget
         else:
             self.encoding = PriceEncoding(case, self.zone)
             self.advice = Advice({"kind": "heuristic"}, evaluations=2000, population=20)
+        if is_quick_to_optimise(case, self.assessor):
+            self.advice = replace(self.advice, algorithm={"kind": "exact"}, old_default="heuristic")
         self.lower = self.encoding.lower
         self.upper = self.encoding.upper
         self.integer = self.encoding.integer
+        self.stated = StatedPowers(case, len(self.lower))
 
         self._day = day_to_decode(case)
         self._fixed_cost = case.fixed_cost
@@ -71,20 +78,25 @@ class EnergyResources:
         violation = np.empty(len(x))
         for start in range(0, len(x), CANDIDATES_AT_A_TIME):
             batch = slice(start, start + CANDIDATES_AT_A_TIME)
-            schedules = self._schedules(x[batch], self.encoding, KEEP_BATTERY_MW)
+            schedules = self._schedules(x[batch], self._encoding_of(x), KEEP_BATTERY_MW)
             cost[batch] = schedules.cost
             violation[batch] = violation_kva(self.case, schedules).sum(axis=1)
         return cost, violation
 
     def schedule_of(self, x: Array, encoding: Encoding | None = None) -> Schedule:
-        """Return the whole schedule of one point. It is in the model's own encoding, unless another is given."""
-        return self._schedules(x[None].copy(), encoding or self.encoding, keep_battery_mw=True).select(0)
+        """Return the whole schedule of one point. It is a point of this model, unless another encoding is given."""
+        return self._schedules(x[None].copy(), encoding or self._encoding_of(x), keep_battery_mw=True).select(0)
+
+    def _encoding_of(self, x: Array) -> Encoding:
+        """Return the encoding of some points. The exact solver's are longer than a search's."""
+        return self.stated if x.shape[-1] > len(self.lower) else self.encoding
 
     def _schedules(self, x: Array, encoding: Encoding, keep_battery_mw: bool) -> Schedule:
         """Return the candidates' schedules: propose, decode, solve the power flows, and pay for the slack power."""
         case = self.case
         proposed = encoding.propose(x)
-        decoded = decode(self._day, proposed, case.buses, encoding.headroom_mw, keep_battery_mw)
+        day = without_balancing(self._day) if encoding is self.stated else self._day
+        decoded = decode(day, proposed, case.buses, encoding.headroom_mw, keep_battery_mw)
 
         market_mw = proposed.market_mw
         added_demand = decoded.added_demand
@@ -107,6 +119,17 @@ class EnergyResources:
             grid=grid,
             imbalance_mw=grid.slack_mw - supplier_mw - market_mw,
             cost=self._fixed_cost + case.clock.hours * hourly_cost,  # equation 1
+        )
+
+    def stated_box(self) -> Box:
+        """Return the bounds of the exact solver's points."""
+        case = self.case
+        each_period = (case.periods, 1)
+        least_mvar = np.tile(np.minimum(case.unit_min_mvar, 0), each_period)
+        most_mvar = np.tile(np.maximum(case.unit_max_mvar, 0), each_period)
+        return Box(
+            self.stated.point_of(self.lower, -case.fleet.max_discharge_mw, 0 * case.offers.max_mw, least_mvar),
+            self.stated.point_of(self.upper, case.fleet.max_charge_mw, case.offers.max_mw, most_mvar),
         )
 
     def warm_up(self) -> None:

@@ -84,6 +84,7 @@ class EnergyResourcesOptions(GridOptions):
         "prices", description="A price for each period and zone, or every resource's power, as published"
     )
     zones: int = Field(8, ge=1, le=32, description="Parts of the grid with prices of their own")
+    bound: Literal["grid", "quick"] = Field("grid", description="With the grid's losses and limits, or without")
     penalty: float = Field(10, gt=0, description="For each kW of imbalance or kVA past a limit, in a period")
 
     @field_validator("prices", mode="before")

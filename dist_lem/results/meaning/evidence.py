@@ -58,7 +58,7 @@ class Evidence:
             x = self._points.get(trial.trial_id)
             if x is None:
                 continue
-            if len(x) != len(problem.lower):
+            if len(x) != len(problem.box_of(x).lower):
                 return f"a stored point has {len(x):,} genes, and the problem now has {len(problem.lower):,}"
             (objective,), (violation,) = problem.evaluate(np.array([x]))
             if figures_differ(trial.objective, objective):

@@ -1,0 +1,71 @@
+"""The exact solver: the day's AC optimum, with the bound that shows how near to the best of all schedules it is.
+
+The optimum is a local one, since the power flow is not convex. Only the bound makes it "optimal".
+"""
+
+import copy
+
+import numpy as np
+
+from dist_lem.arrays import Array
+from dist_lem.comparison.order import best_first, excesses_of, is_feasible
+from dist_lem.compiled import clock
+from dist_lem.contract.problem import Proof, ProofStatus, reaches
+from dist_lem.problems.energy_resources.bound import best_bound, relaxed_optimum
+from dist_lem.problems.energy_resources.heuristic import PriceHeuristic
+from dist_lem.problems.energy_resources.model import EnergyResources
+from dist_lem.problems.energy_resources.optimum.descent import Diverged
+from dist_lem.problems.energy_resources.optimum.point import feasible_point
+from dist_lem.problems.energy_resources.scope import is_quick_to_optimise, optimising_obstacle
+
+
+def exact_obstacle(model: EnergyResources) -> str | None:
+    """Return why the exact solver cannot take the case, or None if it can."""
+    return optimising_obstacle(model.case, model.assessor)
+
+
+def exact_gives_the_bound(model: EnergyResources) -> bool:
+    """Say whether the trials' bound should come from the exact solver, which is most of the work for it."""
+    return model.wants_grid_bound and is_quick_to_optimise(model.case, model.assessor)
+
+
+def schedule_optimally(model: EnergyResources, time_limit_s: float) -> Proof:
+    """Return the best schedule that the descent finds, and its bound. The schedule has the first claim on the time."""
+    deadline = clock() + time_limit_s
+    try:
+        relaxed = relaxed_optimum(model, deadline)
+        x = feasible_point(model, copy.copy(relaxed))
+    except Diverged:
+        return Proof("reference", best_bound(model, None), _best_of(model, _heuristic_points(model, deadline)))
+
+    (cost,), (violation,) = model.evaluate(x[None])
+    bound = best_bound(model, relaxed)
+    if bound == np.inf:
+        return Proof("infeasible", None, x)
+    if not is_feasible(violation):  # the on and off of trades with a least size can lead the rounding astray
+        x = _best_of(model, [x, *_heuristic_points(model, deadline)])
+        (cost,), (violation,) = model.evaluate(x[None])
+
+    status: ProofStatus = "time limit" if relaxed.is_late else "reference"
+    if bound is not None and is_feasible(violation) and reaches(cost, bound):
+        status = "optimal"
+    return Proof(status, bound, x)
+
+
+def _heuristic_points(model: EnergyResources, deadline: float) -> list[Array]:
+    """Return the point of each of the heuristic's rounds. There is one at least, however late it is."""
+    heuristic = PriceHeuristic(model, np.random.default_rng(0))
+    points = []
+    for _ in range(heuristic.rounds):
+        x = heuristic.step(model)
+        if x is None:
+            break
+        points.append(x)
+        if clock() > deadline:
+            break
+    return points
+
+
+def _best_of(model: EnergyResources, points: list[Array]) -> Array:
+    costs, violations = np.hstack([model.evaluate(x[None]) for x in points])
+    return points[best_first(excesses_of(violations), costs)[0]]

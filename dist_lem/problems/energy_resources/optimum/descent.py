@@ -1,0 +1,167 @@
+"""Steps towards the day's AC optimum, each with the power flow linearised anew."""
+
+import numpy as np
+
+from dist_lem.arrays import Array
+from dist_lem.compiled import clock
+from dist_lem.grid.assessor import Assessor
+from dist_lem.grid.sensitivity import Sensitivities
+from dist_lem.problems.energy_resources.case import KILO, RENEWABLE, UNSERVED
+from dist_lem.problems.energy_resources.optimum.choices import MARKET, SUPPLIER, TRADES, Dispatch, Levers, Ranges
+from dist_lem.problems.energy_resources.optimum.planes import Planes, lay_planes
+from dist_lem.problems.energy_resources.optimum.step import StepAnswer, StepDual, highest_price
+from dist_lem.problems.soft_dual import DualState
+
+# Shares of the price level. A softer step moves further, until the losses' curvature makes it overshoot.
+FIRST_SOFTNESS = 0.3
+LEAST_SOFTNESS = 0.005  # less gains next to nothing, and makes the dual hard to solve
+SOFTENING = 0.5  # each softness is this share of the last, unless the last step met more curvature than that
+
+TOLERANCE = 1e-7  # the cost is then within about a hundred-thousandth of the optimum's, and so are the prices
+MOST_STEPS = 25  # more are needed only to creep after losses that earn money
+
+MARGIN = 1e-6  # of the case's scale, kept from every limit. It is ten times what the dual leaves unbalanced
+CLEARLY_PAST = 0.01  # of the case's scale. A smaller excess is what the last step's planes have missed
+MOST_HALVINGS = 12  # of a step that makes a power flow diverge
+
+
+class Diverged(Exception):
+    """The power flow has no solution even with hardly any of the resources in use."""
+
+
+class Descent:
+    """A dispatch on its way to the optimum within `ranges`, which may be narrowed between steps.
+
+    Args:
+        assessor: The day's power flows. It must be compiled.
+        levers: The day's choices.
+        deadline: The `clock` time after which `converge` takes no more steps.
+        start: By default, all renewables give what they can, and nothing else runs.
+
+    Attributes:
+        planes: The power flow linearised at `dispatch`.
+        multipliers: The price of each of those planes.
+        worth: That of each battery's stored energy, (periods + 1, batteries).
+    """
+
+    def __init__(self, assessor: Assessor, levers: Levers, deadline: float, start: Dispatch | None = None) -> None:
+        case = levers.case
+        self.assessor = assessor
+        self.levers = levers
+        self.deadline = deadline
+        self.ranges = levers.widest
+        self.softness = FIRST_SOFTNESS * case.price_level
+        self.worth = np.zeros((case.periods + 1, len(case.battery_names)))
+
+        dispatch = self._solvable(_only(levers, UNSERVED), start or _only(levers, RENEWABLE))
+        flows = Sensitivities(assessor, levers.amounts(dispatch))
+        dispatch.levers[:, MARKET] = flows.result.slack_mw - dispatch.levers[:, SUPPLIER]
+        self.dispatch = dispatch
+        self.voltage = flows.voltage
+        self.planes = lay_planes(flows, levers, dispatch, kept=None)
+        self.multipliers = np.where(self.planes.is_balance, case.usual_price[self.planes.period], 0.0)
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the deadline has passed."""
+        return self.seconds_left < 0
+
+    @property
+    def seconds_left(self) -> float:
+        """The time until the deadline."""
+        return self.deadline - clock()
+
+    @property
+    def bus_prices(self) -> Array:
+        """The price of a MWh at each bus, plus j times that of a Mvarh, (periods, buses)."""
+        planes = self.planes
+        return planes.prices(planes.by_bus + 1j * planes.by_bus_mvar, self.multipliers)
+
+    @property
+    def breaks_a_limit(self) -> Array:
+        """Whether the dispatch is clearly past a limit in each period, or the step has failed to mend one."""
+        excess_kva = self.assessor.assess(self.levers.amounts(self.dispatch)).excess_kva
+        is_unmended = np.abs(self.multipliers) >= highest_price(self.levers)
+        return (excess_kva > CLEARLY_PAST * KILO * self.levers.scale_mw) | (
+            np.bincount(self.planes.period, is_unmended) > 0
+        )
+
+    def converge(self, most_steps: int = MOST_STEPS, tolerance: float = TOLERANCE) -> None:
+        """Take steps until one gains less than the tolerance, in the measure of `step`."""
+        for _ in range(most_steps):
+            if self.is_late or self.step() < tolerance:
+                return
+
+    def answer(self, softness: float, surcharge: Array | None = None) -> DualState[StepAnswer]:
+        """Return the next step without taking it. `surcharge`, (periods, buses), is added to the buses' prices."""
+        if surcharge is None:
+            surcharge = np.zeros((self.levers.case.periods, self.levers.case.buses))
+        margin_mw = MARGIN * self.levers.scale_mw
+        planes = self.planes
+        within_margin = planes._replace(excess_mw=planes.excess_mw + np.where(planes.is_balance, 0.0, margin_mw))
+        ranges = _with_trade_margins(self.ranges, margin_mw)
+        dual = StepDual(self.levers, ranges, within_margin, self.dispatch, surcharge)
+        return dual.maximise_at(self.multipliers, softness)
+
+    def step(self) -> float:
+        """Take one step. Return about what it gained, as a share of a day at the case's scale and price level."""
+        levers = self.levers
+        level = levers.case.price_level
+        state = self.answer(self.softness)
+        last = self.dispatch
+        last_planes = self.planes
+
+        self.dispatch = self._solvable(last, state.answer.dispatch)
+        self.worth = state.answer.worth
+        flows = Sensitivities(self.assessor, levers.amounts(self.dispatch))
+        self.voltage = flows.voltage
+        kept = last_planes.worth_keeping(state.multipliers, levers.scale_mw)
+        self.planes = lay_planes(flows, levers, self.dispatch, kept)
+        self.multipliers = self.planes.carried_over(last_planes, state.multipliers)
+
+        distance = levers.distance(last, self.dispatch)
+        gain = self.softness * distance / (level * levers.scale_mw * levers.case.periods)
+        # Barzilai and Borwein's rule: the softness that matches the curvature along the last step.
+        price_rise = self._cost_of_step(last, self.planes, self.multipliers)
+        price_rise -= self._cost_of_step(last, last_planes, state.multipliers)
+        curvature = np.maximum(price_rise, 0).sum() / distance if distance > 0 else 0.0
+        self.softness = max(curvature, SOFTENING * self.softness, LEAST_SOFTNESS * level)
+        return gain
+
+    def _cost_of_step(self, last: Dispatch, planes: Planes, multipliers: Array) -> Array:
+        """Return what the step from `last` costs in each period, at the prices of those planes."""
+        moved = self.dispatch.levers - last.levers
+        moved_mw = self.levers.sum_by_bus(self.dispatch.battery_mw - last.battery_mw)
+        of_levers = (planes.prices(planes.by_lever, multipliers) * moved).sum(axis=1)
+        return of_levers + (planes.prices(planes.by_bus, multipliers) * moved_mw).sum(axis=1)
+
+    def _solvable(self, safe: Dispatch, wanted: Dispatch) -> Dispatch:
+        """Return the wanted dispatch, but nearer to the safe one in any period whose power flow diverges."""
+        share = np.ones(self.levers.case.periods)
+        dispatch = wanted
+        for _ in range(MOST_HALVINGS):
+            diverges = np.isnan(self.assessor.assess(self.levers.amounts(dispatch)).loss_mw)
+            if not diverges.any():
+                return dispatch
+            share[diverges] /= 2
+            dispatch = safe.towards(wanted, share)
+        raise Diverged
+
+
+def _only(levers: Levers, kind: int) -> Dispatch:
+    """Return the dispatch that takes all offers of one kind, and does nothing else."""
+    case = levers.case
+    taken = np.zeros(levers.price.shape)
+    taken[:, case.of_kind(kind)] = case.offers.max_mw[:, case.of_kind(kind)]
+    at_rest = np.zeros(case.fleet.max_charge_mw.shape)
+    return Dispatch(taken, at_rest, at_rest)
+
+
+def _with_trade_margins(ranges: Ranges, margin_mw: float) -> Ranges:
+    """Return the ranges with the trades kept off their limits, so that they can take the last error of the losses."""
+    low = ranges.low.copy()
+    high = ranges.high.copy()
+    inset_mw = np.minimum(margin_mw, (high - low)[:, TRADES] / 2)
+    low[:, TRADES] += inset_mw
+    high[:, TRADES] -= inset_mw
+    return Ranges(low, high, ranges.fleet)
