@@ -43,7 +43,8 @@ def test_the_recommended_solver_reaches_the_best_known_objectives(baseline):
         {"problem": KIND | {"baseline": baseline, "sweep": {"bus_benefit": [200, 400, 800, 1600, 3200]}}}
     ).trials
     assert trials["objective"].tolist() == pytest.approx(BEST_KNOWN[baseline], abs=0.02)
-    assert trials["feasible"].all() and trials["bound"].isna().all()
+    assert trials["feasible"].all()
+    assert trials["gap"].between(0, 1e-4).all()
 
 
 def test_a_search_on_the_default_encoding_gets_there_too():

@@ -31,7 +31,7 @@ def market_tables(model: ContractMarket, x: Array, *, out_of_merit: bool = False
     grid. It then gets a side payment, as a thermal aggregator does.
     """
     market = model.market
-    priced = _price_clearing(market, model.clearing_of(x))
+    priced = price_clearing(market, model.clearing_of(x))
     return {
         "blocks": _blocks_table(market, priced.clearing),
         "schedule": _schedule_table(market, priced.delivered_kw),
@@ -40,7 +40,7 @@ def market_tables(model: ContractMarket, x: Array, *, out_of_merit: bool = False
     }
 
 
-def _price_clearing(market: Market, clearing: Clearing | None) -> PricedClearing:
+def price_clearing(market: Market, clearing: Clearing | None) -> PricedClearing:
     """Work out prices and deliveries. If nothing clears, the tables show the first service with nothing taken."""
     if clearing is None:
         clearing = Clearing(0, counts=np.zeros(len(market.blocks), int), taken_kw=np.zeros_like(market.offer_kw[0]))

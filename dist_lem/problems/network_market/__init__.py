@@ -7,10 +7,12 @@ used here. A limit of the grid is added in `dist_lem.grid.limits`, and checked i
 from dist_lem.contract.problem import Abilities
 from dist_lem.problems.kind import ProblemKind
 from dist_lem.problems.network_market.audit import audit_on_grid
-from dist_lem.problems.network_market.exact import bound_without_grid, clear_linearised, grid_only_forbids
+from dist_lem.problems.network_market.bound import has_bound, lower_bound
+from dist_lem.problems.network_market.exact import clear_linearised
 from dist_lem.problems.network_market.figures import network_charts
 from dist_lem.problems.network_market.loading import CASES, NetworkMarketOptions, build
 from dist_lem.problems.network_market.model import NetworkMarket
+from dist_lem.problems.network_market.nodal_prices import price_tables
 from dist_lem.problems.network_market.tables import network_tables
 
 KIND = ProblemKind(
@@ -21,11 +23,12 @@ KIND = ProblemKind(
     abilities=Abilities(
         metrics=NetworkMarket.metrics,
         tables=network_tables,
+        price_tables=price_tables,
         charts=network_charts,
         audit=audit_on_grid,
         exact=clear_linearised,
-        lower_bound=bound_without_grid,
-        has_bound=grid_only_forbids,
+        lower_bound=lower_bound,
+        has_bound=has_bound,
         compiled=NetworkMarket.compiled,
         idle=NetworkMarket.idle,
         warm_up=NetworkMarket.warm_up,

@@ -1,7 +1,7 @@
-"""A reference clearing by successive linearisation, and the one bound that this problem has.
+"""A reference clearing by successive linearisation.
 
 Every answer of a linearised program is judged by the AC power flow. The planes are not exact, so the best answer is
-not proven optimal. docs/methods.md derives both methods.
+not proven optimal. docs/methods.md derives the method.
 """
 
 import time
@@ -12,7 +12,6 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import best_first, excesses_of
 from dist_lem.contract.problem import Proof
-from dist_lem.problems.contract_market.exact import clear_exactly
 from dist_lem.problems.contract_market.market import Clearing, Market
 from dist_lem.problems.contract_market.program import Columns
 from dist_lem.problems.near_ties import solve_checked
@@ -77,14 +76,3 @@ def _clearing_from(market: Market, service: int, solution: Array) -> Clearing:
     columns = Columns(market)
     taken_kw = columns.taken_kw(solution).clip(0, market.offer_kw[service])
     return Clearing(service, columns.counts(solution), taken_kw)
-
-
-def grid_only_forbids(model: NetworkMarket) -> bool:
-    """Say whether the grid has no part in the objective, which `bound_without_grid` needs."""
-    return model.benefits.per_peak_mw == 0 and model.benefits.per_loss_mw == 0
-
-
-def bound_without_grid(model: NetworkMarket, time_limit_s: float) -> Proof:
-    """Return the bound of the market alone, which is a relaxation if the grid only forbids clearings."""
-    proof = clear_exactly(model.without_grid, time_limit_s)
-    return Proof("relaxation" if proof.status == "optimal" else proof.status, proof.bound)

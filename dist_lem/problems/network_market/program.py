@@ -54,7 +54,7 @@ class LinearisedService:
             if not np.isfinite(grid.loss_mw.slopes).all():
                 return None
             parts.append(self._period_part(grid_period, grid))
-        return self._with_market(parts)
+        return with_market(self.model, self.market_program, parts)
 
     def _period_part(self, grid_period: int, grid: LinearGrid) -> PeriodPart:
         """Add a period's new cuts, and return its costs and rows. Planes that can never bind are left out."""
@@ -84,40 +84,40 @@ class LinearisedService:
         cost[EXCESS] = EXCESS_PENALTY_FACTOR * self.model.penalty
         return cost
 
-    def _with_market(self, parts: list[PeriodPart]) -> Program:
-        """Join the periods' parts to the market's program, by rows that equate the deliveries of the two."""
-        market_program = self.market_program
-        assert market_program.integer is not None
-        aggregators = self.model.aggregator_count
 
-        period_lower = np.zeros(aggregators + 2)
-        period_lower[:PEAK] = -np.inf  # a rebound is a negative delivery
-        grid_lower = np.tile(period_lower, len(parts))
-        grid_columns = len(grid_lower)
+def with_market(model: NetworkMarket, market_program: Program, parts: list[PeriodPart]) -> Program:
+    """Join the periods' parts to the market's program, by rows that equate the deliveries of the two."""
+    assert market_program.integer is not None
+    aggregators = model.aggregator_count
 
-        market_deliveries = sparse.vstack([_deliveries(self.model.market, t) for t in self.model.grid_periods])
-        grid_deliveries = sparse.kron(sparse.eye_array(len(parts)), sparse.eye_array(aggregators, aggregators + 2))
-        no_difference = np.zeros(len(parts) * aggregators)
-        grid_rows = sparse.block_diag([part.matrix for part in parts])
-        grid_upper = np.concatenate([part.upper for part in parts])
+    period_lower = np.zeros(aggregators + 2)
+    period_lower[:PEAK] = -np.inf  # a rebound is a negative delivery
+    grid_lower = np.tile(period_lower, len(parts))
+    grid_columns = len(grid_lower)
 
-        return Program(
-            cost=np.concatenate([market_program.cost, *(part.cost for part in parts)]),
-            lower=np.concatenate([market_program.lower, grid_lower]),
-            upper=np.concatenate([market_program.upper, np.full(grid_columns, np.inf)]),
-            matrix=sparse.block_array(
-                [
-                    [market_program.matrix, None],
-                    [market_deliveries, -grid_deliveries],
-                    [None, grid_rows],
-                ]
-            ),
-            row_lower=np.concatenate([market_program.row_lower, no_difference, np.full(len(grid_upper), -np.inf)]),
-            row_upper=np.concatenate([market_program.row_upper, no_difference, grid_upper]),
-            integer=np.concatenate([market_program.integer, np.zeros(grid_columns, bool)]),
-            offset=market_program.offset,
-            implied=market_program.implied,
-        )
+    market_deliveries = sparse.vstack([_deliveries(model.market, t) for t in model.grid_periods])
+    grid_deliveries = sparse.kron(sparse.eye_array(len(parts)), sparse.eye_array(aggregators, aggregators + 2))
+    no_difference = np.zeros(len(parts) * aggregators)
+    grid_rows = sparse.block_diag([part.matrix for part in parts])
+    grid_upper = np.concatenate([part.upper for part in parts])
+
+    return Program(
+        cost=np.concatenate([market_program.cost, *(part.cost for part in parts)]),
+        lower=np.concatenate([market_program.lower, grid_lower]),
+        upper=np.concatenate([market_program.upper, np.full(grid_columns, np.inf)]),
+        matrix=sparse.block_array(
+            [
+                [market_program.matrix, None],
+                [market_deliveries, -grid_deliveries],
+                [None, grid_rows],
+            ]
+        ),
+        row_lower=np.concatenate([market_program.row_lower, no_difference, np.full(len(grid_upper), -np.inf)]),
+        row_upper=np.concatenate([market_program.row_upper, no_difference, grid_upper]),
+        integer=np.concatenate([market_program.integer, np.zeros(grid_columns, bool)]),
+        offset=market_program.offset,
+        implied=market_program.implied,
+    )
 
 
 def _at_most_column(planes: Planes, column: int) -> Array:
