@@ -126,6 +126,21 @@ class Case:
         dearest_offer = np.abs(self.offers.price).max(initial=1)
         return max(mean_market_price, abs(self.slack.supplier_price), LOWEST_LEVEL * dearest_offer)
 
+    def turnover(self, offer_mw: Array, battery_mw: Array, supplier_mw: Array, market_mw: Array) -> float:
+        """Return the sum of all that is paid and earned in a day with those powers, each taken as positive."""
+        renewables = self.of_kind(RENEWABLE)
+        forecast_mw = self.offers.max_mw[:, renewables]
+        for_offers = offer_mw * self.offers.price
+        for_offers[:, renewables] -= forecast_mw * self.offers.price[renewables]  # which leaves the price of curtailing
+        payments = [
+            for_offers,
+            forecast_mw * self.renewable_price,
+            np.minimum(battery_mw, 0) * self.fleet.discharge_price,
+            supplier_mw * self.slack.supplier_price,
+            market_mw * self.slack.market_price,
+        ]
+        return float(self.clock.hours * sum(np.abs(paid).sum() for paid in payments))
+
     def flexible_mw(self, t: int) -> Array:
         """Return the power that can move at each bus in period t."""
         offered_mw = self.offers.max_mw[t] * np.where(self.offers.kind == UNSERVED, SHEDDING_WEIGHT, 1)

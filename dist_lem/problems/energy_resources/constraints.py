@@ -11,7 +11,7 @@ To add one, such as a ramp limit for the units, which are the dispatchable gener
    candidates may come first, and a period lasts `case.clock.hours`.
 3. Check it a second time from the user's tables, in `audit.audit_schedule`, and report it there by `audit.limit`.
    `solve` shows that text when its solution breaks the limit.
-4. Name a search in your job, such as `kind = "l-shade"`. A job that names none runs the heuristic, which does not
+4. Name a search in your job, such as `kind = "l-shade"`. A job that names none runs the exact solver, which does not
    steer by a new constraint and may end infeasible. The bound stays valid, as a constraint can only raise the cost.
 5. Test it on a day that you can solve by hand. `tiny` in tests/energy_resources/test_schedules.py writes one.
 """

@@ -137,7 +137,7 @@ class EnergyResources:
         self.evaluate(self.upper[None] / 2)
 
     def metrics(self, x: Array) -> Metrics:
-        """Return the day's energies and the grid's extremes for one point."""
+        """Return the day's energies, its turnover and the grid's extremes for one point."""
         case = self.case
         schedule = self.schedule_of(x)
         vehicle_mw = schedule.battery_mw[:, case.storage_count :]
@@ -156,6 +156,7 @@ class EnergyResources:
         energies: Metrics = {name: float(power_mw.sum() * case.clock.hours) for name, power_mw in powers_mw.items()}
         flows = self.assessor.solve(schedule.added_demand)
         return energies | {
+            "turnover": case.turnover(schedule.offer_mw, schedule.battery_mw, schedule.supplier_mw, schedule.market_mw),
             # fmin and fmax pass over the NaN of a bus without supply, and of a flow that diverges.
             "max_loading_percent": float(np.fmax.reduce(flows.loading_percent, axis=None, initial=0)),
             "min_vm_pu": float(np.fmin.reduce(flows.vm_pu, axis=None)),

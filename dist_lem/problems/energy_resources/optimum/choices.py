@@ -125,17 +125,6 @@ class Levers:
         """Return the cost of the day."""
         return float(self.case.fixed_cost + self.case.clock.hours * self.hourly_cost(dispatch).sum())
 
-    def turnover(self, dispatch: Dispatch) -> float:
-        """Return the sum of all that is paid and earned in the day, each taken as positive."""
-        case = self.case
-        renewables = case.of_kind(RENEWABLE)
-        forecast_mw = case.offers.max_mw[:, renewables]
-        paid = dispatch.levers * self.price
-        paid[:, renewables] -= forecast_mw * self.price[:, renewables]  # what is left is the price of curtailing
-        of_forecasts = np.abs(forecast_mw * case.renewable_price).sum()
-        of_batteries = (dispatch.discharge_mw @ case.fleet.discharge_price).sum()
-        return float(case.clock.hours * (np.abs(paid).sum() + of_forecasts + of_batteries))
-
     def distance(self, one: Dispatch, other: Dispatch) -> float:
         """Return the sum over all resources and periods of their range times the square of the share that they move."""
         fleet = self.case.fleet

@@ -7,7 +7,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.grid.relaxation.program import RelaxedGrid
-from dist_lem.problems.energy_resources.optimum.choices import Dispatch
+from dist_lem.problems.energy_resources.optimum.choices import TRADES, Dispatch
 from dist_lem.problems.energy_resources.optimum.descent import Descent
 from dist_lem.problems.energy_resources.proof.periods import PeriodBounds
 from dist_lem.problems.energy_resources.proof.supply import Supply
@@ -79,7 +79,11 @@ def is_near_enough(descent: Descent, bound: float) -> bool:
 
 def _negligible_gap(descent: Descent) -> float:
     levers = descent.levers
-    return NEAR_ENOUGH * max(abs(levers.cost(descent.dispatch)), NEAR_ZERO * levers.turnover(descent.dispatch))
+    dispatch = descent.dispatch
+    turnover = levers.case.turnover(
+        dispatch.levers[:, levers.offers], dispatch.battery_mw, *dispatch.levers[:, TRADES].T
+    )
+    return NEAR_ENOUGH * max(abs(levers.cost(dispatch)), NEAR_ZERO * turnover)
 
 
 def _bounds_at(descent: Descent, grid: RelaxedGrid, worth: Array) -> PeriodBounds:
