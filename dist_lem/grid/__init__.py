@@ -9,6 +9,7 @@ serve them and the problems that have a grid:
 - `layout`, `branches` and `generators` turn a network into plain arrays.
 - `solver` and `kernels` are the compiled solver, which `methods`, `factorisation` and `equations` prepare. `reference`
   is pandapower's, which backs it up, and `added_demand` puts demand into a network for that.
+- `sensitivity` gives the slopes of a solved flow, and `relaxation` the convex model from which bounds are proven.
 - `shape` places a network for a map, and `strain` finds the limits that a schedule reaches.
 - `buses`, `limits`, `assessor` and `tables` are what a problem uses. They may read the underscored attributes of a
   `PowerFlow`, which are hidden from users but not from this package.

@@ -1,11 +1,13 @@
 """Arithmetic on ranges of numbers. Each result holds every value that the operation can give."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from dist_lem.arrays import Array
+
+Index: TypeAlias = int | slice | Array | tuple[int | slice | Array, ...] | None
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,10 @@ class Interval:
         """Return those ranges side by side, along their last axis."""
         return cls(np.hstack([part.low for part in parts]), np.hstack([part.high for part in parts]))
 
-    def __getitem__(self, index: Any) -> "Interval":
+    def __getitem__(self, index: Index) -> "Interval":
         return Interval(self.low[index], self.high[index])
 
-    def __setitem__(self, index: Any, value: "Interval") -> None:
+    def __setitem__(self, index: Index, value: "Interval") -> None:
         self.low[index] = value.low
         self.high[index] = value.high
 
@@ -82,7 +84,7 @@ class Interval:
         """Return ranges that can be written without changing these."""
         return Interval(self.low.copy(), self.high.copy())
 
-    def add_at(self, index: Any, value: "Interval") -> None:
+    def add_at(self, index: tuple[slice | Array, ...], value: "Interval") -> None:
         """Add ranges in place, at an index that may repeat."""
         np.add.at(self.low, index, value.low)
         np.add.at(self.high, index, value.high)

@@ -142,5 +142,7 @@ def sweep_outwards(ports: TwoPorts, ranges: FlowRanges) -> None:
 
 def _by_voltage_drop(ports: TwoPorts, which: slice, far_w: Array, variable: int, ranges: FlowRanges) -> Interval:
     """Return the range that the far end's voltage, whose form is `far_w`, leaves one of the four variables."""
-    of_others = ranges.of_form(ports, which, far_w * (np.arange(4) != variable))
+    without_it = far_w.copy()
+    without_it[:, variable] = 0.0
+    of_others = ranges.of_form(ports, which, without_it)
     return (ranges.w[:, ports.far[which]] + -of_others) * (1 / far_w[:, variable])

@@ -17,7 +17,7 @@ FIRST_SOFTNESS = 0.3
 LEAST_SOFTNESS = 0.005  # less gains next to nothing, and makes the dual hard to solve
 SOFTENING = 0.5  # each softness is this share of the last, unless the last step met more curvature than that
 
-TOLERANCE = 1e-7  # the cost is then within about a hundred-thousandth of the optimum's, and so are the prices
+TOLERANCE = 1e-7  # the cost is then within about a hundred-thousandth of the optimum's
 MOST_STEPS = 25  # more are needed only to creep after losses that earn money
 
 MARGIN = 1e-6  # of the case's scale, kept from every limit. It is ten times what the dual leaves unbalanced
@@ -82,9 +82,8 @@ class Descent:
         """Whether the dispatch is clearly past a limit in each period, or the step has failed to mend one."""
         excess_kva = self.assessor.assess(self.levers.amounts(self.dispatch)).excess_kva
         is_unmended = np.abs(self.multipliers) >= highest_price(self.levers)
-        return (excess_kva > CLEARLY_PAST * KILO * self.levers.scale_mw) | (
-            np.bincount(self.planes.period, is_unmended) > 0
-        )
+        is_clearly_past = excess_kva > CLEARLY_PAST * KILO * self.levers.scale_mw
+        return is_clearly_past | (np.bincount(self.planes.period, is_unmended) > 0)
 
     def converge(self, most_steps: int = MOST_STEPS, tolerance: float = TOLERANCE) -> None:
         """Take steps until one gains less than the tolerance, in the measure of `step`."""

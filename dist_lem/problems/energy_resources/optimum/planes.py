@@ -10,7 +10,9 @@ from dist_lem.problems.energy_resources.case import KILO
 from dist_lem.problems.energy_resources.optimum.choices import TRADES, Dispatch, Levers
 
 # What a plane stands for, if not for one of the grid's limits, which `Limits` numbers from 0.
-BALANCE, TOO_LITTLE_MVAR, TOO_MUCH_MVAR = -3, -2, -1
+BALANCE = -3
+TOO_LITTLE_MVAR = -2
+TOO_MUCH_MVAR = -1
 
 NEW_LIMITS = 3  # the worst broken ones of a period get a plane. Their neighbours are mostly mended with them
 LEAST_SLOPE = 1e-6  # kVA of excess for a MW. No price can mend a limit that every resource moves less

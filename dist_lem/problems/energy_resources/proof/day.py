@@ -18,7 +18,9 @@ PASSES = 4  # over the periods that are not yet tight, at the second worths
 PROBES_A_PASS = 1.5  # for each period of the day, from the second pass to the last but one
 MOST_PORTS = 12  # of one period, whose flows are probed in a pass
 LEAST_GAIN = 0.02  # of a period's own gap: after a pass that gains less, only a probe earns it another
-PROBED_AGAIN = 0.25  # of its first promise: what one more probe of the same end of a flow is likely to gain
+# What a probe is likely to gain, as a share of what one of the end that is nearer to the relaxed flow does.
+FARTHER_END = 0.5
+PROBED_AGAIN = 0.25
 EXAGGERATION = 1e3  # of the worths, to prove that there is no schedule
 WORTH_SOFTNESS = 0.02  # of the price level, for the step that finds the second worths
 
@@ -61,9 +63,8 @@ def _is_infeasible(descent: Descent, grid: RelaxedGrid) -> bool:
     """Say whether the worths, made so large that no price counts beside them, prove more than any schedule can cost."""
     levers = descent.levers
     ranges = levers.widest
-    dearest = Dispatch(
-        np.where(levers.price > 0, ranges.high, ranges.low), ranges.fleet.max_charge_mw, ranges.fleet.max_discharge_mw
-    )
+    dearest_levers = np.where(levers.price > 0, ranges.high, ranges.low)
+    dearest = Dispatch(dearest_levers, ranges.fleet.max_charge_mw, ranges.fleet.max_discharge_mw)
     bounds = _bounds_at(descent, grid, EXAGGERATION * descent.worth)
     bounds.cutoff[:] = np.inf
     for t in range(levers.case.periods):
@@ -80,9 +81,8 @@ def is_near_enough(descent: Descent, bound: float) -> bool:
 def _negligible_gap(descent: Descent) -> float:
     levers = descent.levers
     dispatch = descent.dispatch
-    turnover = levers.case.turnover(
-        dispatch.levers[:, levers.offers], dispatch.battery_mw, *dispatch.levers[:, TRADES].T
-    )
+    supplier_mw, market_mw = dispatch.levers[:, TRADES].T
+    turnover = levers.case.turnover(dispatch.levers[:, levers.offers], dispatch.battery_mw, supplier_mw, market_mw)
     return NEAR_ENOUGH * max(abs(levers.cost(dispatch)), NEAR_ZERO * turnover)
 
 
@@ -113,7 +113,8 @@ def _slopes_of_cuts(descent: Descent, bounds: PeriodBounds) -> Array:
     ports = bounds.grid.ports
     near_voltage = descent.voltage[:, ports.near]
     alpha, beta = ports.far_voltage.T
-    p_mw = (near_voltage * ((descent.voltage[:, ports.far] - alpha * near_voltage) / beta).conj()).real
+    near_current = (descent.voltage[:, ports.far] - alpha * near_voltage) / beta
+    p_mw = (near_voltage * near_current.conj()).real
     of_ports = np.zeros(p_mw.shape)
     for t, fake in bounds.fakes.items():
         of_ports[t] = 2 * fake.worth * (bounds.ranges.p[t].middle - p_mw[t])
@@ -161,7 +162,9 @@ def _best_probes(bounds: PeriodBounds, probed: list[Probe]) -> list[Probe]:
         at_stake = fake.worth * above_low * below_high
         for port in np.argsort(-at_stake, kind="stable")[:MOST_PORTS].tolist():
             nearer_end = 1 if above_low[port] < below_high[port] else -1
-            for sign, promise in ((nearer_end, at_stake[port]), (-nearer_end, at_stake[port] / 2)):
-                probes.append(Probe(promise * (PROBED_AGAIN if (t, port, sign) in done else 1), t, port, sign))
+            for sign, share in ((nearer_end, 1.0), (-nearer_end, FARTHER_END)):
+                if (t, port, sign) in done:
+                    share *= PROBED_AGAIN
+                probes.append(Probe(share * at_stake[port], t, port, sign))
     best = sorted(probes, reverse=True)[: int(PROBES_A_PASS * len(bounds.least))]
     return [probe for probe in best if probe.promise > 0]
