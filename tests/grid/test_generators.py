@@ -113,6 +113,15 @@ def test_reactive_power_is_shared_and_limited_as_in_runpp(change, enforce_q_lims
     assert_equal(result, 0, runpp(net, [0, 5, 0]))
 
 
+def test_a_generator_that_needs_exactly_its_limit_is_not_fixed_there():
+    """While its neighbour holds the same voltage it needs 0 Mvar, and it must step in once that one is at its limit."""
+    net = three_buses()
+    pp.create_gens(net, [1, 2], 0.0, vm_pu=1.0, min_q_mvar=[-1, 0], max_q_mvar=[1, 50])
+    result = PowerFlow(net, "compiled", enforce_q_lims=True).solve(np.outer(np.linspace(4, 6, 50), [0, 1, 0]))
+    assert (result.vm_pu[:, 1] < 0.999).all()
+    assert result.vm_pu[:, 2] == pytest.approx(1, abs=1e-9)
+
+
 @with_and_without_limits
 def test_a_case_does_not_depend_on_its_batch(enforce_q_lims):
     """The cases range from those that the chord method solves, over those that need Newton's, to those beyond both."""

@@ -12,6 +12,10 @@ from dist_lem.grid.kernels.balance import PowerBalance, injected_mva
 from dist_lem.grid.kernels.phasors import IMAG, REAL, Phasors, chosen, minus, phasors_at, set_phasors
 from dist_lem.grid.kernels.records import NodeLanes
 
+# A generator is beyond a limit only by more than this. One that needs exactly its limit, as an idle one with a limit of
+# 0 may, would otherwise be fixed there for good by an error of the iteration.
+MARGIN_MVAR = 1e-7
+
 GENERATOR = np.dtype(
     [
         ("node", np.int64),
@@ -52,12 +56,12 @@ def fix_at_limits(generators: Array, balance: PowerBalance, lanes: NodeLanes, so
         i = generator.node
         is_free = row(balance.is_free, (i, REAL))
         needed_mvar = _needed_mvar(generator, balance, lanes)
-        beyond = solved & (is_free == 0.0) & ((needed_mvar < generator.min_mvar) | (needed_mvar > generator.max_mvar))
+        fixed_mvar = minimum(maximum(needed_mvar, generator.min_mvar), generator.max_mvar)
+        beyond = solved & (is_free == 0.0) & (abs(needed_mvar - fixed_mvar) > MARGIN_MVAR)
         if not any_lane(beyond):
             continue
         changed = changed | beyond
         set_row(balance.is_free, (i, REAL), where(beyond, 1.0, is_free))
-        fixed_mvar = minimum(maximum(needed_mvar, generator.min_mvar), generator.max_mvar)
         set_row(lanes.demand, (i, IMAG), row(lanes.demand, (i, IMAG)) - where(beyond, fixed_mvar, 0.0))
         # `runpp` turns the generator into a negative load, which then follows the voltage with the loads of its bus.
         following = phasors_at(lanes.following, i)
