@@ -8,6 +8,7 @@ from scipy import sparse
 
 from dist_lem.arrays import Array
 from dist_lem.compiled.calls import Call
+from dist_lem.compiled.lanes import new_rows
 from dist_lem.compiled.packing import packed
 from dist_lem.grid.flow import PowerFlow
 from dist_lem.grid.kernels.assessment import (
@@ -18,6 +19,7 @@ from dist_lem.grid.kernels.assessment import (
     VOLTAGE_LIMIT,
     Assessment,
     AssessmentTables,
+    HorizonDemand,
     assess_cases,
 )
 from dist_lem.grid.kernels.records import GridFigures
@@ -83,14 +85,17 @@ class Assessor:
         """The compiled solver, the demand and the limits, as the kernel takes them."""
         solver = self.flow._solver
         assert solver is not None
-        nodes = solver.grid.nodes
-        own = self.own or OwnPart(np.zeros(self.demand_mva.shape), sparse.csr_array(self.spread.shape))
+        lanes = solver.block_solver.node_lanes
+        period_mva = _period_demand(solver.demand_mva, self.demand_mva, solver.node_of)
+        demands = [HorizonDemand(period_mva, _connections(self.spread, solver.node_of), lanes.demand)]
+        if solver.following_mva is not None:
+            own = self.own or OwnPart(np.zeros(self.demand_mva.shape), sparse.csr_array(self.spread.shape))
+            period_mva = _period_demand(solver.following_mva, own.demand_mva, solver.node_of)
+            demands.append(HorizonDemand(period_mva, _connections(own.spread, solver.node_of), lanes.following))
         return AssessmentTables(
             solver=solver.block_solver,
-            period_demand=_period_demand(nodes["demand"], self.demand_mva, solver.node_of),
-            connections=_connections(self.spread, solver.node_of),
-            period_following=_period_demand(nodes["following"], own.demand_mva, solver.node_of),
-            following_connections=_connections(own.spread, solver.node_of),
+            demands=tuple(demands),
+            amount_lanes=new_rows(self.spread.shape[0]),
             voltage_limits=_voltage_limits(self.limits, solver.node_of),
             loading_limits=_loading_limits(self.limits),
             angle_limits=_angle_limits(self.limits, solver.node_of),

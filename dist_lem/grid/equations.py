@@ -14,7 +14,7 @@ from dist_lem.grid.kernels.voltages import NewtonSolver
 from dist_lem.grid.layout import Layout
 
 # A mismatch is a sum of terms as large as the node's admittances, and rounding leaves less than this share of them.
-ROUNDING = 2 * np.finfo(float).eps
+ROUNDING = 8 * np.finfo(float).eps
 
 
 class Equations(NamedTuple):
@@ -60,8 +60,8 @@ def _balance_rows(layout: Layout, nodes: Array, admittance: sparse.csr_array) ->
     rows = np.empty(len(nodes), BALANCE_ROW)
     rows["start"] = admittance.indptr[:-1]
     rows["end"] = admittance.indptr[1:]
-    # Beside a branch of almost no impedance, the tolerance is what rounding allows if all nodes are as bad.
-    rounding_mva = ROUNDING * np.sqrt(len(nodes)) * abs(admittance).sum(axis=1)
+    # Beside a branch of almost no impedance, the tolerance is what rounding allows.
+    rounding_mva = ROUNDING * abs(admittance).sum(axis=1)
     rows["weight"] = np.maximum(TOLERANCE_MVA, rounding_mva) ** -2.0
 
     is_slack = np.isin(nodes, layout.slack)  # `runpp` takes the demand there as constant power

@@ -9,7 +9,7 @@ from dist_lem.arrays import Array
 from dist_lem.compiled.lanes import WIDTH, new_rows
 from dist_lem.compiled.packing import packed
 from dist_lem.grid.kernels.batch import (
-    AddedCases,
+    BatchDemand,
     BatchSolution,
     ColumnMap,
     list_angles,
@@ -20,7 +20,6 @@ from dist_lem.grid.kernels.block import BlockSolver
 from dist_lem.grid.kernels.phasors import IMAG, REAL
 from dist_lem.grid.kernels.records import (
     BRANCH,
-    NODE,
     BranchLanes,
     BranchResults,
     GridFigures,
@@ -42,14 +41,14 @@ class CompiledSolver:
 
     def __init__(self, layout: Layout, base_voltage: Array | None) -> None:
         self._method = method_for(layout, base_voltage)
-        renumbered = np.append(self._method.layout_nodes.argsort(), layout.node_count)
+        nodes = self._method.layout_nodes
+        renumbered = np.append(nodes.argsort(), layout.node_count)
+        self.node_count = layout.node_count
         self.node_of = renumbered[layout.node_of]  # (buses,)
-        self.grid = GridTables(
-            nodes=_node_table(layout, self._method.layout_nodes),
-            branches=_branch_table(layout, renumbered),
-            ward_branches=np.flatnonzero(layout.in_ward),
-            follows_voltage=bool(layout.follows_voltage.any()),
-        )
+        self.demand_mva = layout.net_demand[nodes]  # (nodes,) the network's own
+        # The part of that which follows the voltage, at the nodes where any does. It is None if there are none.
+        self.following_mva = layout.demand[nodes] if layout.follows_voltage.any() else None
+        self.grid = GridTables(layout.shunt[nodes], _branch_table(layout, renumbered), np.flatnonzero(layout.in_ward))
         self._buses = ColumnMap(self.node_of, new_tile())
         self._listed = ColumnMap(layout.listed, new_tile())
 
@@ -60,19 +59,20 @@ class CompiledSolver:
     @cached_property
     def block_solver(self) -> BlockSolver:
         """The network as the kernels take it, with its lanes."""
-        lanes = NodeLanes.for_nodes(len(self.grid.nodes))
+        lanes = NodeLanes.for_nodes(self.node_count)
         return BlockSolver(self.grid, packed(self._method.call(), lanes), lanes, BranchLanes.for_grid(self.grid))
 
     def solve(self, p_mw: Array, q_mvar: Array, own_mva: Array | None = None) -> BatchSolution:
         """Solve each case of added demand, (cases, buses). Its part `own_mva` follows the voltage."""
-        if own_mva is None:
-            added = AddedCases(p_mw, q_mvar, following_mw=p_mw[:0], following_mvar=q_mvar[:0])
-        else:
-            added = AddedCases(p_mw, q_mvar, own_mva.real.copy(), own_mva.imag.copy())
+        lanes = self.block_solver.node_lanes
+        demands = [BatchDemand(self.demand_mva, p_mw, q_mvar, lanes.demand)]
+        if self.following_mva is not None:
+            own_mva = np.zeros(p_mw.shape) if own_mva is None else own_mva
+            demands.append(BatchDemand(self.following_mva, own_mva.real.copy(), own_mva.imag.copy(), lanes.following))
         blocks = math.ceil(len(p_mw) / WIDTH)
-        voltages = np.empty((blocks, len(self.grid.nodes), 2, WIDTH))
+        voltages = np.empty((blocks, self.node_count, 2, WIDTH))
         solution = BatchSolution(voltages, vm_pu=np.empty(p_mw.shape), figures=GridFigures.empty(len(p_mw)))
-        solve_batch(self.block_solver, self._buses, added, solution)
+        solve_batch(self.block_solver, self._buses, tuple(demands), solution)
         return solution
 
     def node_voltages(self, solution: BatchSolution) -> Array:
@@ -83,7 +83,7 @@ class CompiledSolver:
 
     def write_angles(self, solution: BatchSolution, va_degree: Array) -> None:
         """Write the buses' angles in a solution, (cases, buses)."""
-        node_degree = new_rows(len(self.grid.nodes) + 1, 1)
+        node_degree = new_rows(self.node_count + 1, 1)
         node_degree[-1] = np.nan  # for the buses without supply
         list_angles(solution.voltages, node_degree, self._buses, va_degree)
 
@@ -91,15 +91,6 @@ class CompiledSolver:
         """Write the results of the listed branches in a solution."""
         flows = self.block_solver.branch_lanes
         list_branch_results(self.grid.branches, solution.voltages, flows, self._listed, results)
-
-
-def _node_table(layout: Layout, layout_nodes: Array) -> Array:
-    """Return the NODE records of the layout's nodes in that order."""
-    nodes = np.empty(layout.node_count, NODE)
-    nodes["demand"] = layout.net_demand[layout_nodes]
-    nodes["following"] = layout.demand[layout_nodes]
-    nodes["shunt"] = layout.shunt[layout_nodes]
-    return nodes
 
 
 def _branch_table(layout: Layout, renumbered: Array) -> Array:

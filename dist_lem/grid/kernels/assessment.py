@@ -12,7 +12,7 @@ from dist_lem.compiled import inline, kernel, shared
 from dist_lem.compiled.calls import AddressedCall, invoke
 from dist_lem.compiled.lanes import WIDTH, Vector, any_lane, every_lane, maximum, row, sqrt, store, where
 from dist_lem.grid.kernels.block import BlockSolver, solve_block
-from dist_lem.grid.kernels.phasors import IMAG, REAL, phasors_at, times
+from dist_lem.grid.kernels.phasors import IMAG, REAL, Phasors, phasors_at, plus, set_phasors, times
 from dist_lem.grid.kernels.records import GridFigures
 
 # An excess is measured in kVA, so that the limits can be added up. On a medium-voltage feeder, 1 kVA moves a voltage
@@ -20,7 +20,7 @@ from dist_lem.grid.kernels.records import GridFigures
 KVA_PER_PU = 1e4
 
 # Each unit of a source's amount adds `mva` to the demand at a node.
-CONNECTION = np.dtype([("source", np.uint64), ("node", np.uint64), ("mva", complex)])
+CONNECTION = np.dtype([("source", np.int64), ("node", np.int64), ("mva", complex)])
 VOLTAGE_LIMIT = np.dtype([("node", np.int64), ("min_vm_pu", float), ("max_vm_pu", float)])
 LOADING_LIMIT = np.dtype([("max_loading", float), ("rating_kva", float)])  # a loading of 1 is full
 ANGLE_LIMIT = np.dtype(
@@ -36,14 +36,20 @@ ANGLE_LIMIT = np.dtype(
 Assessment: TypeAlias = AddressedCall  # `assess_cases` with its tables packed. `Assessor.assessment` is one
 
 
+class HorizonDemand(NamedTuple):
+    """The demand of the periods and the sources, or the part of it that follows the voltage."""
+
+    period_mva: Array  # (periods, nodes) complex, the network's own included
+    connections: Array  # CONNECTION
+    lanes: Array  # those of the `NodeLanes` that take it
+
+
 class AssessmentTables(NamedTuple):
     """All that `assess_cases` needs besides its cases."""
 
     solver: BlockSolver
-    period_demand: Array  # (periods, nodes) complex MVA, the network's own included
-    connections: Array  # CONNECTION
-    period_following: Array  # like the last two, for the part of the demand that follows the voltage
-    following_connections: Array
+    demands: tuple[HorizonDemand, ...]  # the whole, and with voltage-dependent loads also the part that follows
+    amount_lanes: Array  # (sources, WIDTH), for one block
     voltage_limits: Array  # (buses with supply,) VOLTAGE_LIMIT
     loading_limits: Array  # (live branches,) LOADING_LIMIT
     angle_limits: Array  # (buses with supply,) ANGLE_LIMIT; empty if angles are free
@@ -64,9 +70,9 @@ def assess_cases(amounts: Array, figures: GridFigures, tables: AssessmentTables)
     nodes = tables.solver.node_lanes
     branches = tables.solver.branch_lanes
     for first in range(0, len(amounts), WIDTH):
-        _set_demand(tables.period_demand, tables.connections, amounts, first, nodes.demand)
-        if tables.solver.grid.follows_voltage:
-            _set_demand(tables.period_following, tables.following_connections, amounts, first, nodes.following)
+        _set_amounts(amounts, first, tables.amount_lanes)
+        for demand in tables.demands:
+            _set_demand(demand, tables.amount_lanes, first, len(amounts) - 1)
         solve_block(tables.solver, figures, first)
         excess_kva = _voltage_excess(tables.voltage_limits, nodes.vm_pu)
         excess_kva = _add_loading_excess(excess_kva, tables.loading_limits, branches.loading_squared)
@@ -76,20 +82,28 @@ def assess_cases(amounts: Array, figures: GridFigures, tables: AssessmentTables)
 
 
 @shared
-def _set_demand(period_demand: Array, connections: Array, amounts: Array, first: int, demand: Array) -> None:
-    """Write the nodes' demand in the block of cases from `first` on: that of the period, and that of the sources."""
+def _set_amounts(amounts: Array, first: int, amount_lanes: Array) -> None:
+    """Copy the sources' amounts in the block of cases from `first` on into lanes."""
     for lane in range(WIDTH):
         case = min(first + lane, len(amounts) - 1)  # the last case is repeated to fill the last block
-        period = case % len(period_demand)
-        for i in range(period_demand.shape[1]):
-            mva = period_demand[period, i]
-            demand[i, REAL, lane] = mva.real
-            demand[i, IMAG, lane] = mva.imag
-        for k in range(len(connections)):
-            connection = connections[k]
-            amount = amounts[case, connection.source]
-            demand[connection.node, REAL, lane] += connection.mva.real * amount
-            demand[connection.node, IMAG, lane] += connection.mva.imag * amount
+        for source in range(len(amount_lanes)):
+            amount_lanes[source, lane] = amounts[case, source]
+
+
+@shared
+def _set_demand(demand: HorizonDemand, amount_lanes: Array, first: int, last: int) -> None:
+    """Write the nodes' demand in the block of cases from `first` on: that of the period, and that of the sources."""
+    for lane in range(WIDTH):
+        period = min(first + lane, last) % len(demand.period_mva)
+        for i in range(demand.period_mva.shape[1]):
+            mva = demand.period_mva[period, i]
+            demand.lanes[i, REAL, lane] = mva.real
+            demand.lanes[i, IMAG, lane] = mva.imag
+    for k in range(len(demand.connections)):
+        connection = demand.connections[k]
+        amount = row(amount_lanes, (connection.source,))
+        added = Phasors(connection.mva.real * amount, connection.mva.imag * amount)
+        set_phasors(demand.lanes, connection.node, plus(phasors_at(demand.lanes, connection.node), added))
 
 
 @shared

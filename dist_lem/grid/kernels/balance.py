@@ -10,7 +10,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import shared
-from dist_lem.compiled.lanes import Vector, VectorMask, every_lane, row, sqrt
+from dist_lem.compiled.lanes import Vector, VectorMask, every_lane, maximum, row, sqrt
 from dist_lem.grid.kernels.phasors import (
     REAL,
     Phasors,
@@ -24,8 +24,7 @@ from dist_lem.grid.kernels.phasors import (
 )
 from dist_lem.grid.kernels.records import NodeLanes
 
-# A case has converged when the norm of its mismatches is below this. It is the figure of `runpp`, which applies it
-# to the largest mismatch, and per unit of the network's base.
+# A case has converged when no node's mismatch is larger. `runpp` takes the same figure per unit of the network's base.
 TOLERANCE_MVA = 1e-8
 
 # One node's equation. Its row of the admittance matrix is admittances[start:end].
@@ -86,15 +85,18 @@ def following_mva(balance: PowerBalance, lanes: NodeLanes, i: int, of_current: V
 
 @shared
 def write_mismatches(balance: PowerBalance, lanes: NodeLanes) -> Vector:
-    """Write equation (10) into `balance.step`. Return the error: the squared norm, which is 1 at the tolerance."""
+    """Write equation (10) into `balance.step`. Return the error: the largest (mismatch / tolerance)²."""
     error = every_lane(0.0)
+    sum_of_errors = every_lane(0.0)
     for i in range(len(balance.step)):
         mismatch = plus(injected_mva(balance, lanes.voltage, i), drawn_mva(balance, lanes, i))
         # A generator that holds the voltage makes up whatever reactive power is lacking.
         mismatch = Phasors(mismatch.real, mismatch.imag * row(balance.is_free, (i, REAL)))
         set_phasors(balance.step, i, mismatch)
-        error += balance.rows[i].weight * squared_magnitude(mismatch)
-    return error
+        node_error = balance.rows[i].weight * squared_magnitude(mismatch)
+        error = maximum(error, node_error)
+        sum_of_errors += node_error
+    return error + 0.0 * sum_of_errors  # which is NaN if any mismatch is. A maximum would drop that
 
 
 @shared

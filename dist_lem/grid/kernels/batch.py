@@ -26,13 +26,13 @@ class ColumnMap(NamedTuple):
     tile: Array  # (WIDTH, WIDTH), to transpose in
 
 
-class AddedCases(NamedTuple):
-    """The demand that is added in each case."""
+class BatchDemand(NamedTuple):
+    """The demand of each case, or the part of it that follows the voltage."""
 
-    p_mw: Array  # (cases, buses)
-    q_mvar: Array
-    following_mw: Array  # the part of it that follows the voltage. It has no rows if there is none
-    following_mvar: Array
+    own_mva: Array  # (nodes,) complex: the network's own
+    added_mw: Array  # (cases, buses)
+    added_mvar: Array
+    lanes: Array  # those of the `NodeLanes` that take it
 
 
 class BatchSolution(NamedTuple):
@@ -44,28 +44,24 @@ class BatchSolution(NamedTuple):
 
 
 @kernel
-def solve_batch(solver: BlockSolver, buses: ColumnMap, added: AddedCases, solution: BatchSolution) -> None:
-    """Solve each case of added demand."""
-    nodes = solver.grid.nodes
+def solve_batch(
+    solver: BlockSolver, buses: ColumnMap, demands: tuple[BatchDemand, ...], solution: BatchSolution
+) -> None:
+    """Solve each case. A network with voltage-dependent loads has a second demand, for the part that follows."""
+    node_count = len(solver.grid.shunts)
     lanes = solver.node_lanes
     for block in range(len(solution.voltages)):
         first = block * WIDTH
-        for i in range(len(nodes)):
-            set_phasors(lanes.demand, i, in_every_lane(nodes[i].demand))
-        _add_cases(added.p_mw, first, buses, lanes.demand, REAL)
-        _add_cases(added.q_mvar, first, buses, lanes.demand, IMAG)
-
-        if solver.grid.follows_voltage:
-            for i in range(len(nodes)):
-                set_phasors(lanes.following, i, in_every_lane(nodes[i].following))
-        if len(added.following_mw) > 0:
-            _add_cases(added.following_mw, first, buses, lanes.following, REAL)
-            _add_cases(added.following_mvar, first, buses, lanes.following, IMAG)
+        for demand in demands:
+            for i in range(node_count):
+                set_phasors(demand.lanes, i, in_every_lane(demand.own_mva[i]))
+            _add_cases(demand.added_mw, first, buses, demand.lanes, REAL)
+            _add_cases(demand.added_mvar, first, buses, demand.lanes, IMAG)
 
         solve_block(solver, solution.figures, first)
 
         kept_voltage = solution.voltages[block]
-        for i in range(len(nodes)):
+        for i in range(node_count):
             set_phasors(kept_voltage, i, phasors_at(lanes.voltage, i))
         _write_cases(lanes.vm_pu, REAL, buses, solution.vm_pu, first)
 

@@ -6,7 +6,7 @@ The equations are those of docs/power-flow.md.
 from typing import NamedTuple
 
 from dist_lem.arrays import Array
-from dist_lem.compiled import kernel, shared
+from dist_lem.compiled import inline, shared
 from dist_lem.compiled.calls import AddressedCall, invoke
 from dist_lem.compiled.lanes import every_lane, maximum, row, set_row, sqrt, store
 from dist_lem.grid.kernels.phasors import REAL, phasors_at, plus, set_phasors, squared_magnitude, times, times_conjugate
@@ -22,7 +22,7 @@ class BlockSolver(NamedTuple):
     branch_lanes: BranchLanes
 
 
-@kernel
+@inline
 def solve_block(solver: BlockSolver, figures: GridFigures, first: int) -> None:
     """Solve for the demand in the node lanes. Fill the other lanes, and the figures of the cases from `first` on."""
     lanes = solver.node_lanes
@@ -51,7 +51,7 @@ def branch_flows(branches: Array, voltage: Array, flows: BranchLanes) -> None:
 @shared
 def _write_totals(grid: GridTables, lanes: NodeLanes, flows: BranchLanes, figures: GridFigures, first: int) -> None:
     """Write the voltages' magnitudes, the peak flow, the losses, by equation (6), and the slack's power, by (7)."""
-    nodes = grid.nodes
+    shunts = grid.shunts
     branches = grid.branches
     loss_mw = every_lane(0.0)
     peak_mw = every_lane(0.0)
@@ -70,12 +70,12 @@ def _write_totals(grid: GridTables, lanes: NodeLanes, flows: BranchLanes, figure
         ward_mw = row(flows.from_mva, (k, REAL)) + row(flows.to_mva, (k, REAL))
         loss_mw -= ward_mw
         drawn_mw += ward_mw
-    for i in range(len(nodes)):
+    for i in range(len(shunts)):
         demand = phasors_at(lanes.demand, i)
         vm_squared = squared_magnitude(phasors_at(lanes.voltage, i))
         set_row(lanes.vm_pu, (i, REAL), sqrt(vm_squared))  # here, the slow square root overlaps with the sums
-        drawn_mw += demand.real + nodes[i].shunt.real * vm_squared
-        slack_mvar += demand.imag + nodes[i].shunt.imag * vm_squared
+        drawn_mw += demand.real + shunts[i].real * vm_squared
+        slack_mvar += demand.imag + shunts[i].imag * vm_squared
 
     # The voltages of a case that did not converge are NaN, and so is `drawn_mw`. A maximum would drop that.
     nan_if_failed = 0.0 * drawn_mw

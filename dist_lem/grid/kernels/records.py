@@ -2,7 +2,7 @@
 
 The kernels solve a block of WIDTH cases at a time, one case to a lane. Powers are in MW, Mvar and MVA, and voltages
 are per unit. A table of nodes or branches is a NumPy structured array, whose fields a kernel reads by name, as in
-`nodes[i].demand`.
+`branches[k].from_node`.
 """
 
 from typing import NamedTuple
@@ -11,14 +11,6 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled.lanes import WIDTH, new_rows
-
-NODE = np.dtype(
-    [
-        ("demand", complex),  # the network's own, less the active power of its generators
-        ("following", complex),  # the part of that which follows the voltage, if any load at the node does
-        ("shunt", complex),  # what its shunts draw at 1 pu
-    ]
-)
 
 BRANCH = np.dtype(
     [
@@ -42,10 +34,9 @@ BRANCH = np.dtype(
 class GridTables(NamedTuple):
     """What every method of solving needs to know of a network."""
 
-    nodes: Array  # (nodes,) NODE, with the slack nodes last
+    shunts: Array  # (nodes,) complex: what each node's shunts draw at 1 pu. The slack nodes are last
     branches: Array  # (live branches,) BRANCH
     ward_branches: Array  # those of them that lie inside extended wards, and do not count towards the losses
-    follows_voltage: bool  # whether any demand does
 
 
 class NodeLanes(NamedTuple):
