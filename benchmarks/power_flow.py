@@ -1,6 +1,5 @@
 """Batches of 1,024 power flows on one thread, through each tool's public method, with every load varied."""
 
-import copy
 import tracemalloc
 import warnings
 from collections.abc import Callable
@@ -14,6 +13,7 @@ import power_grid_model as pgm
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from benchmarks.lightsim import Lightsim
 from benchmarks.measure import race
 from dist_lem.arrays import Array
 from dist_lem.grid import PowerFlow
@@ -55,10 +55,10 @@ def thirteen_buses() -> pp.pandapowerNet:
     return net
 
 
-def varied_loads(net: pp.pandapowerNet) -> Batch:
-    """Return a batch that varies each bus's load by up to a half, either way."""
+def varied_loads(net: pp.pandapowerNet, spread: float = 0.5) -> Batch:
+    """Return a batch that varies each bus's load by up to that share, either way."""
     own = net.load.groupby("bus")[["p_mw", "q_mvar"]].sum().reindex(net.bus.index, fill_value=0)
-    shares = np.random.default_rng(1).uniform(-0.5, 0.5, (CASES, len(net.bus)))
+    shares = np.random.default_rng(1).uniform(-spread, spread, (CASES, len(net.bus)))
     return Batch(own["p_mw"].to_numpy() * shares, own["q_mvar"].to_numpy() * shares)
 
 
@@ -135,27 +135,8 @@ def with_power_grid_model(net: pp.pandapowerNet, batch: Batch, all_results: bool
 
 
 def with_lightsim2grid(net: pp.pandapowerNet, batch: Batch) -> Entrant:
-    """Return the entrant of lightsim2grid's time series, which gives only voltages."""
-    from lightsim2grid.lightsim2grid_cpp import TimeSeriesCPP
-    from lightsim2grid.network import init_from_pandapower
-
-    p_mw = whole_load(net, "p_mw", batch.p_mw)
-    q_mvar = whole_load(net, "q_mvar", batch.q_mvar)
-    net = copy.deepcopy(net)
-    pp.toolbox.create_continuous_bus_index(net)
-    pp.runpp(net, numba=False, lightsim2grid=False)
-    model = init_from_pandapower(net)
-    series = TimeSeriesCPP(model)
-    generators_mw = np.zeros((CASES, len(model.get_generators())))
-    static_generators_mw = np.zeros((CASES, 0))
-    max_iterations = 10
-    tolerance = 1e-8
-
-    def entrant() -> Array:
-        flat_start = np.ones(model.total_bus(), complex)
-        series.compute_Vs(generators_mw, static_generators_mw, p_mw, q_mvar, flat_start, max_iterations, tolerance)
-        return np.abs(series.get_voltages())[:, : len(net.bus)]
-
+    """Return the entrant of lightsim2grid's time series at its quickest settings. It gives only voltages."""
+    _, entrant = Lightsim(net).quickest(whole_load(net, "p_mw", batch.p_mw), whole_load(net, "q_mvar", batch.q_mvar))
     return entrant
 
 
