@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from dist_lem.report.days import LEAST_ENERGY_MWH, Days, energies_of, totals_of
+from dist_lem.report.days import EXTREMES, LEAST_ENERGY_MWH, LOADING_DECIMALS, Days, energies_of, fullest_of, totals_of
 from dist_lem.report.formats import counted, number, percent
 from dist_lem.search.outcome import relative_gap
 
@@ -101,11 +101,11 @@ def _on_energies(feasible: pd.DataFrame) -> list[str]:
 
 def _on_grid(rows: pd.DataFrame) -> list[str]:
     """Return the sentence on the grid's extremes, if the trials have stored them."""
-    extremes = ["max_loading_percent", "min_vm_pu", "max_vm_pu"]
-    known = rows.reindex(columns=["day", *extremes]).dropna()
+    known = rows.reindex(columns=["day", *EXTREMES]).dropna()
     if known.empty:
         return []
-    fullest = known.loc[known["max_loading_percent"].idxmax()]
-    loading = f"The highest loading is {fullest['max_loading_percent']:.1f} %, on {fullest['day']}"
+    fullest = fullest_of(known)
+    when = fullest["day"].item() if len(fullest) == 1 else counted(len(fullest), "day")
+    loading = f"The highest loading is {fullest['max_loading_percent'].max():.{LOADING_DECIMALS}f} %, on {when}"
     voltages = f"voltages range from {known['min_vm_pu'].min():.4f} to {known['max_vm_pu'].max():.4f} pu"
     return [f"{loading}, and {voltages}."]

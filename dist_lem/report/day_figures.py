@@ -10,7 +10,7 @@ from dist_lem.report.sheets import Sheet
 
 MOST_LINES = 7
 MOST_DAYS_ON_PAGE = 366
-HEADROOM = 1.08  # above the highest value of a panel that starts at 0
+MARGIN = 0.06  # of the highest value: a panel that starts at 0 keeps its lines so far from its frame
 
 
 def days_chart(days: Days, objective_name: str) -> Chart:
@@ -28,7 +28,7 @@ def days_chart(days: Days, objective_name: str) -> Chart:
 
     caption = "The best solution of each day."
     if not table["feasible"].all():
-        caption += " A diamond marks an infeasible day, whose figures are those of the nearest solution."
+        caption += " A black diamond marks an infeasible day, whose figures are those of the nearest solution."
     if len(days.variants) > MOST_LINES:
         caption += f" These are {MOST_LINES} of {len(days.variants):,} variants."
     return Chart("days", caption, panels, columns=1)
@@ -48,7 +48,8 @@ def _by_day(days: Days, y_label: str, names: dict[str, str], from_zero: bool = F
     y_range = None
     if from_zero:  # otherwise a loading that is at its limit on every day would fill the panel with rounding errors
         highest = days.table[list(names)].replace(np.inf, np.nan).max().max()
-        y_range = (0.0, HEADROOM * highest if highest > LEAST_ENERGY_MWH else 1.0)
+        top = highest if highest > LEAST_ENERGY_MWH else 1.0
+        y_range = (-MARGIN * top, (1 + MARGIN) * top)
     return Plot("", y_label, lines + marks, y_range=y_range, x_is_date=True)
 
 

@@ -23,6 +23,7 @@ LEAST_DAYS = 4  # fewer are told one by one, as other problems are
 ENERGY_SUFFIX = "_mwh"  # of the metrics that add up over the days
 # The metrics of the grid's extremes, and how each is taken over several days.
 EXTREMES = {"max_loading_percent": "max", "min_vm_pu": "min", "max_vm_pu": "max"}
+LOADING_DECIMALS = 1  # of a per cent, as it is shown
 LEAST_ENERGY_MWH = 1e-6  # a watt-hour. Less is a solver's rounding
 
 
@@ -63,8 +64,11 @@ class Days:
             return NotableDay(table["violation"].idxmax(), "that is furthest from feasible")
         if "curtailed_mwh" in table and table["curtailed_mwh"].max() > LEAST_ENERGY_MWH:
             return NotableDay(table["curtailed_mwh"].idxmax(), "with the most curtailment")
-        if "max_loading_percent" in table and table["max_loading_percent"].notna().any():
-            return NotableDay(table["max_loading_percent"].idxmax(), "with the highest loading")
+        fullest = fullest_of(table)
+        if len(fullest) > 1 and "loss_mwh" in fullest:
+            return NotableDay(fullest["loss_mwh"].idxmax(), "with the most losses among those of the highest loading")
+        if len(fullest) > 0:
+            return NotableDay(fullest.index[0], "with the highest loading")
         return NotableDay(table["objective"].idxmax(), "with the highest objective")
 
 
@@ -105,6 +109,14 @@ def totals_of(rows: pd.DataFrame) -> dict[str, float]:
     totals = {"days": len(rows), "feasible_days": len(feasible)}
     totals |= feasible[summed].sum(min_count=1, skipna=False).to_dict()
     return totals | {name: rows[name].agg(extreme) for name, extreme in EXTREMES.items() if name in rows}
+
+
+def fullest_of(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows with the highest loading. A limit that binds on many days makes them equal but for rounding."""
+    if "max_loading_percent" not in rows:
+        return rows.iloc[:0]
+    loading_percent = rows["max_loading_percent"].round(LOADING_DECIMALS)
+    return rows[loading_percent == loading_percent.max()]
 
 
 def energies_of(rows: pd.DataFrame) -> list[str]:

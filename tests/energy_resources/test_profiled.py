@@ -191,6 +191,7 @@ def set_cell(table, row, column, value):
         (None, {"day": "2024-05-12"}, "from 2016-10-29 to 2016-10-31, and have nothing for 2024-05-12"),
         (None, {"network": "case33bw"}, "is a network itself. Remove `network`"),
         (lambda net: net.pop("profiles"), {}, "grid.json: it carries no profiles"),
+        (lambda net: [net[name].pop("profile") for name in ("load", "sgen")], {}, "no load or generator names any"),
         (lambda net: set_cell(net.load, 1, "profile", "G11"), {}, 'load 1: unknown profile "G11". Did you mean "G1"'),
         (lambda net: set_cell(net.sgen, 0, "p_mw", -1), {}, "sgen 0 has a profile and a negative power"),
         (lambda net: set_cell(net.storage, 0, "sn_mva", np.nan), {}, 'storage, row 0, column "sn_mva": a storage'),

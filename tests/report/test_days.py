@@ -131,6 +131,15 @@ def test_days_are_stored_resumed_and_added_up(cli):
     assert infeasible.get_xdata().astype("datetime64[D]") == [np.datetime64("2016-02-28")]
 
 
+def test_days_at_the_same_limit_are_counted_and_not_told_apart_by_rounding():
+    job = days_job()
+    del job["problem"]["tables"]
+    job["problem"] |= {"prices": {"file": job["problem"]["prices"], "day": FIRST}}
+    answer = sweep(job).answer
+    assert "Each of the 5 days from 2016-02-27 to 2016-03-02 has a feasible solution." in answer
+    assert " %, on 5 days, and voltages range from" in answer
+
+
 def test_other_swept_options_get_totals_of_their_own_and_solvers_are_still_ranked(cli):
     job = days_job(last="2016-03-01", curtailment_price=[0, 50])
     job["algorithm"].append({"kind": "de", "population": 5})

@@ -8,13 +8,13 @@ from dist_lem.arrays import Array
 from dist_lem.errors import shown
 from dist_lem.grid.buses import Buses
 from dist_lem.inputs.table import Table
-from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNIT, UNSERVED, Case, SupplyOffers
+from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNIT, UNSERVED, Case, SupplyOffers, TakenOver
 from dist_lem.problems.energy_resources.checks import check_generators, check_loads, check_sizes, raise_faults
 from dist_lem.problems.energy_resources.fleet import fleet_of
 from dist_lem.problems.energy_resources.horizon import Horizon
 from dist_lem.problems.energy_resources.network import GridSize
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
-from dist_lem.problems.energy_resources.reading import MVAR_PROFILE, CaseInput, profile_key
+from dist_lem.problems.energy_resources.reading import MVAR_PROFILE, CaseInput, ResourceTables, profile_key
 from dist_lem.problems.energy_resources.slack import slack_bus_of
 
 
@@ -64,15 +64,7 @@ def assemble(given: CaseInput, horizon: Horizon, buses: Buses, grid: GridSize, o
         _renewables(generators, ~is_unit, options.curtailment_price),
         _unserved(loads, is_reducible, options.unserved_price),
     ]
-    battery_names = [
-        _names(tables.storage, "storage"),
-        _names(tables.vehicles, "vehicle"),
-        _names(tables.sessions, "session"),
-    ]
-    drawn_mw = _first_by_bus(len(given.taken.loads), np.maximum(load_mva.real, 0), loads.bus, len(buses))
-    fed_in_mw = _first_by_bus(len(given.taken.sgens), generation_mw, generators.bus, len(buses))
-    fed_in_mw += _first_by_bus(len(given.taken.loads), np.maximum(-load_mva.real, 0), loads.bus, len(buses))
-    least_loss_mw, most_loss_mw = grid.losses.with_resources(drawn_mw, fed_in_mw)
+    least_loss_mw, most_loss_mw = _loss_range_mw(grid, given.taken, loads, generators, len(buses))
     return Case(
         clock=horizon.clock,
         buses=len(buses),
@@ -83,7 +75,7 @@ def assemble(given: CaseInput, horizon: Horizon, buses: Buses, grid: GridSize, o
         least_loss_mw=least_loss_mw,
         most_loss_mw=most_loss_mw,
         fleet=fleet,
-        battery_names=np.concatenate(battery_names),
+        battery_names=_battery_names(tables),
         storage_count=len(tables.storage),
         offers=_joined(groups),
         offer_names=np.concatenate([group.names for group in groups]),
@@ -122,6 +114,18 @@ def _profiles_of(keys: list[str], horizon: Horizon) -> Array:
     return np.array([horizon.profiles.get(key, constant) for key in keys]).reshape(-1, periods).T
 
 
+def _loss_range_mw(
+    grid: GridSize, taken: TakenOver, loads: PlacedTable, generators: PlacedTable, buses: int
+) -> tuple[Array, Array]:
+    """Return each period's least and most losses, which depend on the network's own loads and static generators."""
+    load_mw = loads.profiles * loads.table["load_mw"]
+    generation_mw = generators.profiles * generators.table["max_mw"]
+    drawn_mw = _first_by_bus(len(taken.loads), np.maximum(load_mw, 0), loads.bus, buses)
+    fed_in_mw = _first_by_bus(len(taken.sgens), generation_mw, generators.bus, buses)
+    fed_in_mw += _first_by_bus(len(taken.loads), np.maximum(-load_mw, 0), loads.bus, buses)
+    return grid.losses.with_resources(drawn_mw, fed_in_mw)
+
+
 def _first_by_bus(count: int, power_mw: Array, bus: Array, buses: int) -> Array:
     """Sum the first `count` resources' powers, (periods, resources), into (periods, buses)."""
     by_bus = np.zeros((buses, len(power_mw)))
@@ -132,6 +136,12 @@ def _first_by_bus(count: int, power_mw: Array, bus: Array, buses: int) -> Array:
 def _names(table: Table, word: str) -> Array:
     """Return the rows' names. One that has none is called by the word and its number, as "load-3"."""
     return np.array([name or f"{word}-{row + 1}" for row, name in enumerate(table["name"])], object)
+
+
+def _battery_names(tables: ResourceTables) -> Array:
+    """Return the names of all batteries, in the order of the fleet."""
+    parts = [_names(tables.storage, "storage"), _names(tables.vehicles, "vehicle"), _names(tables.sessions, "session")]
+    return np.concatenate(parts)
 
 
 def _units(generators: PlacedTable, rows: Array) -> OfferGroup:
@@ -170,7 +180,7 @@ def _reductions(loads: PlacedTable, rows: Array) -> OfferGroup:
     count = rows.sum()
     return OfferGroup(
         kind=REDUCTION,
-        max_mw=(loads.profiles * loads.table["reduction_mw"])[:, rows],
+        max_mw=(np.maximum(loads.profiles, 0) * loads.table["reduction_mw"])[:, rows],
         min_mw=np.zeros(count),
         price=loads.table["reduction_price"][rows],
         bus=loads.bus[rows],

@@ -40,22 +40,20 @@ def _flows_of(model: EnergyResources, tables: Tables) -> FlowResult:
     def net_charge_mw(table: str) -> Array:
         return (column(table, "charge_kw") - column(table, "discharge_kw")) / KILO
 
-    reduced_mw = column("loads", "reduced_mw")[:, case.reducible]
     offers_by_kind = [
         column("generators", "mw"),
-        reduced_mw,
+        column("loads", "reduced_mw")[:, case.reducible],
         column("renewables", "mw"),
         column("loads", "unserved_mw"),
     ]
     offer_mw = np.hstack(offers_by_kind)
     offer_mvar = offer_mw * case.offers.mvar_per_mw
     offer_mvar[:, case.of_kind(UNIT)] = column("generators", "mvar")
+    battery_mw = np.hstack([net_charge_mw("storage"), net_charge_mw("vehicles")])
 
     added_mva = np.zeros((case.periods, case.buses), complex)
     each_period = np.arange(case.periods)[:, None]
-    np.add.at(
-        added_mva, (each_period, case.fleet.bus), np.hstack([net_charge_mw("storage"), net_charge_mw("vehicles")])
-    )
+    np.add.at(added_mva, (each_period, case.fleet.bus), battery_mw)
     np.subtract.at(added_mva, (each_period, case.offers.bus), offer_mw + 1j * offer_mvar)
 
     added_demand = np.hstack([added_mva.real, added_mva.imag])

@@ -132,6 +132,8 @@ def _profiled_case(options: EnergyResourcesOptions, files: CaseFiles, sources: S
     given = _case_on(whole_net, name, files, sources, all_profiles.values.keys())
     with at(name):
         profiles = used_profiles(all_profiles, given.tables)
+    if not profiles.values and not options.tables:
+        raise InputError(f"{name}: no load or generator names any of its profiles. Give them a column `profile`.")
     sources.note_reading(profiles_line(name, profiles))
     return given._replace(network_profiles=profiles)
 
