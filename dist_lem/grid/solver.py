@@ -78,7 +78,7 @@ class CompiledSolver:
     def node_voltages(self, solution: BatchSolution) -> Array:
         """Return the complex voltages in a solution, (cases, nodes), with the nodes in the layout's order."""
         in_lanes = solution.voltages[:, :, REAL] + 1j * solution.voltages[:, :, IMAG]  # (blocks, nodes, lanes)
-        by_case = in_lanes.swapaxes(1, 2).reshape(-1, len(self.grid.nodes))
+        by_case = in_lanes.swapaxes(1, 2).reshape(-1, self.node_count)
         return by_case[: len(solution.vm_pu), self._method.layout_nodes.argsort()]
 
     def write_angles(self, solution: BatchSolution, va_degree: Array) -> None:
