@@ -45,13 +45,13 @@ class Layout:
     constant_impedance: Array  # (nodes,) likewise
     shunt: Array  # (nodes,) complex MVA drawn at 1 pu
     held_mw: Array  # what each voltage-holding element but the slack feeds in. A DC line is one at each end
-    enforce_q_lims: int  # the option of `runpp`, which is 0 if generators have no reactive limits
     generators: Generators  # the same elements by node. The next five fields leave out those at a slack node
     controlled: Array  # (controlled nodes,): a generator or an extended ward holds their voltage. None is a slack
     controlled_vm_pu: Array  # (controlled nodes,) the magnitude that is held
     controlled_mw: Array  # (controlled nodes,) what the generators there feed in. It is no part of `demand`
     min_mvar: Array  # (controlled nodes,) the least that they can feed in; infinite unless limits are enforced
     max_mvar: Array  # (controlled nodes,) the most, likewise
+    enforce_q_lims: int  # the option of `runpp`, which is 0 unless those limits are enforced
     live: Array  # (live branches,) rows of pandapower's branch matrix
     ends: Array  # (live branches, 2): the from node and the to node
     branch_admittance: BranchAdmittance

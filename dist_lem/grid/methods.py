@@ -103,7 +103,7 @@ def _generator_table(layout: Layout, nodes: Array) -> Array:
 
 
 def _base_case_lanes(layout: Layout, nodes: Array) -> NodeLanes:
-    """Return lanes that hold the network's own demand in their first case, and in all the others."""
+    """Return lanes that hold the network's own demand in every case."""
     lanes = NodeLanes.for_nodes(len(nodes))
     for rows, mva in [(lanes.demand, layout.net_demand[nodes]), (lanes.following, layout.demand[nodes])]:
         rows[:-1] = np.column_stack([mva.real, mva.imag])[:, :, None]

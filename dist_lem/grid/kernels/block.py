@@ -17,7 +17,7 @@ class BlockSolver(NamedTuple):
     """A network, the method that solves it, and the lanes in which one block of cases is solved."""
 
     grid: GridTables
-    method: AddressedCall  # of a kernel in `voltages`. By address, it is not compiled again into each caller
+    method: AddressedCall  # a kernel of `voltages`, packed, so that its callers are the same for either
     node_lanes: NodeLanes
     branch_lanes: BranchLanes
 
@@ -70,6 +70,7 @@ def _write_totals(grid: GridTables, lanes: NodeLanes, flows: BranchLanes, figure
         ward_mw = row(flows.from_mva, (k, REAL)) + row(flows.to_mva, (k, REAL))
         loss_mw -= ward_mw
         drawn_mw += ward_mw
+
     for i in range(len(shunts)):
         demand = phasors_at(lanes.demand, i)
         vm_squared = squared_magnitude(phasors_at(lanes.voltage, i))
