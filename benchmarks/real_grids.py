@@ -37,7 +37,7 @@ NEGATIVE = [45, 35, 30, 25, 20, 15, 10, 5, 2, -3, -25, -70, -100, -130, -130, -8
 
 
 def days() -> list[tuple[str, str]]:
-    """Return the known days and the drawn ones. Scenarios 1 and 2 of a grid are those with storage."""
+    """Return the known days and the drawn ones. Scenarios 1 and 2 of a grid are its futures, with more to schedule."""
     rng = np.random.default_rng(1)
     drawn = []
     for _ in range(10):

@@ -31,6 +31,9 @@ def ipopt_optimum(model):
     periods, nodes, hours = case.periods, layout.node_count, case.clock.hours
     assert len(layout.slack) == 1 and len(layout.controlled) == 0 and not layout.follows_voltage.any()
     assert not offers.min_mw.any() and (fleet.bus == fleet.bus[0]).all() and case.slack.supplier_mw.high == 0
+    if len(fleet.capacity_mwh) == 0:  # CasADi takes no empty constraint, so here is a battery that cannot move
+        none = np.zeros((periods, 1))
+        fleet = type(fleet)(none, none, none, none, none, none.astype(int), *np.array([[1.0, 0, 1, 1, 0, 0]]).T)
     unit_mw = case.load_mva.real.sum(axis=1).max()  # so that Ipopt's tolerances mean the same on every grid
 
     opti = casadi.Opti()
@@ -102,7 +105,7 @@ def ipopt_optimum(model):
     except RuntimeError:
         return Optimum(np.nan, np.nan)
     charges, discharges = (np.reshape(relaxed.value(share), share.shape) for share in (charge_share, discharge_share))
-    if np.minimum(charges, discharges).max(initial=0) < 1e-3:
+    if (np.minimum(charges, discharges) * (fleet.max_charge_mw.T > 0)).max() < 1e-3:
         return Optimum(relaxed.value(cost), relaxed.value(cost))
 
     # Each battery then keeps to the direction in which its energy moved.
