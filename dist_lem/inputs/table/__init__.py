@@ -21,7 +21,9 @@ from dist_lem.inputs.table.request import Request
 __all__ = ["Table", "read_table", "repeats", "text_of"]
 
 
-def read_table(source: str | TableFile, sources: Sources, columns: Sequence[Column]) -> Table:
+def read_table(
+    source: str | TableFile, sources: Sources, columns: Sequence[Column], ignore: Sequence[str] | None = None
+) -> Table:
     """Read those columns from a file.
 
     Faulty cells are only noted, so that the user hears of all faults at once. The caller adds its own checks, and must
@@ -30,10 +32,13 @@ def read_table(source: str | TableFile, sources: Sources, columns: Sequence[Colu
         table = read_table("loads.csv", sources, [Column("bus", "text"), Column("load_kw", unit="kW")])
         table.at_least(0, "load_kw")
         table.raise_faults()
+
+    The file's other columns are skipped. With `ignore`, which is the job's key of that name, only those headed so are,
+    and any other is refused.
     """
     if isinstance(source, str):
         source = TableFile(file=source)
-    request = Request.of(source, columns)
+    request = Request.of(source, columns, ignore)
     header = find_header(readings(source, sources), request)
     body = read_body(header, request)
     return convert(header, body, request, source.decimal)

@@ -2,13 +2,13 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import chain
 from typing import NamedTuple
 
-from dist_lem.errors import InputError, shown
+from dist_lem.errors import InputError, shown, unknown
 from dist_lem.inputs.cells import HEADER_WITHIN, LONGEST_HEADING, Cell, Reading, Row, text_of
 from dist_lem.inputs.headings import Column
 from dist_lem.inputs.numbers import is_missing
@@ -77,7 +77,10 @@ def find_header(readings: list[Reading], request: Request) -> Header:
         )
     found = complete[0]
     header = Header(found.reading, found.cells, _one_heading_each(found, request), found.rows_below)
-    _check_unused_headings(header, request)
+    if request.ignore is None:
+        _check_unused_headings(header, request)
+    else:
+        _refuse_unused_headings(header, request, request.ignore)
     return header
 
 
@@ -239,3 +242,15 @@ def _check_unused_headings(header: Header, request: Request) -> None:
             similar = [column.name]
         if similar:
             log.warning(f"{file}: the column {shown(text)} is ignored. Did you mean {shown(similar[0])}?")
+
+
+def _refuse_unused_headings(header: Header, request: Request, ignore: Sequence[str]) -> None:
+    """Refuse a heading that names no column, unless the job ignores it or picks rows by it."""
+    texts = [text_of(cell) for cell in header.cells]
+    known = {heading.place for heading in header.headings.values()}
+    for name in [*ignore, *request.where]:
+        known.update(places_headed(name, texts))
+    for place, text in enumerate(texts):
+        if text and place not in known:
+            fault = unknown("column", text, [column.name for column in request.columns])
+            raise InputError(f"{header.reading.place}: {fault} To skip it, add ignore = [{shown(text)}].")

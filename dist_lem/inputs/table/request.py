@@ -19,9 +19,10 @@ class Request:
     mapped: dict[str, str]  # a column's name → the file's heading for it
     defaulted: set[str]  # the names of the columns for which the job gives a default
     where: dict[str, Wanted | list[Wanted]]
+    ignore: Sequence[str] | None = None  # the only other headings that the file may have; None allows any
 
     @classmethod
-    def of(cls, source: TableFile, columns: Sequence[Column]) -> Self:
+    def of(cls, source: TableFile, columns: Sequence[Column], ignore: Sequence[str] | None = None) -> Self:
         """Return the request, and refuse keys that name none of the columns."""
         by_name = {column.name: column for column in columns}
         with at(f"{source.file}, columns"):
@@ -32,7 +33,7 @@ class Request:
                 column = _column_named(key, columns)
                 by_name[column.name] = replace(column, default=_default_for(column, value))
                 defaulted.add(column.name)
-        return cls(list(by_name.values()), mapped, defaulted, source.where)
+        return cls(list(by_name.values()), mapped, defaulted, source.where, ignore)
 
     @property
     def needed(self) -> list[str]:

@@ -32,6 +32,7 @@ class Horizon(NamedTuple):
     clock: Clock
     day: datetime.date | None  # the job's, or else that of its prices
     profiles: dict[str, Array]  # by key, each (periods,). The market's is "price"
+    series: dict[str, SeriesFile]  # by key, the files of those that were read as series, each with its day
 
 
 class GivenProfile(NamedTuple):
@@ -43,6 +44,7 @@ class GivenProfile(NamedTuple):
     day: datetime.date | None
     place: str  # for messages
     is_checked: bool = False  # whether its negative values are known to be meant, as those of a load's Mvar are
+    file: SeriesFile | None = None  # if it was read as a series
 
 
 def horizon_of(
@@ -75,7 +77,8 @@ def horizon_of(
         clock = Clock.plain(DAY // minutes, minutes)
     if len(clock) > MAX_PERIODS:
         raise InputError(f"the horizon has {len(clock):,} periods; the limit is {MAX_PERIODS}. Raise period_minutes.")
-    return Horizon(clock, day, {profile.key: _aligned(profile, clock) for profile in profiles})
+    series = {key: profile.file for key, profile in of_job.items() if profile.file}
+    return Horizon(clock, day, {profile.key: aligned(profile, clock) for profile in profiles}, series)
 
 
 def _carried_by_network(own: DayProfiles, name: str) -> list[GivenProfile]:
@@ -97,7 +100,8 @@ def _series_of_job(
         file = as_named.model_copy(update={"day": as_named.day or options.day})
         price_per = "MWh" if key == "price" else None
         series = sources.once(("series", file, price_per), partial(read_series, file, sources, price_per))
-        profiles[key] = GivenProfile(key, series.values, series.clock, series.day, file.file)
+        with_day = file.model_copy(update={"day": str(series.day)}) if series.day else file
+        profiles[key] = GivenProfile(key, series.values, series.clock, series.day, file.file, file=with_day)
     return profiles
 
 
@@ -119,7 +123,7 @@ def _periods_set_by(profile: GivenProfile, period_minutes: int | None) -> Clock:
     return Clock.plain(count, period_minutes or HOUR)
 
 
-def _aligned(profile: GivenProfile, clock: Clock) -> Array:
+def aligned(profile: GivenProfile, clock: Clock) -> Array:
     """Return a value of the profile for each period."""
     key = profile.key
     values = profile.values
@@ -136,6 +140,14 @@ def _aligned(profile: GivenProfile, clock: Clock) -> Array:
         when = own_clock.times()[values.argmin()]
         raise InputError(f"{profile.place}: the profile {shown(key)} is negative at {when}. Give 0 or more.")
     return own_clock.aligned(np.asarray(values, float), clock)
+
+
+def alignment(count: int, clock: Clock) -> Array | None:
+    """Return the matrix, (count, periods), that aligns so many values without times. It is None if they make no day."""
+    own_clock = Clock.of_day(count) if count in A_DAY_ONCE_PERIODS_ARE_SET else None
+    if own_clock is None:
+        return None
+    return np.array([own_clock.aligned(unit, clock) for unit in np.eye(count)])
 
 
 def _own_clock(profile: GivenProfile, day_lengths: tuple[int, ...]) -> Clock | None:

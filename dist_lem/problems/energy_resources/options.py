@@ -1,8 +1,8 @@
 """What a job may say about the problem."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from dist_lem.errors import unknown
 from dist_lem.grid.limits import GridOptions
@@ -10,6 +10,7 @@ from dist_lem.inputs.cells import TableFile
 from dist_lem.inputs.days import Day, TimeZone
 from dist_lem.inputs.series import SeriesFile
 from dist_lem.options import Options
+from dist_lem.problems.energy_resources.scenario_options import Imbalance, Risk, ScenarioOption
 from dist_lem.problems.kind import TextOr
 
 MAX_PERIODS = 400  # a day of 5-minute periods fits. The dual's matrix grows with the square of their number
@@ -86,6 +87,27 @@ class EnergyResourcesOptions(GridOptions):
     zones: int = Field(8, ge=1, le=32, description="Parts of the grid with prices of their own")
     bound: Literal["grid", "quick"] = Field("grid", description="With the grid's losses and limits, or without")
     penalty: float = Field(10, gt=0, description="For each kW of imbalance or kVA past a limit, in a period")
+    scenarios: ScenarioOption | None = Field(
+        None, description="A table, { count, seed, error } or { past_days }, each with an optional reduce_to"
+    )
+    test_scenarios: ScenarioOption | None = Field(None, description="Those on which the schedule is tested afterwards")
+    imbalance: Imbalance = Field(default_factory=Imbalance, description="{ short_surcharge, long_discount }, for a MWh")
+    risk: Risk = Field(default_factory=Risk, description="{ alpha, weight, violation_share }")
+
+    @model_validator(mode="after")
+    def _scenarios_and_their_keys(self) -> Self:
+        """Refuse keys that would do nothing without scenarios, and scenarios without the price of an imbalance."""
+        if self.scenarios is None:
+            for key in ("test_scenarios", "imbalance", "risk"):
+                if key in self.model_fields_set and getattr(self, key) is not None:
+                    raise ValueError(f'{key} needs scenarios. Add scenarios = "scenarios.csv", or remove {key}.')
+        # No default would suit every market and currency, and margins of 0 would make any forecast error free.
+        elif self.imbalance.model_fields_set != Imbalance.model_fields.keys():
+            raise ValueError(
+                "scenarios need both margins of an imbalance, for a MWh. "
+                "Add your market's, as in imbalance = { short_surcharge = 60, long_discount = 40 }."
+            )
+        return self
 
     @field_validator("prices", mode="before")
     @classmethod

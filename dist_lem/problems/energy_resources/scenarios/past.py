@@ -1,0 +1,1 @@
+"""Scenarios that are the days before the job's."""
