@@ -45,6 +45,10 @@ class Profiles:
     times: Array  # (rows,) of datetime64 in minutes: when each period begins on the local clock
     values: dict[str, Array]  # by heading, each (rows,)
 
+    def dates(self) -> list[datetime.date]:
+        """Return the days that they have, in order."""
+        return list(np.unique(self.times.astype("datetime64[D]")).tolist())
+
     def of_day(self, day: datetime.date | None) -> DayProfiles:
         """Return one day's profiles. The day may be left open if there is only one."""
         dates = self.times.astype("datetime64[D]")

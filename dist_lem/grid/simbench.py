@@ -58,7 +58,7 @@ def day_profiles(name: str, net: "pandapowerNet", day: datetime.date | None, sou
     """Return one day of the profiles that the grid's loads and generators name. The year is read once for all days."""
 
     def from_package() -> bytes:
-        year = sources.once(("simbench year", name), lambda: _year_of(_code_of(name), net))
+        year = _shared_year(name, net, sources)
         with at(name):
             profiles = year.of_day(day)
         content = {
@@ -76,6 +76,19 @@ def day_profiles(name: str, net: "pandapowerNet", day: datetime.date | None, sou
         clock=Clock(np.array(kept["starts"]), kept["minutes"]),
         values={heading: np.array(values, float) for heading, values in kept["values"].items()},
     )
+
+
+def profile_dates(name: str, net: "pandapowerNet", sources: Sources) -> list[datetime.date]:
+    """Return the days for which the grid has profiles, in order."""
+
+    def from_package() -> bytes:
+        return json.dumps([str(day) for day in _shared_year(name, net, sources).dates()]).encode()
+
+    return [datetime.date.fromisoformat(day) for day in json.loads(sources.derived(f"{name}/days.json", from_package))]
+
+
+def _shared_year(name: str, net: "pandapowerNet", sources: Sources) -> Profiles:
+    return sources.once(("simbench year", name), lambda: _year_of(_code_of(name), net))
 
 
 def _package() -> ModuleType:

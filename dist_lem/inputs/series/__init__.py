@@ -13,17 +13,20 @@
 `records` holds what the job asks for, what passes from the second stage to the third, and the result.
 """
 
+import datetime
+from typing import NamedTuple
+
 from dist_lem.errors import at, shown
 from dist_lem.inputs.cells import Row, readings, text_of
-from dist_lem.inputs.series.across import cells_across, find_row_of_periods
-from dist_lem.inputs.series.down import cells_down
+from dist_lem.inputs.series.across import days_across, find_row_of_periods
+from dist_lem.inputs.series.down import days_down
 from dist_lem.inputs.series.layout import choose_reading
 from dist_lem.inputs.series.prices import convert_prices
-from dist_lem.inputs.series.records import Series, SeriesCells, SeriesFile
+from dist_lem.inputs.series.records import Series, SeriesCells, SeriesDays, SeriesFile
 from dist_lem.inputs.series.values import read_values
 from dist_lem.inputs.sources import Sources
 
-__all__ = ["Series", "SeriesFile", "read_series"]
+__all__ = ["Series", "SeriesFile", "SeriesReader", "read_series"]
 
 
 def read_series(source: SeriesFile, sources: Sources, price_per: str | None = None) -> Series:
@@ -37,35 +40,64 @@ def read_series(source: SeriesFile, sources: Sources, price_per: str | None = No
         price_per: "MWh" or "kWh" if the series is a price, which is then converted to whole units of its currency for
             that energy. Any other series stays as it is written.
     """
-    reading = choose_reading(readings(source, sources), source)
-    rows: list[Row] = []
-    remarks: list[str] = []
-    for row in reading.rows():
-        if str(row.cells[0]).startswith("#"):
-            remarks += map(text_of, row.cells)
-        else:
-            rows.append(row)
-
-    with at(reading.place):
-        found = _find_cells(rows, source)
-        values = read_values(found, source.decimal, reading.separator)
-        if price_per is None:
-            unit = source.unit or "as written"
-        else:
-            values, unit = convert_prices(values, found, remarks, source, price_per)
-    series = Series(found.heading, values, found.clock, found.day)
-    sources.note_reading(f"{reading.place}: {_described(series, source, found.timed_by)} {unit}")
+    reader = SeriesReader(source, sources, price_per)
+    series, found, unit = reader.read(source.date)
+    sources.note_reading(f"{reader.place}: {_described(series, source, found.timed_by)} {unit}")
     if found.is_shifted:
         sources.shifted.add(source.file)
     return series
 
 
-def _find_cells(rows: list[Row], source: SeriesFile) -> SeriesCells:
-    """Return the day's cells. They run across if some row names the periods, and otherwise down."""
+class DayRead(NamedTuple):
+    """One day of a series, and how it was understood."""
+
+    series: Series
+    found: SeriesCells
+    unit: str  # with where it is from, for the user
+
+
+class SeriesReader:
+    """A file that is parsed once, for any number of its days. The arguments are those of `read_series`."""
+
+    def __init__(self, source: SeriesFile, sources: Sources, price_per: str | None = None) -> None:
+        reading = choose_reading(readings(source, sources), source)
+        self.place = reading.place
+        self._source = source
+        self._price_per = price_per
+        self._separator = reading.separator
+        self._remarks: list[str] = []
+        rows: list[Row] = []
+        for row in reading.rows():
+            if str(row.cells[0]).startswith("#"):
+                self._remarks += map(text_of, row.cells)
+            else:
+                rows.append(row)
+        with at(self.place):
+            self._days = _find_days(rows, source)
+
+    def dates(self) -> list[datetime.date]:
+        """Return the file's days in order. There are none if it has no dates."""
+        with at(self.place):
+            return self._days.dates()
+
+    def read(self, day: datetime.date | None) -> DayRead:
+        """Return that day, which may be left open if the file has only one."""
+        with at(self.place):
+            found = self._days.cells_of(day)
+            values = read_values(found, self._source.decimal, self._separator)
+            if self._price_per is None:
+                unit = self._source.unit or "as written"
+            else:
+                values, unit = convert_prices(values, found, self._remarks, self._source, self._price_per)
+        return DayRead(Series(found.heading, values, found.clock, found.day), found, unit)
+
+
+def _find_days(rows: list[Row], source: SeriesFile) -> SeriesDays:
+    """Return the series' days. Their cells run across if some row names the periods, and otherwise down."""
     row_of_periods = find_row_of_periods(rows)
     if row_of_periods is None:
-        return cells_down(rows, source)
-    return cells_across(rows, row_of_periods, source)
+        return days_down(rows, source)
+    return days_across(rows, row_of_periods, source)
 
 
 def _described(series: Series, source: SeriesFile, timed_by: str) -> str:

@@ -18,8 +18,9 @@ from dist_lem.inputs.numbers import is_missing
 from dist_lem.inputs.series.choosing import Name, choose_day, choose_name, choose_rows, dates_of
 from dist_lem.inputs.series.counting import Counted, count_periods
 from dist_lem.inputs.series.periods import find_periods
-from dist_lem.inputs.series.records import SeriesCells, SeriesFile
+from dist_lem.inputs.series.records import SeriesCells, SeriesDays, SeriesFile
 from dist_lem.inputs.series.stamps import look_like_ends, with_midnight_last
+from dist_lem.inputs.series.values import marks_in
 
 FEWEST_PERIODS = 21  # a little under a day's hours, so that a few numbered columns do not pass for a day
 MOST_LABELS = 12  # columns to the left of the periods
@@ -101,7 +102,26 @@ def _has_times_below(rows: list[Row], periods: RowOfPeriods) -> bool:
     )
 
 
-def cells_across(rows: list[Row], periods: RowOfPeriods, source: SeriesFile) -> SeriesCells:
+def days_across(rows: list[Row], periods: RowOfPeriods, source: SeriesFile) -> SeriesDays:
+    """Return the days of the row or rows that the job asks for."""
+
+    def dates() -> list[datetime.date]:
+        below = rows[periods.index_in_file + 1 :]
+        for place in range(periods.places[0]):
+            moments = [read_moment(text_of(row.cell(place))) for row in below]
+            dated = [moment for moment in moments if moment.dates]
+            if dated:
+                return sorted(set(dates_of(dated, source.date)))
+        day = _day_in_titles(rows[: periods.index_in_file], source.date)
+        return [day] if day else []
+
+    def cells_of(wanted: datetime.date | None) -> SeriesCells:
+        return _cells_across(rows, periods, source.model_copy(update={"day": str(wanted) if wanted else None}))
+
+    return SeriesDays(dates, cells_of)
+
+
+def _cells_across(rows: list[Row], periods: RowOfPeriods, source: SeriesFile) -> SeriesCells:
     """Return the cells of the row that the job asks for, by its day or by its label."""
     if source.time is not None or source.utc_to is not None:
         raise InputError("its periods run along a row. Remove `time` and `utc_to`, which are for a column of times.")
@@ -138,7 +158,7 @@ def cells_across(rows: list[Row], periods: RowOfPeriods, source: SeriesFile) -> 
         heading=chosen.label,
         cells=[row.cell(place) for place in places],
         places=[f"row {row.number}, period {text_of(header.cells[place])}" for place in places],
-        all_days=[row.cell(place) for place in places],
+        marks=marks_in([row.cell(place) for place in places]),
         beside=[*row.cells[: len(names)], *(other.cell(place) for other in data[:HEADER_WITHIN] for place in places)],
         notes=[*(text_of(cell) for row in [*titles, *legend] for cell in row.cells), *(name.text for name in names)],
         clock=counted.clock,

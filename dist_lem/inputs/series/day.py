@@ -20,7 +20,7 @@ from dist_lem.inputs.series.choosing import choose_day
 from dist_lem.inputs.series.counters import count_in
 from dist_lem.inputs.series.counting import FEWEST_HOURS, clock_of, count_periods
 from dist_lem.inputs.series.periods import commonest_step, find_periods
-from dist_lem.inputs.series.records import SeriesFile
+from dist_lem.inputs.series.records import SeriesFile, Stamps
 from dist_lem.inputs.series.stamps import (
     in_utc,
     moved_from_utc,
@@ -48,24 +48,77 @@ class Day(NamedTuple):
     is_shifted: bool = False  # see `Sources.shifted`
 
 
-def find_day(block: Block, timing: Timing, blank: Array, source: SeriesFile) -> Day:
-    """Return the day that the job asks for. `blank` says which rows lack a value."""
+class _Times(NamedTuple):
+    """What a column of times says about all rows."""
+
+    column: TimeColumn
+    stamps: Array
+    utc_stamps: Array | None
+    which_end: Stamps
+    has_both_midnights: bool
+
+
+class DatedRows(NamedTuple):
+    """A block whose dates and times have been read, so that any of its days is found quickly."""
+
+    block: Block
+    timing: Timing
+    blank: Array  # which rows lack a value
+    times: _Times | None  # None if the rows are counted
+    ordinals: Array | None  # of each row's date, if the rows have dates
+
+    @property
+    def dates(self) -> list[datetime.date]:
+        """The days that the rows have, in order."""
+        return [] if self.ordinals is None else _as_dates(np.unique(self.ordinals))
+
+
+def date_rows(block: Block, timing: Timing, blank: Array, source: SeriesFile) -> DatedRows:
+    """Read when each row is. The job's day may settle whether the dates have the day or the month first."""
     if source.utc_to is not None and (timing.time is None or timing.date is None or timing.time.is_local):
         raise InputError("it has no dates and times in UTC. Remove utc_to.")
-    if timing.time is not None:
-        return _timed_day(block, timing, timing.time, blank, source)
-    day = _counted_day(block, timing, blank, source.date)
+    times = None if timing.time is None else _read_times(block, timing, timing.time, source)
+    if timing.date is None:
+        ordinals = None
+    elif times is None:
+        ordinals = np.array([date.toordinal() for date in read_dates(timing.date, block.rows, source.date)])
+    elif times.which_end == "end":
+        ordinals = (times.stamps - 1) // DAY  # 00:00 ends the day before
+    else:
+        ordinals = times.stamps // DAY
+    return DatedRows(block, timing, blank, times, ordinals)
+
+
+def find_day(rows: DatedRows, source: SeriesFile, wanted: datetime.date | None) -> Day:
+    """Return the wanted day, which is the job's or another of the same file."""
+    if rows.times is not None:
+        return _timed_day(rows, rows.times, source, wanted)
+    timing = rows.timing
+    day = _counted_day(rows, wanted)
     is_24_hours = day.clock is not None and day.clock.minutes <= HOUR and len(day.clock) * day.clock.minutes == DAY
     if is_24_hours and timing.date and day.date and clock_change(day.date) > 0 and timing.utc is None:
         log.warning(f"{source.file}: it has 24 hours on {day.date}. Where the clocks go back that day, one is missing.")
     return day
 
 
+def _rows_of_day(rows: DatedRows, wanted: datetime.date | None) -> tuple[datetime.date | None, Array]:
+    """Return the day's date, and the indices of its rows. Rows without dates are all of that day."""
+    if rows.ordinals is None:
+        return wanted, np.arange(len(rows.block.rows))
+    if wanted is None or wanted.toordinal() not in rows.ordinals:
+        wanted = choose_day(_as_dates(rows.ordinals), wanted)
+    return wanted, np.flatnonzero(rows.ordinals == wanted.toordinal())
+
+
+def _as_dates(ordinals: Array) -> list[datetime.date]:
+    return [datetime.date.fromordinal(ordinal) for ordinal in ordinals.tolist()]
+
+
 # --- Rows with times ---
 
 
-def _timed_day(block: Block, timing: Timing, time: TimeColumn, blank: Array, source: SeriesFile) -> Day:
-    """Return the day of a file whose rows have times."""
+def _read_times(block: Block, timing: Timing, time: TimeColumn, source: SeriesFile) -> _Times:
+    """Return each row's stamp on the local clock, and which end of its period that is."""
     stamps = read_stamps(time, timing.date, block.rows, source.date)
     utc_stamps = _utc_stamps(block, timing, time, stamps, source)
     if source.utc_to is not None and utc_stamps is not None:
@@ -74,14 +127,16 @@ def _timed_day(block: Block, timing: Timing, time: TimeColumn, blank: Array, sou
     has_both_midnights = timing.date is None and _has_both_midnights(stamps)
     if which_end == "end":
         stamps = with_midnight_last(stamps)
+    return _Times(time, stamps, utc_stamps, which_end, has_both_midnights)
 
-    date = source.date
-    indices = np.arange(len(stamps))
+
+def _timed_day(rows: DatedRows, all_times: _Times, source: SeriesFile, wanted: datetime.date | None) -> Day:
+    """Return the day of a file whose rows have times."""
+    block, timing, blank = rows.block, rows.timing, rows.blank
+    time, stamps, utc_stamps, which_end, has_both_midnights = all_times
+    date, indices = _rows_of_day(rows, wanted)
     midnight = 0
-    if timing.date is not None:
-        ordinals = (stamps - 1) // DAY if which_end == "end" else stamps // DAY  # 00:00 ends the day before
-        date = choose_day([datetime.date.fromordinal(ordinal) for ordinal in ordinals.tolist()], source.date)
-        indices = np.flatnonzero(ordinals == date.toordinal())
+    if timing.date is not None and date is not None:
         midnight = DAY * date.toordinal()
         indices = indices[_in_step_with_values(stamps[indices], blank[indices])]
     if has_both_midnights:
@@ -99,6 +154,7 @@ def _timed_day(block: Block, timing: Timing, time: TimeColumn, blank: Array, sou
         _check_even(utc_stamps[indices], date)  # on the wall clock, a lost repeated hour leaves no gap
 
     is_unsettled = not (source.stamps or time.stamps or time.is_range or time.is_utc) and utc_stamps is None
+    is_unsettled &= wanted == source.date  # the job's own day gets the notices for the whole file
     if is_unsettled and which_end == "start" and timing.date and stamps.min() % DAY == periods.clock.minutes:
         log.warning(
             f"{source.file}: its first time is {time_of_day(int(stamps.min()))}, so its times may be the periods' "
@@ -158,15 +214,11 @@ def _clock_name(timing: Timing, time: TimeColumn, utc_to: str | None) -> str:
 # --- Rows that are counted ---
 
 
-def _counted_day(block: Block, timing: Timing, blank: Array, wanted: datetime.date | None) -> Day:
+def _counted_day(rows: DatedRows, wanted: datetime.date | None) -> Day:
     """Return the day of a file whose periods are numbered, or only follow each other."""
-    date = wanted
-    indices = np.arange(len(block.rows))
+    block, timing, blank = rows.block, rows.timing, rows.blank
+    date, indices = _rows_of_day(rows, wanted)
     dated = timing.date is not None
-    if timing.date is not None:
-        dates = read_dates(timing.date, block.rows, wanted)
-        date = choose_day(dates, wanted)
-        indices = np.flatnonzero([day == date for day in dates])
     if not timing.counters:
         return Day(
             date, clock_of(len(indices), date, dated=dated), indices.tolist(), "periods in the order of the rows"

@@ -7,6 +7,7 @@
 The dates and times may be in columns of their own, or give way to a count of periods, or be absent.
 """
 
+import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,10 @@ from dist_lem.inputs.numbers import is_missing, read_both_ways
 from dist_lem.inputs.selection import folded
 from dist_lem.inputs.series.block import Block, find_block
 from dist_lem.inputs.series.choosing import Name, choose_name, choose_rows, fitting_names, place_named
-from dist_lem.inputs.series.day import find_day
-from dist_lem.inputs.series.records import SeriesCells, SeriesFile
+from dist_lem.inputs.series.day import date_rows, find_day
+from dist_lem.inputs.series.records import SeriesCells, SeriesDays, SeriesFile
 from dist_lem.inputs.series.timing import find_timing
+from dist_lem.inputs.series.values import marks_in
 
 ROWS_SEARCHED_FOR_A_NUMBER = 500  # a column may begin with days of no values, but a year of words is not searched
 
@@ -32,8 +34,8 @@ class _Choice(NamedTuple):
     heading: str
 
 
-def cells_down(rows: list[Row], source: SeriesFile) -> SeriesCells:
-    """Return the cells of the column and the day that the job asks for, in the order of time."""
+def days_down(rows: list[Row], source: SeriesFile) -> SeriesDays:
+    """Return the days of the column that the job asks for. A day's cells are in the order of time."""
     block = find_block(rows)
     _check_width(block)
     block = block.with_rows(choose_rows(block.rows, block.names, source.where))
@@ -46,20 +48,26 @@ def cells_down(rows: list[Row], source: SeriesFile) -> SeriesCells:
 
     all_days = block.column(choice.place)
     blank = np.array([is_missing(cell) for cell in all_days])
-    day = find_day(block, timing, blank, source)
-    day_rows = [block.rows[index] for index in day.indices]
-    return SeriesCells(
-        heading=choice.heading,
-        cells=[row.cell(choice.place) for row in day_rows],
-        places=[f"row {row.number}" for row in day_rows],
-        all_days=all_days,
-        beside=[cell for row in day_rows for place, cell in enumerate(row.cells) if place not in timing.places],
-        notes=[*block.notes, *(block.heading(place) for place in sorted(timing.places))],
-        clock=day.clock,
-        day=day.date,
-        timed_by=day.timed_by,
-        is_shifted=day.is_shifted,
-    )
+    dated = date_rows(block, timing, blank, source)
+    marks = marks_in(all_days)
+
+    def cells_of(wanted: datetime.date | None) -> SeriesCells:
+        day = find_day(dated, source, wanted)
+        day_rows = [block.rows[index] for index in day.indices]
+        return SeriesCells(
+            heading=choice.heading,
+            cells=[row.cell(choice.place) for row in day_rows],
+            places=[f"row {row.number}" for row in day_rows],
+            marks=marks,
+            beside=[cell for row in day_rows for place, cell in enumerate(row.cells) if place not in timing.places],
+            notes=[*block.notes, *(block.heading(place) for place in sorted(timing.places))],
+            clock=day.clock,
+            day=day.date,
+            timed_by=day.timed_by,
+            is_shifted=day.is_shifted,
+        )
+
+    return SeriesDays(lambda: dated.dates, cells_of)
 
 
 def _choose_values(block: Block, not_values: set[int], wanted: str | None) -> _Choice:

@@ -49,7 +49,8 @@ def convert_prices(values: Array, found: SeriesCells, remarks: list[str], source
         energy_factor = UNITS[per.casefold()].size / UNITS[stated.unit.energy].size
         converted = values * energy_factor / stated.unit.parts
         prices = Prices(converted, f"for a {per} (from {stated.text})")
-    if source.unit is None:
+    is_jobs_day = source.date in (None, found.day)  # among many other days, some have low prices
+    if source.unit is None and is_jobs_day:
         _notice_a_doubtful_size(prices.values, per, source.file, is_stated=stated is not None)
     return prices
 

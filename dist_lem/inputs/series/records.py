@@ -1,8 +1,9 @@
 """The series that a job asks for, its cells in the file, and the series that is read from them."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from pydantic import Field, field_validator
 
@@ -60,13 +61,20 @@ class SeriesCells:
     heading: str
     cells: list[Cell]  # one for each period, in the order of time
     places: list[str]  # where each of them is, such as "row 7", for messages
-    all_days: list[Cell]  # the cells that may show the series' decimal mark, which a single day's might not
+    marks: set[str]  # the decimal marks that the series shows on any day, which a single day might not
     beside: list[Cell]  # the other cells of its rows, which may show that mark too, or state the unit
     notes: list[str]  # the titles and the legend, which may state the unit
     clock: Clock | None
     day: datetime.date | None
     timed_by: str  # where the clock is from, such as 'starts in "HourDK" (local time)'
     is_shifted: bool = False  # see `Sources.shifted`
+
+
+class SeriesDays(NamedTuple):
+    """A series whose place in its file has been found, and from which any day can be taken."""
+
+    dates: Callable[[], list[datetime.date]]  # its days, in order; there are none if the file has no dates
+    cells_of: Callable[[datetime.date | None], SeriesCells]
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ def read_values(found: SeriesCells, decimal: str | None, separator: str | None) 
     """Return the number in each cell. `decimal` is the decimal mark, if the job gives one."""
     places = _places_with_times(found)
     _check_none_is_missing(found, places)
-    marks = {decimal} if decimal else _marks_in(found.all_days) or _marks_in(found.beside)
+    marks = {decimal} if decimal else found.marks or marks_in(found.beside)
 
     values = []
     for place, cell in zip(places, found.cells, strict=True):
@@ -31,7 +31,8 @@ def read_values(found: SeriesCells, decimal: str | None, separator: str | None) 
     return np.array(values, float)
 
 
-def _marks_in(cells: list[Cell]) -> set[str]:
+def marks_in(cells: list[Cell]) -> set[str]:
+    """Return the decimal marks that those cells show."""
     return marks_shown(read_both_ways(cell) for cell in set(cells))
 
 

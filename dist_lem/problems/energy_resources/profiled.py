@@ -11,7 +11,7 @@ from dist_lem.errors import InputError, at, shown
 from dist_lem.grid import simbench
 from dist_lem.grid.description import counted
 from dist_lem.grid.networks import is_network_workbook, load_network
-from dist_lem.grid.profiles import DayProfiles, profiles_of, without_profiles
+from dist_lem.grid.profiles import DayProfiles, Profiles, profiles_of, without_profiles
 from dist_lem.inputs.sources import Sources
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
 from dist_lem.problems.energy_resources.reading import ResourceTables, profile_key
@@ -46,12 +46,27 @@ def is_profiled(options: EnergyResourcesOptions, sources: Sources) -> bool:
 
 def read_profiled(name: str, day: datetime.date | None, sources: Sources) -> ProfiledNetwork:
     """Return the network of that name with that day's profiles. All days of a job share one reading."""
-    net = sources.once(("whole network", name), lambda: load_network(name, sources))
+    net = _whole_network(name, sources)
     if simbench.is_simbench(name):
         return ProfiledNetwork(net, simbench.day_profiles(name, net, day, sources))
     with at(name):
-        all_days = sources.once(("network's profiles", name), lambda: profiles_of(net))
-        return ProfiledNetwork(without_profiles(net), all_days.of_day(day))
+        return ProfiledNetwork(without_profiles(net), _all_days(name, net, sources).of_day(day))
+
+
+def profiled_dates(name: str, sources: Sources) -> list[datetime.date]:
+    """Return the days for which the network of that name has profiles, in order."""
+    net = _whole_network(name, sources)
+    if simbench.is_simbench(name):
+        return simbench.profile_dates(name, net, sources)
+    return _all_days(name, net, sources).dates()
+
+
+def _whole_network(name: str, sources: Sources) -> "pandapowerNet":
+    return sources.once(("whole network", name), lambda: load_network(name, sources))
+
+
+def _all_days(name: str, net: "pandapowerNet", sources: Sources) -> Profiles:
+    return sources.once(("network's profiles", name), lambda: profiles_of(net))
 
 
 def used_profiles(profiles: DayProfiles, tables: ResourceTables) -> DayProfiles:

@@ -9,10 +9,9 @@ from dist_lem.errors import InputError, at, shown
 from dist_lem.inputs.clock import Clock
 from dist_lem.problems.energy_resources.scenario_options import GeneratedScenarios
 from dist_lem.problems.energy_resources.scenarios.forecasts import PRICE, Forecasts, meaning_of
-from dist_lem.problems.energy_resources.scenarios.records import MAX_VALUES, Scenarios, check_size
+from dist_lem.problems.energy_resources.scenarios.records import Scenarios, check_size
 
 HOURLY_CORRELATION = 0.8  # of an error with that of an hour before: a forecast that is off stays so for some hours
-UNSEEN_COUNT = 1000  # which leaves 50 in the worst 5 %
 
 # One seed has a stream of random numbers for each set, so that a test never repeats what the search saw.
 SEEN_STREAM = 0
@@ -43,11 +42,6 @@ def generate_scenarios(form: GeneratedScenarios, forecasts: Forecasts, stream: i
                 profiles[key] = _with_error(key, error, forecasts)
     names = [str(number + 1) for number in range(form.count)]
     return Scenarios.equally_likely(names, {key: profiles[key] for key in source_of})
-
-
-def unseen_count(seen: Scenarios, periods: int) -> int:
-    """Return how many scenarios to draw for the test: the usual number, or as many as the limit allows."""
-    return min(UNSEEN_COUNT, MAX_VALUES // (periods * len(seen.profiles)))
 
 
 def _error_sources(form: GeneratedScenarios, forecasts: Forecasts) -> dict[str, ErrorSource]:
