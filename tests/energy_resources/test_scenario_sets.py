@@ -3,7 +3,6 @@
 import datetime
 import shutil
 import tracemalloc
-from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -14,7 +13,6 @@ import pytest
 from profiled_network import DAYS, problem_on, profiled_network
 
 from dist_lem import InputError
-from dist_lem.grid.networks import shared_network
 from dist_lem.inputs import series
 from dist_lem.inputs.sources import Sources
 from dist_lem.job.identity import chosen
@@ -37,10 +35,15 @@ class HorizonKnown(Exception):
     """Ends a build as soon as it has its horizon."""
 
 
-@cache
-def days_network():
-    """Read the example's network once, since that takes longer than all else."""
-    return shared_network("day/network.m", Sources(DATA))
+class SourcesOfATest(Sources):
+    """Shares the example's network among all tests, since preparing it takes longer than all else."""
+
+    of_all_tests = Sources(Path())
+
+    def once(self, key, parse):
+        if key[0] in ("network", "own elements") and key[1] == str(DATA / "day" / "network.m"):
+            return self.of_all_tests.once(key, parse)
+        return super().once(key, parse)
 
 
 def made(scenarios, sources=None, **changes):
@@ -48,17 +51,13 @@ def made(scenarios, sources=None, **changes):
     job = {"case": str(DATA / "day"), "scenarios": scenarios, "imbalance": MARGINS} | changes
     job.pop("kind", None)
     options = validate(EnergyResourcesOptions, job)
-    sources = sources or Sources(Path())
+    sources = sources or SourcesOfATest(Path())
     horizon_of = loading.horizon_of
 
     def stop_after(given, *others):
         raise HorizonKnown(given, horizon_of(given, *others))
 
-    with (
-        patch.object(loading, "shared_network", lambda name, _: days_network()),
-        patch.object(loading, "horizon_of", stop_after),
-        pytest.raises(HorizonKnown) as stopped,
-    ):
+    with patch.object(loading, "horizon_of", stop_after), pytest.raises(HorizonKnown) as stopped:
         loading.build(options, sources)
     given, horizon = stopped.value.args
     sets = scenario_sets(options, given, horizon, sources)
@@ -69,11 +68,6 @@ def refusal(scenarios, **changes):
     with pytest.raises(InputError) as error:
         made(scenarios, **changes)
     return str(error.value)
-
-
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 # --- Options ---
@@ -142,7 +136,7 @@ def test_a_table_may_have_its_rows_in_any_order():
     assert job.seen.profiles["sun"][order].ravel() == pytest.approx(rows_of()["sun"])
     assert job.seen.profiles["price"][order, 0] == pytest.approx([50, 10, -30])
     assert job.unseen is None
-    assert "Scenarios: 3 from scenarios.csv. They differ in sun, price" in job.lines
+    assert "Scenarios: 3 from scenarios.csv. They differ in price, sun" in job.lines
 
 
 def test_a_spreadsheets_export_is_read():
@@ -156,6 +150,12 @@ def test_a_spreadsheets_export_is_read():
         assert seen.probability == pytest.approx([0.5, 0.3, 0.2])
         assert seen.profiles["price"][:, 0] == pytest.approx([50, 10, -30])
         assert seen.profiles["sun"].ravel() == pytest.approx(rows_of()["sun"])
+
+
+def test_names_that_differ_only_in_their_blanks_are_one_scenario():
+    frame = rows_of().replace({"scenario": {"s0": "clear sky"}})
+    frame.loc[0, "scenario"] = "clear\N{NO-BREAK SPACE}sky"
+    assert list(made(saved(frame)).seen.names) == ["clear sky", "s1", "s2"]
 
 
 def test_probabilities_are_equal_by_default_and_may_be_rounded_or_0():

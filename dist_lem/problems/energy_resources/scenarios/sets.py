@@ -12,7 +12,7 @@ from dist_lem.problems.energy_resources.horizon import Horizon
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
 from dist_lem.problems.energy_resources.reading import CaseInput
 from dist_lem.problems.energy_resources.scenario_options import GeneratedScenarios, PastDays, ScenarioFile, ScenarioForm
-from dist_lem.problems.energy_resources.scenarios.forecasts import Forecasts, forecasts_of
+from dist_lem.problems.energy_resources.scenarios.forecasts import PRICE, Forecasts, forecasts_of
 from dist_lem.problems.energy_resources.scenarios.generated import SEEN_STREAM, UNSEEN_STREAM, generate_scenarios
 from dist_lem.problems.energy_resources.scenarios.past import Past
 from dist_lem.problems.energy_resources.scenarios.records import MAX_VALUES, Scenarios, ScenarioSets
@@ -141,7 +141,7 @@ def _past_origin(days: Scenarios) -> str:
 
 def _described(made: Made) -> str:
     """Return a set's size, source and profiles, for the line that tells the user what was read."""
-    keys = list(made.scenarios.profiles)
+    keys = sorted(made.scenarios.profiles, key=lambda key: key != PRICE)  # first, so that a long list never hides it
     varying = ", ".join(keys[:MOST_PROFILES_SHOWN])
     if len(keys) > MOST_PROFILES_SHOWN:
         varying += f" and {counted(len(keys) - MOST_PROFILES_SHOWN, 'other profile')}"

@@ -1,6 +1,5 @@
 """Scenarios from a table that has a row for each scenario and period."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +63,13 @@ def _read(file: ScenarioFile, forecasts: Forecasts, sources: Sources) -> Table:
             raise InputError(f"{file.file}: the profile {shown(key)} has the name of another column. Rename it.")
     # The profiles come first, since one of them may be called what is also an alias.
     columns = [Column(key, default=np.nan) for key in keys] + _OWN_COLUMNS
-    read = partial(read_table, file, sources, columns, file.ignore)
+
+    def read() -> Table:
+        table = read_table(file, sources, columns, file.ignore)
+        # Names that look alike are one scenario, even if pasting left a no-break space in some of them.
+        table.columns["scenario"] = np.array([" ".join(name.split()) for name in table["scenario"]], object)
+        return table
+
     return sources.once(("table of scenarios", file.model_dump_json(exclude={"reduce_to"}), *keys), read)
 
 
