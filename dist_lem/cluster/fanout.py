@@ -1,7 +1,16 @@
-"""A population's evaluation, shared between a worker and helper tasks that keep the problem loaded."""
+"""A population's evaluation, shared between a worker and helper tasks that keep the problem loaded.
 
+Each process takes some of the candidates. If they cannot be shared evenly and the problem comes in parts, such as
+scenarios, each process takes some parts of all the candidates.
+"""
+
+import math
+import pickle
 import platform
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import ray
@@ -11,11 +20,12 @@ from dist_lem.arrays import Array
 from dist_lem.cluster.batch import WORTH_FAN_OUT_S, FanOut
 from dist_lem.cluster.shipping import ProblemCache, is_loaded, load_problem
 from dist_lem.compiled import clock
-from dist_lem.contract.problem import CompiledEvaluation, Problem, Scores
+from dist_lem.contract.problem import CompiledEvaluation, InParts, Problem, Scores
 from dist_lem.errors import InputError
 from dist_lem.results.build import build_id
 
 RETRY_EVERY = 200  # generations before a fan-out that lost time is tried again, as the cluster may be freer by then
+CLEARLY_LESS = 0.9  # sharing the parts must save a tenth, since it leaves all decoding to one process
 SAVING_MEMORY = 0.9  # each generation keeps this share of the time saved so far, so about the last ten count
 
 
@@ -45,12 +55,36 @@ def _warm_up(instance_id: str, pickled_problem: Array) -> None:
 
 
 @ray.remote(max_retries=0)
-def _score(instance_id: str, pickled_problem: Array | None, x: Array) -> Scores | ProblemNotLoaded:
-    """Have a helper evaluate its part of a population."""
+def _score(instance_id: str, pickled_problem: Array | None, share: "Share") -> Scores | Array | ProblemNotLoaded:
+    """Have a helper do its share of an evaluation."""
     if pickled_problem is None and not is_loaded(instance_id):
         return ProblemNotLoaded()
-    problem = load_problem(instance_id, pickled_problem)
-    return problem.scores(x.copy())  # Ray's own array is read-only
+    return share.scored_by(load_problem(instance_id, pickled_problem))
+
+
+class SomeCandidates(NamedTuple):
+    """A share of an evaluation that is some of the candidates."""
+
+    x: Array
+
+    def scored_by(self, problem: Problem) -> Scores:
+        """Return their scores."""
+        return problem.scores(self.x.copy())  # Ray's own array is read-only
+
+
+class SomeParts(NamedTuple):
+    """A share of an evaluation that is some parts of all the candidates."""
+
+    decoded: bytes  # pickled, as Ray would hand its arrays over read-only
+    parts: slice
+
+    def scored_by(self, problem: Problem) -> Array:
+        """Return the figures of those parts."""
+        assert problem.abilities.in_parts is not None
+        return problem.abilities.in_parts.score(problem.model, pickle.loads(self.decoded), self.parts)
+
+
+Share: TypeAlias = SomeCandidates | SomeParts
 
 
 @dataclass
@@ -130,27 +164,50 @@ class FannedOutProblem(Problem):
         """Evaluate each row of x, with the help of other processes if that pays."""
         started = clock()
         self._timings.pause_left -= 1
-        own_part, *other_parts = np.array_split(x, self._width_for(len(x)))
-        calls = [self._score_task.remote(self._instance_id, None, part) for part in other_parts]
-
-        scores = [self._score_and_time(own_part)]
-        for call, part in zip(calls, other_parts, strict=True):
-            scores.append(self._fetch(call, part))
+        width = self._width_for(len(x))
+        in_parts = self.abilities.in_parts
+        if in_parts is not None and _is_more_even(in_parts.count(self.model), len(x), width):
+            scores = self._scores_by_parts(in_parts, x, width)
+        else:
+            shares = [SomeCandidates(rows) for rows in np.array_split(x, min(width, len(x)))]
+            replies, own_s = self._shared(shares)
+            self._timings.candidate_s = own_s / len(shares[0].x)
+            scores = _joined(replies)
 
         self._is_too_quick = not self._is_worth_sharing(len(x))
-        if other_parts:
+        if width > 1:
             self._timings.note_fan_out(len(x), clock() - started)
-        return _joined(scores)
+        return scores
+
+    def _scores_by_parts(self, in_parts: InParts, x: Array, width: int) -> Scores:
+        """Decode the candidates here, and have each process score some of their parts."""
+        started = clock()
+        decoded = pickle.dumps(in_parts.decode(self.model, x))
+        decoding_s = clock() - started
+        count = in_parts.count(self.model)
+        ends = np.linspace(0, count, min(width, count) + 1).round().astype(int).tolist()
+        replies, own_s = self._shared([SomeParts(decoded, slice(*pair)) for pair in pairwise(ends)])
+        self._timings.candidate_s = (decoding_s + own_s * count / ends[1]) / len(x)
+        return Scores(*in_parts.join(self.model, np.concatenate(replies, axis=1)))
+
+    def _shared(self, shares: Sequence[Share]) -> tuple[list[Any], float]:
+        """Do the first share here while helpers do the others. Return all replies, and the seconds of the first."""
+        own, *others = shares
+        calls = [self._score_task.remote(self._instance_id, None, share) for share in others]
+        started = clock()
+        replies = [own.scored_by(self._local)]
+        own_s = clock() - started
+        return replies + [self._fetch(call, share) for call, share in zip(calls, others, strict=True)], own_s
 
     def _width_for(self, candidates: int) -> int:
-        """Return how many processes are to share that many candidates."""
+        """Return how many processes may share that many candidates."""
         if not self._is_worth_sharing(candidates):
             return 1
         if self._timings.pause_left >= 0 and not self._fan_out.forced:
             return 1
         if not self._prepare_helpers():
             return 1
-        return min(self._fan_out.width, candidates)
+        return self._fan_out.width
 
     def _is_worth_sharing(self, candidates: int) -> bool:
         return self._fan_out.forced or self._timings.candidate_s * candidates > WORTH_FAN_OUT_S
@@ -170,19 +227,18 @@ class FannedOutProblem(Problem):
             _, helpers.warming_up = ray.wait(helpers.warming_up, num_returns=len(helpers.warming_up), timeout=timeout_s)
         return not helpers.warming_up
 
-    def _score_and_time(self, x: Array) -> Scores:
-        started = clock()
-        scores = self._local.scores(x)
-        self._timings.candidate_s = (clock() - started) / len(x)
-        return scores
-
-    def _fetch(self, call: ray.ObjectRef, x: Array) -> Scores:
-        """Return the scores of x, which that call was to find."""
+    def _fetch(self, call: ray.ObjectRef, share: Share) -> Scores | Array:
+        """Return the reply to a share, which that call was to find."""
         try:
             reply = ray.get(call)
             if isinstance(reply, ProblemNotLoaded):
-                reply = ray.get(self._score_task.remote(self._instance_id, self._helpers.pickled_problem, x))
+                reply = ray.get(self._score_task.remote(self._instance_id, self._helpers.pickled_problem, share))
         except ray.exceptions.RayError:
             # The helper was lost, or the problem raised an exception, which it will now raise here.
-            return self._local.scores(x)
+            return share.scored_by(self._local)
         return reply
+
+
+def _is_more_even(parts: int, candidates: int, width: int) -> bool:
+    """Say whether the busiest process has clearly less to do with a share of the parts than of the candidates."""
+    return math.ceil(parts / width) / parts < CLEARLY_LESS * math.ceil(candidates / width) / candidates

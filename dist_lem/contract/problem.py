@@ -138,6 +138,22 @@ class Gradients(Generic[M]):
 
 
 @dataclass(frozen=True, kw_only=True)
+class InParts(Generic[M]):
+    """`Model.evaluate` in three steps, so that many processes can share even one candidate.
+
+    The parts, such as scenarios, are scored apart. How they are grouped must change no bit of the result.
+    """
+
+    count: Callable[[M], int]
+    # All that the parts need to know of the candidates x. It is worked out once, and pickled.
+    decode: Callable[[M, Array], Any]
+    # The figures of a slice of the parts for those decoded candidates, (candidates, parts, figures).
+    score: Callable[[M, Any, slice], Array]
+    # The objectives and the violations, from the figures of all parts.
+    join: Callable[[M, Array], tuple[Array, Array]]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Abilities(Generic[M]):
     """What can be done with a model besides scoring it. Each function takes the model first; None means it cannot."""
 
@@ -146,8 +162,8 @@ class Abilities(Generic[M]):
     metrics: Callable[[M, Array], Metrics] | None = None
     # The point in the user's terms. Without it there is one table of the genes.
     tables: Callable[[M, Array], Tables] | None = None
-    # More tables, of what the point is worth at the margin. They are slow to find, so only a run's solution has them.
-    price_tables: Callable[[M, Array], Tables] | None = None
+    # More tables, such as nodal prices, which take so long that only a run's solution has them, and no audit.
+    slow_tables: Callable[[M, Array], Tables] | None = None
     # All those tables as charts.
     charts: Callable[[M, Tables], list[Chart]] | None = None
     # A check of those metrics and tables that shares no code with the kernels.
@@ -177,6 +193,7 @@ class Abilities(Generic[M]):
     gradients: Gradients[M] | None = None
     # The model's kernel, or None if this case must be scored through Python.
     compiled: Callable[[M], CompiledEvaluation | None] | None = None
+    in_parts: InParts[M] | None = None
     # The point that does nothing. It lies outside the bounds, as its plateau would trap a search.
     idle: Callable[[M], Array] | None = None
     # The share of what is offered that the case needs.
@@ -227,11 +244,11 @@ class Problem(Generic[M]):
             return {"variables": pd.DataFrame({"variable": np.arange(len(x)), "value": x})}
         return self.abilities.tables(self.model, x)
 
-    def price_tables(self, x: Array) -> Tables:
-        """Return the tables of what one point is worth at the margin, if the problem has any."""
-        if self.abilities.price_tables is None:
+    def slow_tables(self, x: Array) -> Tables:
+        """Return those tables of one point that take long, if the problem has any."""
+        if self.abilities.slow_tables is None:
             return {}
-        return self.abilities.price_tables(self.model, x)
+        return self.abilities.slow_tables(self.model, x)
 
     def charts(self, tables: Tables) -> list[Chart]:
         """Return the charts of one point's tables."""

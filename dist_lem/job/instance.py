@@ -39,7 +39,7 @@ def build_instance(table: dict[str, Any], sources: Sources) -> Instance:
     file_hashes = sorted(sources.hashes[file] for file in files_read)
     return Instance(
         id=digest(name, kind.revision, chosen(options), file_hashes),
-        problem=Problem(model, kind.abilities),
+        problem=Problem(model, kind.abilities_of(model)),
         options={"kind": name, **options.model_dump()},
         files=tuple(sorted(files_read)),
         reads_input=bool(files_read) or "network" in chosen(options),

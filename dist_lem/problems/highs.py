@@ -1,7 +1,7 @@
 """Linear and mixed-integer programs, solved by HiGHS.
 
-`Program` is solved once. `Resolver` solves one linear program many times with different columns barred, and `Master`
-is the growing program of column generation.
+`Program` is solved once. `Resolver` solves one linear program many times with different columns barred.
+`GrowingProgram` gains columns between its solves, and `Master` is such a program for groups that share a few rows.
 
 highspy and scipy.sparse are slow to load, and every problem's package imports this module. So each function imports
 them when it needs them.
@@ -134,6 +134,24 @@ class Resolver:
         least_cost = self.solver.getObjectiveValue() * self.unit
         duals = np.array(solution.row_dual) * self.unit
         return Answer("optimal", least_cost, x=np.array(solution.col_value), duals=duals)
+
+
+class GrowingProgram:
+    """A linear program that gains columns between solves, each of which starts from the last basis."""
+
+    def __init__(self, program: Program) -> None:
+        self.solver = program._loaded(mixed=False)
+
+    def add(self, cost: float, rows: Array, values: Array) -> None:
+        """Add a column that is at least 0, with its cost and its values in those rows."""
+        self.solver.addCol(cost, 0.0, np.inf, len(rows), rows.astype(np.int32), values)
+
+    def solve(self, time_limit_s: float) -> Answer:
+        """Solve the program as it now stands."""
+        self.solver.setOptionValue("time_limit", self.solver.getRunTime() + max(time_limit_s, 0.0))  # its clock runs on
+        _run(self.solver)
+        self.solver.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)  # new columns leave the basis feasible
+        return _answer_of(self.solver, mixed=False)
 
 
 class MasterSolution(NamedTuple):

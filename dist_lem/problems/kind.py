@@ -26,6 +26,12 @@ class ProblemKind(Generic[KindOptions, M]):
     abilities: Abilities[M]
     cases: Mapping[str, str] = field(default_factory=dict)  # built-in case → one line on it
     revision: int = 1  # raise it when the same job would give other numbers
+    # The abilities of another type of model, which `build` returns for some options.
+    variants: Mapping[type, Abilities[Any]] = field(default_factory=dict)
+
+    def abilities_of(self, model: M) -> Abilities[M]:
+        """Return all that can be done with a model that `build` has returned."""
+        return self.variants.get(type(model), self.abilities)
 
 
 class TextOr:

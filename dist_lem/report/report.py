@@ -16,6 +16,7 @@ from dist_lem.report.formats import file_stem
 from dist_lem.report.island_charts import island_charts
 from dist_lem.report.migrations import migrants_by_island, migration_charts
 from dist_lem.report.option_charts import option_charts
+from dist_lem.report.risk_chart import risk_charts
 from dist_lem.report.sheets import MOST_ROWS, Sheet
 from dist_lem.report.solution import ShownSolution, infeasibility_of, result_rows
 from dist_lem.report.standings import Standings
@@ -64,7 +65,7 @@ class Report:
     @cached_property
     def charts(self) -> list[Chart]:
         """The charts in the page's order, each under a name of its own."""
-        study_charts = option_charts(self.standings) + trial_charts(self.standings)
+        study_charts = risk_charts(self.standings) + option_charts(self.standings) + trial_charts(self.standings)
         study_charts = _with_fixed_colours(study_charts, self.standings)
         study_charts += island_charts(self.standings)
         study_charts += migration_charts(self.migrants)

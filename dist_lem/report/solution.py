@@ -114,7 +114,7 @@ def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: 
 
     best.bound = bound
     metrics = problem.metrics(x)
-    tables = problem.tables(x) | problem.price_tables(x)
+    tables = problem.tables(x) | problem.slow_tables(x)
     return Solution(
         objective=best.objective,
         violation=best.violation,

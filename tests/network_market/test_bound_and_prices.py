@@ -86,7 +86,7 @@ def test_nodal_prices_lie_between_the_differences_to_either_side(table):
     problem = problem_of(**table)
     model = problem.model
     x = problem.exact(60).x
-    prices = problem.price_tables(x)["nodal_prices"]
+    prices = problem.slow_tables(x)["nodal_prices"]
     np.testing.assert_allclose(prices[["energy", "losses", "congestion", "voltage"]].sum(axis=1), prices["price"])
     price = prices["price"].to_numpy().reshape(len(model.grid_periods), -1)
     clearing = model.without_grid.clearing_of(model.direct_point(x))

@@ -9,9 +9,12 @@ Equation numbers in this folder are those of the published study that docs/publi
 - The problem's own methods: exact.py finds the AC optimum by `optimum`, within the limits of scope.py. bound.py
   proves a bound by `proof`, or a quick one by dual.py, on which heuristic.py also builds.
 - For the user: tables.py, nodal_prices.py, figures.py and audit.py.
+- With scenarios: `scenarios` reads or makes them, and `uncertain` has a model and all of the above of its own.
 
 To add a constraint, start at constraints.py.
 """
+
+from typing import Any
 
 from dist_lem.contract.problem import Abilities
 from dist_lem.problems.energy_resources.audit import audit_schedule
@@ -25,9 +28,11 @@ from dist_lem.problems.energy_resources.model import EnergyResources
 from dist_lem.problems.energy_resources.nodal_prices import price_tables
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
 from dist_lem.problems.energy_resources.tables import schedule_tables
+from dist_lem.problems.energy_resources.uncertain.abilities import UNDER_SCENARIOS
+from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
 from dist_lem.problems.kind import ProblemKind
 
-KIND = ProblemKind(
+KIND: ProblemKind[EnergyResourcesOptions, Any] = ProblemKind(
     summary="A day ahead for generators, loads, storage and EVs on a grid",
     options_model=EnergyResourcesOptions,
     build=build,
@@ -35,7 +40,7 @@ KIND = ProblemKind(
     abilities=Abilities(
         metrics=EnergyResources.metrics,
         tables=schedule_tables,
-        price_tables=price_tables,
+        slow_tables=price_tables,
         charts=schedule_charts,
         audit=audit_schedule,
         lower_bound=lower_bound,
@@ -47,4 +52,5 @@ KIND = ProblemKind(
         heuristic=PriceHeuristic,
         warm_up=EnergyResources.warm_up,
     ),
+    variants={UncertainDay: UNDER_SCENARIOS},
 )

@@ -93,18 +93,22 @@ def assemble(given: CaseInput, horizon: Horizon, buses: Buses, grid: GridSize, o
 def _placed(table: Table, word: str, buses: Buses, horizon: Horizon, default_profile: str) -> PlacedTable:
     """Find each row's bus and profile, and note those that do not exist. A row without a profile is constant."""
     bus = buses.rows_of(table)
-    keys = [profile_key(name) or default_profile for name in table["profile"]]
+    keys, mvar_keys = profile_keys(table, default_profile)
     is_unknown = np.array([key not in horizon.profiles for key in keys], bool)
     table.check(
         is_unknown & (table["profile"] != ""),
         "profile",
         lambda i: f"there is no profile {shown(table['profile'][i])}. Add a column for it to the profiles.",
     )
-    profiles = _profiles_of(keys, horizon)
-    mvar_profiles = profiles
-    if MVAR_PROFILE in table.columns:
-        mvar_profiles = _profiles_of([profile_key(name) or default_profile for name in table[MVAR_PROFILE]], horizon)
-    return PlacedTable(table, _names(table, word), bus, profiles, mvar_profiles)
+    return PlacedTable(table, _names(table, word), bus, _profiles_of(keys, horizon), _profiles_of(mvar_keys, horizon))
+
+
+def profile_keys(table: Table, default_profile: str) -> tuple[list[str], list[str]]:
+    """Return the key of the profile of each row's active power, and of its reactive power."""
+    keys = [profile_key(name) or default_profile for name in table["profile"]]
+    if MVAR_PROFILE not in table.columns:
+        return keys, keys
+    return keys, [profile_key(name) or default_profile for name in table[MVAR_PROFILE]]
 
 
 def _profiles_of(keys: list[str], horizon: Horizon) -> Array:

@@ -4,7 +4,7 @@ A rule is reported in one of two ways:
 
 - A limit that a schedule may break if it says so, as are those of constraints.py, goes to `audit.limit` with its excess
   in kW. The excesses must add up to the trial's violation. `_check_grid` is an example.
-- A rule that decoding keeps goes to `_forbid`. To break it is a fault of the program. `_check_units` is an example.
+- A rule that decoding keeps goes to `forbid`. To break it is a fault of the program. `check_units` is an example.
 """
 
 from collections.abc import Sequence
@@ -47,13 +47,13 @@ class StatedSchedule(NamedTuple):
 def audit_schedule(model: EnergyResources, metrics: Metrics, tables: Tables) -> Audit:
     """Return the schedule's cost and violation as its tables give them, and every rule that it breaks."""
     case = model.case
-    stated = _read_tables(tables, case.periods)
-    audit = Audit(objective=_cost(case, stated))
-    _check_batteries(audit, case, stated)
-    _check_units(audit, case, stated)
+    stated = read_tables(tables, case.periods)
+    audit = Audit(objective=cost_of(case, stated))
+    check_batteries(audit, case, stated)
+    check_units(audit, case, stated)
     _check_renewables(audit, case, stated)
     _check_loads(audit, case, stated)
-    _check_trades(audit, case, stated)
+    check_trades(audit, case, stated)
     _check_grid(audit, case, stated, _grid_audit(model))
     return audit
 
@@ -64,7 +64,7 @@ def _grid_audit(model: EnergyResources) -> GridAudit:
     return GridAudit(model.assessor.net, model.assessor.limits)
 
 
-def _read_tables(tables: Tables, periods: int) -> StatedSchedule:
+def read_tables(tables: Tables, periods: int) -> StatedSchedule:
     """Return the tables' columns as arrays in MW and MWh."""
 
     def column(table: str, name: str) -> Array:
@@ -90,7 +90,7 @@ def _read_tables(tables: Tables, periods: int) -> StatedSchedule:
     )
 
 
-def _cost(case: Case, stated: StatedSchedule) -> float:
+def cost_of(case: Case, stated: StatedSchedule) -> float:
     """Return the cost of the day (equation 1)."""
     price = case.offers.price
     of_batteries = (stated.discharge_mw * case.fleet.discharge_price).sum()
@@ -111,7 +111,7 @@ def _cost(case: Case, stated: StatedSchedule) -> float:
     return float(of_batteries + of_generators + of_loads + of_slack) * case.clock.hours
 
 
-def _check_batteries(audit: Audit, case: Case, stated: StatedSchedule) -> None:
+def check_batteries(audit: Audit, case: Case, stated: StatedSchedule) -> None:
     """Check the batteries' rates, directions and energies (equations 16 to 31)."""
     fleet = case.fleet
     energy_mwh = np.empty(stated.charge_mw.shape)
@@ -121,35 +121,35 @@ def _check_batteries(audit: Audit, case: Case, stated: StatedSchedule) -> None:
         held_mwh = held_mwh + stored_mw * case.clock.hours - fleet.trip_mwh[t]
         energy_mwh[t] = held_mwh
 
-    charges_too_fast = _outside(stated.charge_mw, 0, fleet.max_charge_mw)
-    discharges_too_fast = _outside(stated.discharge_mw, 0, fleet.max_discharge_mw)
+    charges_too_fast = outside(stated.charge_mw, 0, fleet.max_charge_mw)
+    discharges_too_fast = outside(stated.discharge_mw, 0, fleet.max_discharge_mw)
     goes_both_ways = (stated.charge_mw > 0) & (stated.discharge_mw > 0)
-    is_out_of_range = _outside(energy_mwh, fleet.min_mwh, fleet.capacity_mwh)
-    is_misstated = _outside(stated.energy_mwh, energy_mwh, energy_mwh)
+    is_out_of_range = outside(energy_mwh, fleet.min_mwh, fleet.capacity_mwh)
+    is_misstated = outside(stated.energy_mwh, energy_mwh, energy_mwh)
     names = case.battery_names
-    _forbid(audit, charges_too_fast | discharges_too_fast, names, "passes its rate, or is not plugged in,")
-    _forbid(audit, goes_both_ways, names, "charges and discharges at once")
-    _forbid(audit, is_out_of_range, names, "is below its minimum or above its capacity")
-    _forbid(audit, is_misstated, names, "has an energy that does not follow from its flows")
+    forbid(audit, charges_too_fast | discharges_too_fast, names, "passes its rate, or is not plugged in,")
+    forbid(audit, goes_both_ways, names, "charges and discharges at once")
+    forbid(audit, is_out_of_range, names, "is below its minimum or above its capacity")
+    forbid(audit, is_misstated, names, "has an energy that does not follow from its flows")
 
 
-def _check_units(audit: Audit, case: Case, stated: StatedSchedule) -> None:
+def check_units(audit: Audit, case: Case, stated: StatedSchedule) -> None:
     """Check that each unit is off or within its ranges (equations 12 and 13)."""
     units = case.of_kind(UNIT)
     is_on = (stated.unit_mw != 0) | (stated.unit_mvar != 0)
-    wrong_mw = _outside(stated.unit_mw, case.offers.min_mw[units], case.offers.max_mw[:, units])
-    wrong_mvar = _outside(stated.unit_mvar, case.unit_min_mvar, case.unit_max_mvar)
-    _forbid(audit, is_on & (wrong_mw | wrong_mvar), case.offer_names[units], "is neither off nor within its range")
+    wrong_mw = outside(stated.unit_mw, case.offers.min_mw[units], case.offers.max_mw[:, units])
+    wrong_mvar = outside(stated.unit_mvar, case.unit_min_mvar, case.unit_max_mvar)
+    forbid(audit, is_on & (wrong_mw | wrong_mvar), case.offer_names[units], "is neither off nor within its range")
 
 
 def _check_renewables(audit: Audit, case: Case, stated: StatedSchedule) -> None:
     """Check that what each renewable gives and what is curtailed make up its forecast."""
     renewables = case.of_kind(RENEWABLE)
     forecast_mw = case.offers.max_mw[:, renewables]
-    is_out_of_range = _outside(stated.renewable_mw, 0, forecast_mw)
-    does_not_add_up = _outside(stated.renewable_mw + stated.curtailed_mw, forecast_mw, forecast_mw)
+    is_out_of_range = outside(stated.renewable_mw, 0, forecast_mw)
+    does_not_add_up = outside(stated.renewable_mw + stated.curtailed_mw, forecast_mw, forecast_mw)
     names = case.offer_names[renewables]
-    _forbid(audit, is_out_of_range | does_not_add_up, names, "does not give its forecast less its curtailment")
+    forbid(audit, is_out_of_range | does_not_add_up, names, "does not give its forecast less its curtailment")
 
 
 def _check_loads(audit: Audit, case: Case, stated: StatedSchedule) -> None:
@@ -157,13 +157,13 @@ def _check_loads(audit: Audit, case: Case, stated: StatedSchedule) -> None:
     load_mw = case.load_mva.real
     max_reduction_mw = np.zeros(load_mw.shape)
     max_reduction_mw[:, case.reducible] = case.offers.max_mw[:, case.of_kind(REDUCTION)]
-    is_reduced_too_far = _outside(stated.reduced_mw, 0, max_reduction_mw)
-    sheds_too_much = _outside(stated.unserved_mw, 0, np.maximum(load_mw, 0) - stated.reduced_mw)
-    _forbid(audit, is_reduced_too_far, case.load_names, "is reduced past its limit")
-    _forbid(audit, sheds_too_much, case.load_names, "sheds more than its load")
+    is_reduced_too_far = outside(stated.reduced_mw, 0, max_reduction_mw)
+    sheds_too_much = outside(stated.unserved_mw, 0, np.maximum(load_mw, 0) - stated.reduced_mw)
+    forbid(audit, is_reduced_too_far, case.load_names, "is reduced past its limit")
+    forbid(audit, sheds_too_much, case.load_names, "sheds more than its load")
 
 
-def _check_trades(audit: Audit, case: Case, stated: StatedSchedule) -> None:
+def check_trades(audit: Audit, case: Case, stated: StatedSchedule) -> None:
     """Check that the supplier (equation 14), purchases and sales are each 0 or within their range."""
     for name, power_mw, allowed in [
         ("supplier_mw", stated.supplier_mw, case.slack.supplier_mw),
@@ -171,19 +171,19 @@ def _check_trades(audit: Audit, case: Case, stated: StatedSchedule) -> None:
         ("sold_mw", stated.sold_mw, case.slack.sell_mw),
     ]:
         is_on = np.abs(power_mw) > TOLERANCE
-        _forbid(audit, is_on & _outside(power_mw, allowed.low, allowed.high), [name], "is outside its range")
-    _forbid(audit, (stated.bought_mw > 0) & (stated.sold_mw > 0), ["the market"], "buys and sells")
+        forbid(audit, is_on & outside(power_mw, allowed.low, allowed.high), [name], "is outside its range")
+    forbid(audit, (stated.bought_mw > 0) & (stated.sold_mw > 0), ["the market"], "buys and sells")
 
 
 def _check_grid(audit: Audit, case: Case, stated: StatedSchedule, grid: GridAudit) -> None:
     """Run pandapower in each period, and check the grid's limits, the balance and the supplier's reactive power."""
-    served_mva = _served_mva(case, stated)
-    demand_mva = _demand_mva(case, stated, served_mva)
+    served_mva = served_mva_of(case, stated)
+    demand_mva = demand_mva_of(case, stated, served_mva)
     supplied_mw = (stated.supplier_mw + (stated.bought_mw - stated.sold_mw)).ravel()
     allowed = case.slack.supplier_mvar
     for t in range(case.periods):
         period = t + 1
-        _set_own_elements(grid.net, case.taken, served_mva[t], stated.unit_mw[t])
+        set_own_elements(grid.net, case.taken, served_mva[t], stated.unit_mw[t])
         net = grid.check(audit, demand_mva[t], period)
         if net is None:  # the flow diverged, which `check` has noted
             continue
@@ -195,7 +195,7 @@ def _check_grid(audit: Audit, case: Case, stated: StatedSchedule, grid: GridAudi
         audit.limit(excess_kvar, f"the supplier gives {mvar:g} Mvar in period {period}", SLACK_KVA)
 
 
-def _served_mva(case: Case, stated: StatedSchedule) -> Array:
+def served_mva_of(case: Case, stated: StatedSchedule) -> Array:
     """Return what is left of each load, (periods, loads) complex."""
     load_mw = case.load_mva.real
     cut_mw = stated.reduced_mw + stated.unserved_mw
@@ -203,7 +203,7 @@ def _served_mva(case: Case, stated: StatedSchedule) -> Array:
     return served_share * case.load_mva
 
 
-def _set_own_elements(net: "pandapowerNet", taken: TakenOver, served_mva: Array, unit_mw: Array) -> None:
+def set_own_elements(net: "pandapowerNet", taken: TakenOver, served_mva: Array, unit_mw: Array) -> None:
     """Give one period's powers back to the network's own elements, which pandapower then treats as usual."""
     loads = len(taken.loads)
     sgens = len(taken.sgens)
@@ -218,7 +218,7 @@ def _set_own_elements(net: "pandapowerNet", taken: TakenOver, served_mva: Array,
             table.loc[index, column] = np.divide(power, scaling, out=np.zeros(len(index)), where=scaling != 0)
 
 
-def _demand_mva(case: Case, stated: StatedSchedule, served_mva: Array) -> Array:
+def demand_mva_of(case: Case, stated: StatedSchedule, served_mva: Array) -> Array:
     """Return the net demand that the case's own tables add at each bus, (periods, buses) complex."""
     demand_mva = np.zeros((case.periods, case.buses), complex)
     for t in range(case.periods):
@@ -233,12 +233,12 @@ def _demand_mva(case: Case, stated: StatedSchedule, served_mva: Array) -> Array:
     return demand_mva
 
 
-def _outside(values: Array, least: Array | float, most: Array | float) -> Array:
+def outside(values: Array, least: Array | float, most: Array | float) -> Array:
     """Mark the values that are not within their range, which includes any NaN."""
     return ~((values >= least - TOLERANCE) & (values <= most + TOLERANCE))
 
 
-def _forbid(audit: Audit, broken: Array, names: Array | Sequence[str], rule: str) -> None:
+def forbid(audit: Audit, broken: Array, names: Array | Sequence[str], rule: str) -> None:
     """Note a fault for the first resource that `broken`, (periods, resources), marks."""
     if broken.any():
         t, resource = np.argwhere(broken)[0]

@@ -47,7 +47,7 @@ def lower_bound(model: EnergyResources, time_limit_s: float) -> Proof:
 
 def relaxed_optimum(model: EnergyResources, deadline: float) -> Descent:
     """Return the descent at its end, with every choice between on and off left open. It takes one step at least."""
-    descent = Descent(model.assessor, Levers(model), deadline)
+    descent = Descent(model.assessor, Levers(model.case, model.assessor.limits), deadline)
     descent.step()
     descent.converge()
     return descent

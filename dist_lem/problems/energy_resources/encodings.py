@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.contract.problem import Box
 from dist_lem.problems.batteries import respond
 from dist_lem.problems.energy_resources.case import RENEWABLE, UNIT, Case
 from dist_lem.problems.energy_resources.schedule import ProposedPowers, Schedule
@@ -68,8 +69,8 @@ class DirectEncoding:
         self.integer = np.zeros(len(self.upper), bool)
         self.integer[self.unit_on_at : self.unit_mvar_at] = True
 
-    def genes_of(self, schedule: Schedule) -> Array:
-        """Return the genes that propose a schedule."""
+    def genes_of(self, schedule: Schedule | ProposedPowers) -> Array:
+        """Return the genes that propose a schedule, or one day's powers."""
         set_point_mw = schedule.offer_mw[:, self.with_genes].copy()
         forecast_mw = self.case.offers.max_mw[:, self.renewables]
         set_point_mw[:, self.renewables] = forecast_mw - schedule.offer_mw[:, self.renewables]
@@ -179,6 +180,7 @@ class StatedPowers:
     headroom_mw = 0.0
 
     def __init__(self, case: Case, genes: int) -> None:
+        self.case = case
         self.periods = case.periods
         self.batteries_at = genes
         self.offers_at = genes + case.fleet.max_charge_mw.size
@@ -188,6 +190,17 @@ class StatedPowers:
     def point_of(self, genes: Array, battery_mw: Array, offer_mw: Array, unit_mvar: Array) -> Array:
         """Return the point that begins with those genes and states those powers."""
         return np.concatenate([genes, battery_mw.ravel(), offer_mw.ravel(), unit_mvar.ravel()])
+
+    def box(self, lower: Array, upper: Array) -> Box:
+        """Return the bounds of the points, for those of the genes."""
+        case = self.case
+        each_period = (case.periods, 1)
+        least_mvar = np.tile(np.minimum(case.unit_min_mvar, 0), each_period)
+        most_mvar = np.tile(np.maximum(case.unit_max_mvar, 0), each_period)
+        return Box(
+            self.point_of(lower, -case.fleet.max_discharge_mw, 0 * case.offers.max_mw, least_mvar),
+            self.point_of(upper, case.fleet.max_charge_mw, case.offers.max_mw, most_mvar),
+        )
 
     def propose(self, x: Array) -> ProposedPowers:
         """Return the powers that the points x state. The trades follow from them."""

@@ -4,6 +4,7 @@ The optimum is a local one, since the power flow is not convex. Only the bound m
 """
 
 import copy
+from contextlib import suppress
 
 import numpy as np
 
@@ -50,6 +51,14 @@ def schedule_optimally(model: EnergyResources, time_limit_s: float) -> Proof:
     if bound is not None and is_feasible(violation) and reaches(cost, bound):
         status = "optimal"
     return Proof(status, bound, x)
+
+
+def best_point(model: EnergyResources) -> Array:
+    """Return the exact solver's point, or the heuristic's for a case that it cannot take. No bound is sought."""
+    if exact_obstacle(model) is None:
+        with suppress(Diverged):
+            return feasible_point(model, relaxed_optimum(model, deadline=np.inf))
+    return _best_of(model, _heuristic_points(model, deadline=np.inf))
 
 
 def _heuristic_points(model: EnergyResources, deadline: float) -> list[Array]:

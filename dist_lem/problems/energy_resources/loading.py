@@ -1,6 +1,7 @@
 """From a job's options to a day's resources on a grid."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -25,8 +26,12 @@ from dist_lem.problems.energy_resources.own_elements import own_elements
 from dist_lem.problems.energy_resources.picking import pick_day
 from dist_lem.problems.energy_resources.profiled import is_profiled, profiles_line, read_profiled, used_profiles
 from dist_lem.problems.energy_resources.reading import CaseFiles, CaseInput, ResourceTables, made_table, profile_key
+from dist_lem.problems.energy_resources.scenarios.sets import scenario_sets
 from dist_lem.problems.energy_resources.sessions import sessions_of_day
+from dist_lem.problems.energy_resources.slack import within_the_grid
 from dist_lem.problems.energy_resources.times import TimedTable, read_times
+from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
+from dist_lem.problems.energy_resources.uncertain.outlook import at_its_highest, outlook_of
 from dist_lem.problems.kind import require_file
 
 if TYPE_CHECKING:
@@ -42,7 +47,7 @@ class Grid(NamedTuple):
     size: GridSize
 
 
-def build(options: EnergyResourcesOptions, sources: Sources) -> EnergyResources:
+def build(options: EnergyResourcesOptions, sources: Sources) -> EnergyResources | UncertainDay:
     """Return the model that the options describe."""
     files = _files_of(options, sources)
     if _is_generated(options):
@@ -60,7 +65,20 @@ def build(options: EnergyResourcesOptions, sources: Sources) -> EnergyResources:
 
     grid = _grid_of(given, options, sources)
     case = assemble(given, horizon, grid.buses, grid.size, options)
-    return EnergyResources(case, grid.flow, grid.limits, options)
+    forecast = EnergyResources(case, grid.flow, grid.limits, options)
+    if options.scenarios is None:
+        return forecast
+
+    seen, unseen = scenario_sets(options, given, horizon, sources)
+    widest = assemble(given, at_its_highest(horizon, seen), grid.buses, grid.size, options)
+    return UncertainDay(
+        forecast,
+        replace(widest, slack=within_the_grid(widest.slack, given, grid.size.rating_mw, options)),
+        seen=outlook_of(seen, given.tables, horizon, case),
+        unseen=None if unseen is None else outlook_of(unseen, given.tables, horizon, case),
+        names=seen.names,
+        options=options,
+    )
 
 
 def _grid_of(given: CaseInput, options: EnergyResourcesOptions, sources: Sources) -> Grid:

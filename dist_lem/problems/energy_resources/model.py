@@ -40,7 +40,7 @@ class EnergyResources:
         self.penalty = options.penalty
         self.wants_grid_bound = options.bound == "grid"
         self.assessor = assessor_of(case, flow, limits)
-        self.zone = _zones_of(case, limits, options.zones)  # (buses,)
+        self.zone = zones_for(case, limits, options.zones)  # (buses,)
 
         self.encoding: DirectEncoding | PriceEncoding
         if options.encoding == "direct":
@@ -123,14 +123,7 @@ class EnergyResources:
 
     def stated_box(self) -> Box:
         """Return the bounds of the exact solver's points."""
-        case = self.case
-        each_period = (case.periods, 1)
-        least_mvar = np.tile(np.minimum(case.unit_min_mvar, 0), each_period)
-        most_mvar = np.tile(np.maximum(case.unit_max_mvar, 0), each_period)
-        return Box(
-            self.stated.point_of(self.lower, -case.fleet.max_discharge_mw, 0 * case.offers.max_mw, least_mvar),
-            self.stated.point_of(self.upper, case.fleet.max_charge_mw, case.offers.max_mw, most_mvar),
-        )
+        return self.stated.box(self.lower, self.upper)
 
     def warm_up(self) -> None:
         """Load the kernels, by scoring a point."""
@@ -164,7 +157,7 @@ class EnergyResources:
         }
 
 
-def _zones_of(case: Case, limits: Limits, wanted: int) -> Array:
+def zones_for(case: Case, limits: Limits, wanted: int) -> Array:
     """Return each bus's zone. The zones hold about equal shares of the flexible power."""
     flexible_mw = np.zeros(case.buses)
     stride = max(case.periods // SAMPLED_PERIODS, 1)

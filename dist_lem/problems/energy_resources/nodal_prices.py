@@ -45,7 +45,7 @@ def price_tables(model: EnergyResources, x: Array) -> Tables:
 
 
 def _best_with_same_choices(model: EnergyResources, schedule: Schedule) -> Descent:
-    levers = Levers(model)
+    levers = Levers(model.case, model.assessor.limits)
     start = levers.dispatch_of(schedule)
     ranges = with_choices_of(levers, start)
     descent = Descent(model.assessor, levers, deadline=np.inf, start=start)

@@ -53,6 +53,16 @@ def slack_bus_of(
     )
 
 
+def within_the_grid(slack: SlackBus, given: CaseInput, rating_mw: float, options: EnergyResourcesOptions) -> SlackBus:
+    """Cut the market's trades that have no maximum to the grid's rating. With scenarios, no balance limits them."""
+
+    def cut(allowed: PowerRange, key: str) -> PowerRange:
+        has_maximum = any(getattr(market, key) is not None for market in (given.market, options.market))
+        return allowed if has_maximum else allowed._replace(high=min(allowed.high, max(rating_mw, allowed.low)))
+
+    return slack._replace(buy_mw=cut(slack.buy_mw, "max_mw"), sell_mw=cut(slack.sell_mw, "sell_max_mw"))
+
+
 def _ample_mw(tables: ResourceTables, rating_mw: float) -> float:
     """Return a power that the resources will never send through the branches at the slack bus."""
     total_mw = 0.0

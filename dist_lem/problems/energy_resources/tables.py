@@ -25,22 +25,24 @@ def schedule_tables(model: EnergyResources, x: Array) -> Tables:
 
     case = model.case
     limits = model.assessor.limits
+    bus_ids = limits.layout.bus_ids
     schedule = model.schedule_of(x)
     flows = model.assessor.solve(schedule.added_demand)
+    market = market_table(case, schedule.supplier_mw, schedule.market_mw)
     return {
-        "market": _market_table(case, schedule),
+        "market": market.assign(supplier_mvar=schedule.grid.slack_mvar),
         "network": _network_table(case, schedule, flows),
-        "generators": _unit_table(model, schedule),
-        "renewables": _renewable_table(model, schedule),
-        "loads": _load_table(model, schedule),
-        "storage": _battery_table(model, schedule, slice(case.storage_count)),
-        "vehicles": _battery_table(model, schedule, slice(case.storage_count, None)),
+        "generators": unit_table(case, bus_ids, schedule.offer_mw, schedule.unit_mvar),
+        "renewables": _renewable_table(case, bus_ids, schedule),
+        "loads": _load_table(case, bus_ids, schedule),
+        "storage": battery_table(case, bus_ids, schedule.battery_mw, slice(case.storage_count)),
+        "vehicles": battery_table(case, bus_ids, schedule.battery_mw, slice(case.storage_count, None)),
         **element_tables(limits, {"": flows}),
         "violations": violations_table(limits, flows, _period_numbers(case)),
     }
 
 
-def _market_table(case: Case, schedule: Schedule) -> "pd.DataFrame":
+def market_table(case: Case, supplier_mw: Array, market_mw: Array) -> "pd.DataFrame":
     """Return the trades at the slack bus."""
     import pandas as pd
 
@@ -48,10 +50,9 @@ def _market_table(case: Case, schedule: Schedule) -> "pd.DataFrame":
         "period": _period_numbers(case),
         "time": case.clock.times(),
         "price": case.slack.market_price,
-        "bought_mw": np.maximum(schedule.market_mw, 0),
-        "sold_mw": np.maximum(-schedule.market_mw, 0) + 0.0,
-        "supplier_mw": schedule.supplier_mw,
-        "supplier_mvar": schedule.grid.slack_mvar,
+        "bought_mw": np.maximum(market_mw, 0),
+        "sold_mw": np.maximum(-market_mw, 0) + 0.0,
+        "supplier_mw": supplier_mw,
     }
     return pd.DataFrame(columns)
 
@@ -70,40 +71,36 @@ def _network_table(case: Case, schedule: Schedule, flows: FlowResult) -> "pd.Dat
     return pd.DataFrame(columns)
 
 
-def _unit_table(model: EnergyResources, schedule: Schedule) -> "pd.DataFrame":
+def unit_table(case: Case, bus_ids: Array, offer_mw: Array, unit_mvar: Array) -> "pd.DataFrame":
     """Return the dispatchable units' active and reactive power."""
-    case = model.case
     units = case.of_kind(UNIT)
-    columns = {"type": case.offer_types[units], "mw": schedule.offer_mw[:, units], "mvar": schedule.unit_mvar}
-    return _resource_table(model, case.offer_names[units], case.offers.bus[units], columns)
+    columns = {"type": case.offer_types[units], "mw": offer_mw[:, units], "mvar": unit_mvar}
+    return resource_table(case, bus_ids, case.offer_names[units], case.offers.bus[units], columns)
 
 
-def _renewable_table(model: EnergyResources, schedule: Schedule) -> "pd.DataFrame":
+def _renewable_table(case: Case, bus_ids: Array, schedule: Schedule) -> "pd.DataFrame":
     """Return what the renewables give, and what is curtailed."""
-    case = model.case
     renewables = case.of_kind(RENEWABLE)
     taken_mw = schedule.offer_mw[:, renewables]
     curtailed_mw = case.offers.max_mw[:, renewables] - taken_mw
     columns = {"type": case.offer_types[renewables], "mw": taken_mw, "curtailed_mw": curtailed_mw}
-    return _resource_table(model, case.offer_names[renewables], case.offers.bus[renewables], columns)
+    return resource_table(case, bus_ids, case.offer_names[renewables], case.offers.bus[renewables], columns)
 
 
-def _load_table(model: EnergyResources, schedule: Schedule) -> "pd.DataFrame":
+def _load_table(case: Case, bus_ids: Array, schedule: Schedule) -> "pd.DataFrame":
     """Return the loads, and how much of each is reduced or not served."""
-    case = model.case
     reduced_mw = np.zeros(case.load_mva.shape)
     reduced_mw[:, case.reducible] = schedule.offer_mw[:, case.of_kind(REDUCTION)]
     unserved_mw = schedule.offer_mw[:, case.of_kind(UNSERVED)]
     columns = {"load_mw": case.load_mva.real, "reduced_mw": reduced_mw, "unserved_mw": unserved_mw}
-    return _resource_table(model, case.load_names, case.load_bus, columns)
+    return resource_table(case, bus_ids, case.load_names, case.load_bus, columns)
 
 
-def _battery_table(model: EnergyResources, schedule: Schedule, which: slice) -> "pd.DataFrame":
+def battery_table(case: Case, bus_ids: Array, battery_mw: Array, which: slice) -> "pd.DataFrame":
     """Return the powers of some of the batteries, and their energies at each period's end (equations 17 and 25)."""
-    case = model.case
     fleet = case.fleet
-    charge_mw = np.maximum(schedule.battery_mw[:, which], 0)
-    discharge_mw = np.maximum(-schedule.battery_mw[:, which], 0)
+    charge_mw = np.maximum(battery_mw[:, which], 0)
+    discharge_mw = np.maximum(-battery_mw[:, which], 0)
     stored_mw = charge_mw * fleet.charge_efficiency[which] - discharge_mw / fleet.discharge_efficiency[which]
     gained_mwh = stored_mw * case.clock.hours - fleet.trip_mwh[:, which]
     energy_mwh = fleet.initial_mwh[which] + gained_mwh.cumsum(axis=0)
@@ -112,16 +109,15 @@ def _battery_table(model: EnergyResources, schedule: Schedule, which: slice) -> 
         "discharge_kw": KILO * discharge_mw + 0.0,
         "energy_kwh": KILO * energy_mwh + 0.0,
     }
-    return _resource_table(model, case.battery_names[which], fleet.bus[:, which], columns)
+    return resource_table(case, bus_ids, case.battery_names[which], fleet.bus[:, which], columns)
 
 
-def _resource_table(model: EnergyResources, names: Array, bus: Array, columns: dict[str, Array]) -> "pd.DataFrame":
+def resource_table(case: Case, bus_ids: Array, names: Array, bus: Array, columns: dict[str, Array]) -> "pd.DataFrame":
     """Return a row for each period and resource. `bus` and each column are (resources,) or (periods, resources)."""
     import pandas as pd
 
-    bus_ids = model.assessor.limits.layout.bus_ids
-    columns = {"period": _period_numbers(model.case)[:, None], "name": names, "bus": bus_ids[bus], **columns}
-    shape = (model.case.periods, len(names))
+    columns = {"period": _period_numbers(case)[:, None], "name": names, "bus": bus_ids[bus], **columns}
+    shape = (case.periods, len(names))
     return pd.DataFrame({heading: np.broadcast_to(values, shape).ravel() for heading, values in columns.items()})
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from dist_lem.arrays import Array
+from dist_lem.grid.limits import Limits
 from dist_lem.problems.batteries import Fleet
 from dist_lem.problems.energy_resources.case import RENEWABLE, UNIT, Case
 from dist_lem.problems.energy_resources.flows import voltage_dependent_offers, with_own_sources
-from dist_lem.problems.energy_resources.model import EnergyResources
 from dist_lem.problems.energy_resources.schedule import Schedule
 
 SUPPLIER, MARKET = -2, -1  # the last two levers
@@ -59,13 +59,14 @@ class Levers:
         size: (periods, levers), the range against which a lever's move is small or large.
     """
 
-    def __init__(self, model: EnergyResources) -> None:
-        case = model.case
+    def __init__(self, case: Case, limits: Limits, spare: int = 0) -> None:
+        """`spare` more levers come before the trades. They have no range and no price until a subclass sets them."""
         self.case = case
         self.offers = slice(len(case.offers.price))
         self.units = case.of_kind(UNIT)
         self.unit_mvar = slice(self.offers.stop, self.offers.stop + self.units.stop)
-        self.count = self.unit_mvar.stop + 2
+        self.spare = slice(self.unit_mvar.stop, self.unit_mvar.stop + spare)
+        self.count = self.spare.stop + 2
 
         self.price = np.zeros((case.periods, self.count))
         self.price[:, self.offers] = case.offers.price
@@ -77,11 +78,11 @@ class Levers:
         self.size[:, TRADES] = TRADE_RANGE * self.scale_mw
 
         # The demand that one MW or Mvar of each lever adds at its bus. The trades add none.
-        self.bus = np.concatenate([case.offers.bus, case.offers.bus[self.units], [0, 0]])
+        self.bus = np.concatenate([case.offers.bus, case.offers.bus[self.units], np.zeros(spare + 2, np.int64)])
         self.mva = np.zeros(self.price.shape, complex)
         self.mva[:, self.offers] = -(1 + 1j * case.offers.mvar_per_mw)
         self.mva[:, self.unit_mvar] = -1j
-        self.voltage_dependent = voltage_dependent_offers(case, model.assessor.limits)
+        self.voltage_dependent = voltage_dependent_offers(case, limits)
         each = np.arange(self.count)
         self._to_buses = sparse.csr_array((np.ones(self.count), (each, self.bus)), shape=(self.count, case.buses))
 

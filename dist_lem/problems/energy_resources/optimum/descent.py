@@ -7,8 +7,8 @@ from dist_lem.compiled import clock
 from dist_lem.grid.assessor import Assessor
 from dist_lem.grid.sensitivity import Sensitivities
 from dist_lem.problems.energy_resources.case import KILO, RENEWABLE, UNSERVED
-from dist_lem.problems.energy_resources.optimum.choices import MARKET, SUPPLIER, TRADES, Dispatch, Levers, Ranges
-from dist_lem.problems.energy_resources.optimum.planes import Planes, lay_planes
+from dist_lem.problems.energy_resources.optimum.choices import MARKET, TRADES, Dispatch, Levers, Ranges
+from dist_lem.problems.energy_resources.optimum.planes import FlowCases, Planes, lay_planes
 from dist_lem.problems.energy_resources.optimum.step import StepAnswer, StepDual, highest_price
 from dist_lem.problems.soft_dual import DualState
 
@@ -53,12 +53,11 @@ class Descent:
         self.softness = FIRST_SOFTNESS * case.price_level
         self.worth = np.zeros((case.periods + 1, len(case.battery_names)))
 
-        dispatch = self._solvable(_only(levers, UNSERVED), start or _only(levers, RENEWABLE))
-        flows = Sensitivities(assessor, levers.amounts(dispatch))
-        dispatch.levers[:, MARKET] = flows.result.slack_mw - dispatch.levers[:, SUPPLIER]
-        self.dispatch = dispatch
-        self.voltage = flows.voltage
-        self.planes = lay_planes(flows, levers, dispatch, kept=None)
+        self.dispatch = self._solvable(_only(levers, UNSERVED), start or _only(levers, RENEWABLE))
+        self.planes = self._linearise(kept=None)
+        is_balance = self.planes.is_balance
+        self.dispatch.levers[:, MARKET] += self.planes.excess_mw[is_balance]  # so that it starts in balance
+        self.planes.excess_mw[is_balance] = 0.0
         self.multipliers = np.where(self.planes.is_balance, case.usual_price[self.planes.period], 0.0)
 
     @property
@@ -112,10 +111,7 @@ class Descent:
 
         self.dispatch = self._solvable(last, state.answer.dispatch)
         self.worth = state.answer.worth
-        flows = Sensitivities(self.assessor, levers.amounts(self.dispatch))
-        self.voltage = flows.voltage
-        kept = last_planes.worth_keeping(state.multipliers, levers.scale_mw)
-        self.planes = lay_planes(flows, levers, self.dispatch, kept)
+        self.planes = self._linearise(last_planes.worth_keeping(state.multipliers, levers.scale_mw))
         self.multipliers = self.planes.carried_over(last_planes, state.multipliers)
 
         distance = levers.distance(last, self.dispatch)
@@ -126,6 +122,19 @@ class Descent:
         curvature = np.maximum(price_rise, 0).sum() / distance if distance > 0 else 0.0
         self.softness = max(curvature, SOFTENING * self.softness, LEAST_SOFTNESS * level)
         return gain
+
+    def _linearise(self, kept: Planes | None) -> Planes:
+        """Return the planes at the dispatch, with one for each limit among those that are kept."""
+        flows = Sensitivities(self.assessor, self.levers.amounts(self.dispatch))
+        self.voltage = flows.voltage
+        periods = np.arange(self.levers.case.periods)
+        short_mw = flows.result.slack_mw - self.dispatch.levers[:, TRADES].sum(axis=1)
+        cases = FlowCases(periods, 0 * periods, short_mw, has_limits=np.ones(len(periods), bool), effect=1.0)
+        return lay_planes(flows, cases, self.levers, kept)
+
+    def _diverges(self, dispatch: Dispatch) -> Array:
+        """Say of each period whether a dispatch leaves its power flow without a solution."""
+        return np.isnan(self.assessor.assess(self.levers.amounts(dispatch)).loss_mw)
 
     def _cost_of_step(self, last: Dispatch, planes: Planes, multipliers: Array) -> Array:
         """Return what the step from `last` costs in each period, at the prices of those planes."""
@@ -139,7 +148,7 @@ class Descent:
         share = np.ones(self.levers.case.periods)
         dispatch = wanted
         for _ in range(MOST_HALVINGS):
-            diverges = np.isnan(self.assessor.assess(self.levers.amounts(dispatch)).loss_mw)
+            diverges = self._diverges(dispatch)
             if not diverges.any():
                 return dispatch
             share[diverges] /= 2

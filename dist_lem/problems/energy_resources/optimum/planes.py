@@ -7,7 +7,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.grid.sensitivity import ACTIVE, REACTIVE, Sensitivities
 from dist_lem.problems.energy_resources.case import KILO
-from dist_lem.problems.energy_resources.optimum.choices import TRADES, Dispatch, Levers
+from dist_lem.problems.energy_resources.optimum.choices import Levers
 
 # What a plane stands for, if not for one of the grid's limits, which `Limits` numbers from 0.
 BALANCE = -3
@@ -26,6 +26,7 @@ class Planes(NamedTuple):
     """
 
     period: Array  # (planes,)
+    scenario: Array  # (planes,)
     limit: Array  # (planes,)
     excess_mw: Array  # (planes,) at the dispatch where they were laid
     by_lever: Array  # (planes, levers)
@@ -37,10 +38,15 @@ class Planes(NamedTuple):
         """Whether each plane is a period's balance. Each period's first is."""
         return self.limit == BALANCE
 
+    @property
+    def keys(self) -> list[tuple[int, int, int]]:
+        """What tells each plane from the others: its period, its scenario and its limit."""
+        return list(zip(self.period.tolist(), self.scenario.tolist(), self.limit.tolist(), strict=True))
+
     def carried_over(self, earlier: "Planes", values: Array) -> Array:
         """Return for each plane its value among those of earlier planes, or 0 if it is new."""
-        known = dict(zip(zip(earlier.period.tolist(), earlier.limit.tolist(), strict=True), values, strict=True))
-        return np.array([known.get(key, 0.0) for key in zip(self.period.tolist(), self.limit.tolist(), strict=True)])
+        known = dict(zip(earlier.keys, values, strict=True))
+        return np.array([known.get(key, 0.0) for key in self.keys])
 
     def prices(self, slopes: Array, multipliers: Array) -> Array:
         """Return the sum of multiplier × slopes over each period's planes, (periods, columns)."""
@@ -52,58 +58,73 @@ class Planes(NamedTuple):
         return Planes._make(field[is_kept] for field in self)
 
 
-def lay_planes(flows: Sensitivities, levers: Levers, dispatch: Dispatch, kept: Planes | None) -> Planes:
-    """Return the planes at a dispatch with those flows: for the limits that are kept, and for newly broken ones."""
+class FlowCases(NamedTuple):
+    """The power flows that planes are laid against. They are in the order of their periods."""
+
+    period: Array  # (cases,)
+    scenario: Array  # (cases,); 0 on a day without scenarios
+    short_mw: Array  # by how much each misses its period's balance; NaN for all but the first case of a period
+    has_limits: Array  # whether its limits count
+    effect: Array | float  # (cases, levers): how much of a lever's move reaches the grid in that case
+
+
+def lay_planes(flows: Sensitivities, cases: FlowCases, levers: Levers, kept: Planes | None) -> Planes:
+    """Return the planes of those flows: for each balance, for the limits that are kept, and for newly broken ones."""
     allowed = levers.case.slack.supplier_mvar
     slack_mvar = flows.result.slack_mvar
-    short_mw = flows.result.slack_mw - dispatch.levers[:, TRADES].sum(axis=1)
-    of_slack = KILO * np.column_stack([short_mw, allowed.low - slack_mvar, slack_mvar - allowed.high])
+    of_slack = KILO * np.column_stack([cases.short_mw, allowed.low - slack_mvar, slack_mvar - allowed.high])
     excess_kva = np.hstack([of_slack, flows.limits.excess_kva(flows.result)])  # limit k is in column k − BALANCE
 
     is_watched = np.zeros(excess_kva.shape, bool)
-    is_watched[:, 0] = True
     if kept is not None:
-        is_watched[kept.period, kept.limit - BALANCE] = True
+        case_of = {key: case for case, key in enumerate(zip(cases.period, cases.scenario, strict=True))}
+        for t, scenario, limit in kept.keys:
+            is_watched[case_of[t, scenario], limit - BALANCE] = True
+    is_watched[:, 0] = True
     is_watched |= _worst_broken(np.where(is_watched, 0.0, excess_kva))
-    period, column = np.nonzero(is_watched)
+    is_watched &= cases.has_limits[:, None]
+    is_watched[:, 0] = ~np.isnan(cases.short_mw)
+    case, column = np.nonzero(is_watched)
+    period = cases.period[case]
     limit = column + BALANCE
 
-    slopes = _slopes_kva(flows, period, limit)
-    by_source = flows.by_source(slopes, period)
-    by_lever = levers.slopes(by_source, period)
-    by_lever[limit == BALANCE, TRADES] = -KILO
-    by_bus = slopes.real
-    steepest = np.where(limit == BALANCE, KILO, _steepest(levers, period, by_lever, by_bus))
+    slopes = _slopes_kva(flows, case, limit)
+    effect = np.broadcast_to(cases.effect, (len(cases.period), levers.count))[case]
+    by_lever = effect * levers.slopes(flows.by_source(slopes, case), period)
+    by_lever[limit == BALANCE, levers.spare.start :] = -KILO  # the spare levers and the trades are at the slack
+    steepest = np.where(limit == BALANCE, KILO, _steepest(levers, period, by_lever, slopes.real))
 
     movable = steepest > LEAST_SLOPE
+    unit = steepest[movable, None]
     return Planes(
         period=period[movable],
+        scenario=cases.scenario[case][movable],
         limit=limit[movable],
-        excess_mw=excess_kva[period, column][movable] / steepest[movable],
-        by_lever=by_lever[movable] / steepest[movable, None],
-        by_bus=by_bus[movable] / steepest[movable, None],
-        by_bus_mvar=slopes.imag[movable] / steepest[movable, None],
+        excess_mw=excess_kva[case, column][movable] / steepest[movable],
+        by_lever=by_lever[movable] / unit,
+        by_bus=slopes.real[movable] / unit,
+        by_bus_mvar=slopes.imag[movable] / unit,
     )
 
 
 def _worst_broken(excess_kva: Array) -> Array:
-    """Mark the few largest excesses above 0 in each period."""
+    """Mark the few largest excesses above 0 in each case."""
     worst = np.argsort(-excess_kva, axis=1, kind="stable")[:, :NEW_LIMITS]
     is_worst = np.zeros(excess_kva.shape, bool)
     np.put_along_axis(is_worst, worst, True, axis=1)
     return is_worst & (excess_kva > 0)
 
 
-def _slopes_kva(flows: Sensitivities, period: Array, limit: Array) -> Array:
+def _slopes_kva(flows: Sensitivities, case: Array, limit: Array) -> Array:
     """Return each plane's complex slopes by bus."""
-    slopes = KILO * flows.of_slack(ACTIVE)[period]
+    slopes = KILO * flows.of_slack(ACTIVE)[case]
     of_grid = limit >= 0
     if of_grid.any():
-        slopes[of_grid] = flows.of_limits(period[of_grid], limit[of_grid])
+        slopes[of_grid] = flows.of_limits(case[of_grid], limit[of_grid])
     of_mvar = (limit == TOO_LITTLE_MVAR) | (limit == TOO_MUCH_MVAR)
     if of_mvar.any():
         sign = np.where(limit[of_mvar] == TOO_MUCH_MVAR, 1, -1)
-        slopes[of_mvar] = KILO * sign[:, None] * flows.of_slack(REACTIVE)[period[of_mvar]]
+        slopes[of_mvar] = KILO * sign[:, None] * flows.of_slack(REACTIVE)[case[of_mvar]]
     return slopes
 
 

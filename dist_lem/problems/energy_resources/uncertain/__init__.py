@@ -1,0 +1,8 @@
+"""`energy-resources` with scenarios: one schedule, decided the day before, is scored in each of them.
+
+- From genes to a cost: model.py. `hedging` adds the purchase to the encodings, `outlook` holds the scenarios as arrays,
+  `kernels` turns a schedule into each scenario's demand, and `risk` makes one figure of the scenarios' costs.
+- The problem's own methods: `program` is the linear program without the grid, which `bound` solves. `exact` starts from
+  its answer, and `descent` brings the grid in.
+- For the user: tables.py, figures.py and audit.py, and `unseen` for the test on scenarios that the search never saw.
+"""
