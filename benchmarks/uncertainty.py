@@ -9,6 +9,7 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+import tomli_w
 from threadpoolctl import threadpool_limits
 
 import dist_lem
@@ -53,9 +54,8 @@ def evaluations() -> None:
             f"{count:,} scenarios: {1000 * times['whole']:.0f} ms, {times['whole'] / times['flows']:.2f} times its "
             f"flows alone; the model and an evaluation take {megabytes[count]:.0f} MB"
         )
-    print(
-        f"ten times as many: {seconds[5000] / seconds[500]:.1f} times the time, {megabytes[5000] / megabytes[500]:.1f} times the memory"
-    )
+    print(f"ten times as many take {seconds[5000] / seconds[500]:.1f} times the time", end=" ")
+    print(f"and {megabytes[5000] / megabytes[500]:.1f} times the memory")
 
 
 def fan_out(population: int, generations: int) -> None:
@@ -78,17 +78,18 @@ def fan_out(population: int, generations: int) -> None:
             times.append(trial_seconds(evaluation, generations))
     local, tasks, auto = map(median, seconds.values())
     print(
-        f"{population} candidates: local {local:.1f} s, tasks {local / tasks:.2f} times as fast, auto {local / auto:.2f}"
+        f"{population} candidates: local {local:.1f} s; tasks {local / tasks:.2f}, auto {local / auto:.2f} times that"
     )
 
 
 def recommended_solver(scratch: Path) -> None:
     """Print the gap, the time and the memory of `synthetic-201` with 100 scenarios, as a user runs it."""
-    settings = ["--set", "problem.case=synthetic-201", "--set", 'problem.sweep={"risk.weight"=[0.5]}']
-    run = watch("solve", JOBS / "risk.toml", "--out", scratch / "large", *settings, "--cpus", 1)
+    job = scratch / "large.toml"
+    job.write_text(tomli_w.dumps({"problem": day(100)}))
+    run = watch("solve", job, "--out", scratch / "large", "--cpus", 1)
     trial = dist_lem.open_run(scratch / "large").trials.iloc[0]
     print(
-        f"synthetic-201, 100 scenarios: feasible {trial['feasible']}, gap {trial['gap']:.2%}, {trial['seconds']:.0f} s; "
+        f"100 scenarios: feasible {trial['feasible']}, gap {trial['gap']:.2%}, {trial['seconds']:.0f} s; "
         f"with the unseen scenarios and the report {run.seconds:.0f} s and {run.peak_mb:.0f} MB"
     )
 

@@ -23,7 +23,7 @@ def risk_charts(standings: Standings) -> list[Chart]:
     if best.empty:
         return []
     others = [option for option in standings.problem_options if option != WEIGHT]
-    best["variant"] = option_values(best, others) if others else ""
+    best["variant"] = [option_values(others, values) for values in best[others].to_numpy()]
 
     front = []
     by_weight = []

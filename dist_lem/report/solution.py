@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from threadpoolctl import threadpool_limits
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import Standing, best_first, excess_of, excesses_of, is_better
@@ -114,7 +115,8 @@ def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: 
 
     best.bound = bound
     metrics = problem.metrics(x)
-    tables = problem.tables(x) | problem.slow_tables(x)
+    with threadpool_limits(1):  # as in a trial, so that a solver's figures do not depend on the number of cores
+        tables = problem.tables(x) | problem.slow_tables(x)
     return Solution(
         objective=best.objective,
         violation=best.violation,

@@ -14,6 +14,7 @@
 """
 
 import datetime
+from functools import partial
 from typing import NamedTuple
 
 from dist_lem.errors import at, shown
@@ -26,7 +27,9 @@ from dist_lem.inputs.series.records import Series, SeriesCells, SeriesDays, Seri
 from dist_lem.inputs.series.values import read_values
 from dist_lem.inputs.sources import Sources
 
-__all__ = ["Series", "SeriesFile", "SeriesReader", "read_series"]
+__all__ = ["Series", "SeriesFile", "SeriesReader", "read_series", "shared_reader"]
+
+MOST_AMBIGUOUS_DATES = 12 * 12  # a file with more has one whose day is no month
 
 
 def read_series(source: SeriesFile, sources: Sources, price_per: str | None = None) -> Series:
@@ -40,12 +43,20 @@ def read_series(source: SeriesFile, sources: Sources, price_per: str | None = No
         price_per: "MWh" or "kWh" if the series is a price, which is then converted to whole units of its currency for
             that energy. Any other series stays as it is written.
     """
-    reader = SeriesReader(source, sources, price_per)
+    reader = shared_reader(source, sources, price_per)
+    if reader.first_day != source.date and len(reader.dates()) <= MOST_AMBIGUOUS_DATES:
+        reader = SeriesReader(source, sources, price_per)  # this day may settle the order of day and month otherwise
     series, found, unit = reader.read(source.date)
     sources.note_reading(f"{reader.place}: {_described(series, source, found.timed_by)} {unit}")
     if found.is_shifted:
         sources.shifted.add(source.file)
     return series
+
+
+def shared_reader(source: SeriesFile, sources: Sources, price_per: str | None) -> "SeriesReader":
+    """Return the one reader of a series that all days of a job share."""
+    on_any_day = source.model_copy(update={"day": None})
+    return sources.once(("series' days", on_any_day, price_per), partial(SeriesReader, source, sources, price_per))
 
 
 class DayRead(NamedTuple):
@@ -62,6 +73,7 @@ class SeriesReader:
     def __init__(self, source: SeriesFile, sources: Sources, price_per: str | None = None) -> None:
         reading = choose_reading(readings(source, sources), source)
         self.place = reading.place
+        self.first_day = source.date
         self._source = source
         self._price_per = price_per
         self._separator = reading.separator

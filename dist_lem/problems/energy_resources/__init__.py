@@ -3,7 +3,8 @@
 Equation numbers in this folder are those of the published study that docs/published.md compares with.
 
 - From a job to a `Case`: loading.py, which calls on reading, generator, horizon, slack, assembly, checks and fleet.
-  own_elements.py takes resources from the network, and network.py and losses.py size up the rest of it.
+  own_elements.py takes resources from the network, profiled.py and profiled_tables.py take its profiles and storage,
+  and network.py and losses.py size up the rest of it.
 - From genes to a cost: model.py. encodings.py proposes powers, decoding.py and balancing.py make a schedule of them,
   and constraints.py measures the limits that it still breaks.
 - The problem's own methods: exact.py finds the AC optimum by `optimum`, within the limits of scope.py. bound.py
@@ -36,7 +37,7 @@ KIND: ProblemKind[EnergyResourcesOptions, Any] = ProblemKind(
     summary="A day ahead for generators, loads, storage and EVs on a grid",
     options_model=EnergyResourcesOptions,
     build=build,
-    cases=CASES,
+    cases=CASES | {"simbench:CODE": "A day of a SimBench grid, such as 1-LV-rural1--2-sw; needs the extra simbench"},
     abilities=Abilities(
         metrics=EnergyResources.metrics,
         tables=schedule_tables,

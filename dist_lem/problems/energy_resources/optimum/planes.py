@@ -78,8 +78,8 @@ def lay_planes(flows: Sensitivities, cases: FlowCases, levers: Levers, kept: Pla
     is_watched = np.zeros(excess_kva.shape, bool)
     if kept is not None:
         case_of = {key: case for case, key in enumerate(zip(cases.period, cases.scenario, strict=True))}
-        for t, scenario, limit in kept.keys:
-            is_watched[case_of[t, scenario], limit - BALANCE] = True
+        for t, scenario, kept_limit in kept.keys:
+            is_watched[case_of[t, scenario], kept_limit - BALANCE] = True
     is_watched[:, 0] = True
     is_watched |= _worst_broken(np.where(is_watched, 0.0, excess_kva))
     is_watched &= cases.has_limits[:, None]

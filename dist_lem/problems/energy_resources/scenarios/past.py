@@ -11,7 +11,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, at, shown
 from dist_lem.grid.description import counted
-from dist_lem.inputs.series import SeriesFile, SeriesReader
+from dist_lem.inputs.series import SeriesFile, shared_reader
 from dist_lem.inputs.sources import Sources
 from dist_lem.problems.energy_resources.horizon import GivenProfile, Horizon, aligned
 from dist_lem.problems.energy_resources.profiled import profiled_dates, read_profiled, used_profiles
@@ -128,8 +128,7 @@ def _series_history(key: str, file: SeriesFile, sources: Sources) -> list[Histor
     if file.date is None:
         return []
     price_per = "MWh" if key == PRICE else None
-    on_any_day = file.model_copy(update={"day": None})
-    reader = sources.once(("series' days", on_any_day, price_per), partial(SeriesReader, file, sources, price_per))
+    reader = shared_reader(file, sources, price_per)
 
     def read(day: datetime.date) -> list[GivenProfile]:
         series = reader.read(day).series

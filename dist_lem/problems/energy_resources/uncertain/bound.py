@@ -108,10 +108,10 @@ class ColumnGeneration:
             else:
                 break
 
-        bound = case.clock.hours * best if has_bound(self.model) else None
+        proven = case.clock.hours * best if has_bound(self.model) else None
         if answer is None:
-            return Relaxation(bound, None, best_prices, is_late)
-        return Relaxation(bound, self._dispatch_of(answer), answer.prices, is_late)
+            return Relaxation(proven, None, best_prices, is_late)
+        return Relaxation(proven, self._dispatch_of(answer), answer.prices, is_late)
 
     def _answer(self, prices: ScenarioPrices, last: RiskAnswer | None) -> float:
         """Let every resource answer to the prices, add the columns that improve on `last`, and return the bound."""
@@ -184,7 +184,7 @@ class ColumnGeneration:
                 dispatch.levers[t, self.offers] += weight * self.caps_mw[round_number, t]
             else:
                 shares[round_number, self.battery_groups[group]] = weight
-        for round_number in np.flatnonzero(shares.any(axis=1)):
+        for round_number in np.flatnonzero(shares.any(axis=1)).tolist():
             fleet = self._fleet_at(self.slack_prices[round_number])
             dispatch.charge_mw[:] += shares[round_number] * fleet.charge_mw
             dispatch.discharge_mw[:] += shares[round_number] * fleet.discharge_mw

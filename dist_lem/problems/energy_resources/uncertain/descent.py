@@ -117,7 +117,8 @@ class RiskDescent(Descent):
         self.planes = planes
 
     def _diverges(self, dispatch: Dispatch) -> Array:
-        return np.isnan(self.outcomes(dispatch)[1].slack_mw).any(axis=0)
+        _, outcomes = self.outcomes(dispatch)
+        return np.isnan(outcomes.slack_mw.sum(axis=0))
 
     def _available_mw(self, t: int) -> Array:
         return self.model.seen.offers_in(t, self.model.case.reducible)

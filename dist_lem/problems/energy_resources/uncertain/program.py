@@ -84,16 +84,10 @@ class RiskProgram:
         long_cost = of_its_scenario * -self.long_price.ravel() / self.level
         # More losses can pay only where a surplus costs money.
         may_lose = np.flatnonzero((self.long_price < 0) & (demand.more_loss_mw > 0))
+        in_every_scenario = sparse.kron(every_scenario, each_period)
+        of_losses = each_case.tocsc()[:, may_lose]
         blocks = [
-            [
-                None,
-                -sparse.kron(every_scenario, each_period),
-                each_case,
-                -each_case,
-                -each_case.tocsc()[:, may_lose],
-                None,
-                None,
-            ],
+            [None, -in_every_scenario, each_case, -each_case, -of_losses, None, None],
             [None, None, -short_cost, -long_cost, None, every_scenario, sparse.eye_array(self.scenarios)],
             [sparse.kron(each_period, np.ones((1, price.shape[1]))), each_period, None, None, None, None, None],
         ]
@@ -101,7 +95,7 @@ class RiskProgram:
         matrix.resize(self.common_rows.stop + self.groups, matrix.shape[1])
 
         more_loss_mw = np.tile(demand.more_loss_mw, self.scenarios)[may_lose]
-        columns = [  # each one's cost, lowest and highest value
+        columns: list[tuple[Array, Array | float, Array | float]] = [  # each one's cost, lowest and highest value
             (price.ravel() / self.level, supply_mw.low.ravel(), supply_mw.high.ravel()),
             (np.zeros(self.periods), -np.inf, np.inf),
             (self.mean_weight @ short_cost, 0.0, np.inf),
@@ -136,7 +130,7 @@ class RiskProgram:
         each = np.arange(self.scenarios)
         rows = np.append(each * self.periods + t, self.cost_rows.start + each)
         values = np.append(supply_mw, -hourly_cost / self.level) / self.scale_mw
-        self._add(group, self.mean_weight @ hourly_cost, rows, values)
+        self._add(group, float(self.mean_weight @ hourly_cost), rows, values)
 
     def _add(self, group: int, hourly_cost: float, rows: Array, values: Array) -> None:
         cost = hourly_cost / (self.level * self.scale_mw)

@@ -25,7 +25,7 @@ class RiskFigures(NamedTuple):
 def risk_figures(cost: Array, probability: Array, alpha: float) -> RiskFigures:
     """Return the figures by Rockafellar and Uryasev (2000). A scenario that straddles the quantile counts in part."""
     cheapest_first = np.argsort(cost, kind="stable")
-    reached = np.searchsorted(np.cumsum(probability[cheapest_first]), alpha - ROUNDING)
+    reached = int(np.searchsorted(np.cumsum(probability[cheapest_first]), alpha - ROUNDING))
     var = cost[cheapest_first[min(reached, len(cost) - 1)]]
     cvar = var + (probability * np.maximum(cost - var, 0)).sum() / (1 - alpha)
     return RiskFigures(float((probability * cost).sum()), float(var), float(cvar))
