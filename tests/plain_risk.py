@@ -22,8 +22,11 @@ class PlainDay(NamedTuple):
     weight: float
 
 
-def plain_optimum(day):
-    """Return the least objective if the sun could be curtailed anew in each scenario, and whether it ever is."""
+def plain_optimum(day, with_caps=False):
+    """Return the least objective, and whether the sun is ever curtailed.
+
+    Without caps it may be curtailed anew in each scenario. With them, whole numbers say in which ones a cap binds.
+    """
     scenarios, periods = day.load_mw.shape
     count = 0
 
@@ -35,12 +38,14 @@ def plain_optimum(day):
     bought, unit, charge = new(periods), new(periods), new(periods)
     sun, short, long = new(scenarios, periods), new(scenarios, periods), new(scenarios, periods)
     var, excess = new(1), new(scenarios)
+    cap, binds = new(periods), new(scenarios, periods)
     bounds = np.tile([0, np.inf], (count, 1))
     bounds[bought] = -day.market_mw, day.market_mw
     bounds[unit, 1] = day.unit[0]
     bounds[charge] = -day.battery[1], day.battery[1]
     bounds[sun, 1] = day.sun_mw
     bounds[var, 0] = -np.inf
+    bounds[binds, 1] = 1
 
     cost = np.zeros((scenarios, count))
     balance = np.zeros((scenarios, periods, count))
@@ -64,13 +69,22 @@ def plain_optimum(day):
     objective = (1 - day.weight) * day.probability @ cost
     objective[var] += day.weight
     objective[excess] += day.weight * day.probability / (1 - day.alpha)
+    # sun ≤ cap, and sun ≥ cap if the cap binds, or else sun ≥ what is available, which is at most 1 MW.
+    capped = np.zeros((3, scenarios, periods, count))
+    for s, t in np.ndindex(scenarios, periods):
+        capped[0, s, t, [sun[s, t], cap[t]]] = 1, -1
+        capped[1, s, t, [sun[s, t], cap[t], binds[s, t]]] = -1, 1, 1
+        capped[2, s, t, [sun[s, t], binds[s, t]]] = -1
+    most = np.ravel([np.zeros(sun.shape), np.ones(sun.shape), -day.sun_mw]) + (0 if with_caps else 9)
     result = linprog(
         objective,
-        A_ub=np.vstack([above_var, stored, -stored]),
-        b_ub=np.concatenate([-fixed, half, half[:-1], [0]]),
+        A_ub=np.vstack([above_var, stored, -stored, capped.reshape(-1, count)]),
+        b_ub=np.concatenate([-fixed, half, half[:-1], [0], most]),
         A_eq=balance.reshape(-1, count),
         b_eq=day.load_mw.ravel(),
         bounds=bounds,
+        integrality=np.isin(np.arange(count), binds) * with_caps,
+        options={"mip_rel_gap": 1e-9},
     )
     is_curtailed = (result.x[sun] < day.sun_mw - 1e-9).any()
     return result.fun + (1 - day.weight) * day.probability @ fixed, is_curtailed

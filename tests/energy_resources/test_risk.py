@@ -104,8 +104,10 @@ def test_random_days_meet_the_full_linear_program(seed):
     optimum, is_curtailed = plain_optimum(day)
     assert solution.feasible
     assert optimum - 1e-4 <= solution.bound <= solution.objective + 1e-9
-    # One cap for all scenarios costs more than curtailing in each, as the plain program may.
-    assert solution.objective - (solution.bound if is_curtailed else optimum) < (0.5 if is_curtailed else 1e-3)
+    if is_curtailed:  # one cap for all scenarios costs more than curtailing in each, and makes the day not convex
+        optimum, _ = plain_optimum(day, with_caps=True)
+    assert solution.bound <= optimum + 1e-4
+    assert solution.objective == pytest.approx(optimum, abs=1e-3, rel=0.005 * is_curtailed)
     assert run.verify().empty
 
 

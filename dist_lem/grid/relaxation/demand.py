@@ -58,9 +58,11 @@ def grid_demand(layout: Layout, ports: TwoPorts, added: AddedPowers, ranges: Flo
     ample = Interval.around(0.0, AMPLE * other_mvar[:, None])
     free_mvar = of_mvar.rest
     generators = layout.generators
-    is_at_slack = np.isin(generators.nodes, layout.slack)  # there, `runpp` enforces no limits
-    least_mvar = np.where(is_at_slack, -np.inf, generators.min_mvar)
-    most_mvar = np.where(is_at_slack, np.inf, generators.max_mvar)
+    # Limits count only where they hold as they stand: not beside a slack, nor where a node's power follows its voltage.
+    is_unlimited = np.isin(generators.nodes, layout.slack) | ((by_current != 0) | (by_impedance != 0))[generators.nodes]
+    is_unlimited |= np.isinf(generators.min_mvar) | np.isinf(generators.max_mvar)
+    least_mvar = np.where(is_unlimited, -np.inf, generators.min_mvar)
+    most_mvar = np.where(is_unlimited, np.inf, generators.max_mvar)
     free_mvar.add_at((slice(None), generators.nodes), -Interval(least_mvar, most_mvar).within(ample))
     free_mvar.add_at((slice(None), layout.slack[:1]), -added.slack_mvar.within(ample))
     return GridDemand(constant_mva, mva_per_w, of_mw.rest, free_mvar)

@@ -84,13 +84,12 @@ def _voltage_limits(limits: Limits) -> Interval:
     vm_pu = Interval(np.minimum(vm_pu.low, vm_pu.high), vm_pu.high)
 
     vm_pu[layout.slack] = Interval.around(np.abs(layout.slack_voltage), np.zeros(1))
-    # A generator leaves its set point only downwards at its most Mvar, and upwards at its least.
-    set_point = layout.controlled_vm_pu
-    own = vm_pu[layout.controlled]
-    vm_pu[layout.controlled] = Interval(
-        np.where(np.isfinite(layout.max_mvar), np.minimum(own.low, set_point), set_point),
-        np.where(np.isfinite(layout.min_mvar), np.maximum(own.high, set_point), set_point),
-    )
+    # A generator at a reactive limit leaves its set point, and `runpp` lets it end on either side of that.
+    is_always_held = np.isinf(layout.min_mvar) & np.isinf(layout.max_mvar)
+    vm_pu[layout.controlled[is_always_held]] = Interval.around(layout.controlled_vm_pu[is_always_held], np.zeros(1))
+    limited = layout.controlled[~is_always_held]
+    set_point = layout.controlled_vm_pu[~is_always_held]
+    vm_pu[limited] = Interval(np.minimum(vm_pu.low[limited], set_point), np.maximum(vm_pu.high[limited], set_point))
     return vm_pu
 
 
