@@ -14,6 +14,7 @@ import dist_lem
 from benchmarks.measure import JOBS, race, trial_of, watch
 from dist_lem.contract.problem import Problem
 from dist_lem.problems.grid_audit import GridAudit
+from dist_lem.search.bound import DEFAULT_TIME_LIMIT_S
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from plain_schedule import plain_program
@@ -84,21 +85,27 @@ def published_trials(scratch: Path, runpp_s: float) -> None:
     print(f"the process's peak: {run.peak_mb:.0f} MB")
 
 
-def recommended_solver(stressed: bool) -> None:
-    """Print the heuristic's worst gap and its median time over six synthetic cases."""
-    gaps_percent = []
-    seconds = []
+def solvers(stressed: bool) -> None:
+    """Print each solver's worst gap and its median time over six synthetic cases."""
+    gaps: dict[str, list[float]] = {"exact": [], "heuristic": []}
+    seconds: dict[str, list[float]] = {"exact": [], "heuristic": []}
     for seed in range(1, 7):
-        problem, run = trial_of({"problem": KIND | {"case": {"seed": seed, "stressed": stressed}}})
+        table = KIND | {"case": {"seed": seed, "stressed": stressed}}
+        problem, heuristic = trial_of({"problem": table, "algorithm": {"kind": "heuristic"}})
         started = time.perf_counter()
-        bound = problem.lower_bound(60).bound
-        outcome = run()
-        seconds.append(time.perf_counter() - started)
-        gaps_percent.append(100 * (1 - bound / outcome.objective) if outcome.feasible else np.inf)
-    print(
-        f"stressed = {stressed}, 6 seeds: gap at most {max(gaps_percent):.2f} %, "
-        f"median {np.median(seconds):.1f} s with the bound"
-    )
+        proof = problem.exact(DEFAULT_TIME_LIMIT_S)
+        seconds["exact"].append(time.perf_counter() - started)
+        started = time.perf_counter()
+        outcome = heuristic()
+        seconds["heuristic"].append(time.perf_counter() - started)
+        for kind, x in (("exact", proof.x), ("heuristic", outcome.x)):
+            cost, violation = problem.evaluate(x[None])
+            gaps[kind].append(1 - proof.bound / cost[0] if violation[0] == 0 else np.inf)
+    for kind in gaps:
+        print(
+            f"stressed = {stressed}, {kind}, 6 seeds: gap at most {max(gaps[kind]):.3%}, "
+            f"median {np.median(seconds[kind]):.1f} s"
+        )
 
 
 def plain_lp() -> None:
@@ -128,8 +135,8 @@ def at_the_prompt(scratch: Path, buses: int, vehicles: int) -> None:
 
 with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
     published_trials(Path(folder), evaluations())
-    recommended_solver(stressed=False)
-    recommended_solver(stressed=True)
+    solvers(stressed=False)
+    solvers(stressed=True)
     plain_lp()
     at_the_prompt(Path(folder), buses=5, vehicles=4)
     at_the_prompt(Path(folder), buses=201, vehicles=4000)

@@ -27,12 +27,12 @@ def day(count: int, **more: Any) -> dict[str, Any]:
     return {"kind": "energy-resources", "scenarios": scenarios, "imbalance": MARGINS, "risk": {"weight": 0.5}} | more
 
 
-def evaluations() -> None:
+def evaluations(encoding: str) -> None:
     """Print one evaluation beside its power flows alone, and how its time and memory grow with the scenarios."""
     seconds = {}
     megabytes = {}
     for count in (500, 5000):
-        problem, _ = trial_of({"problem": day(count)})
+        problem, _ = trial_of({"problem": day(count, encoding=encoding)})
         model = problem.model
         x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (1, len(problem.lower))) / 2
         # The flows alone get the demand of 25 scenarios ready made, again and again, so it stays in the cache.
@@ -51,8 +51,9 @@ def evaluations() -> None:
         tracemalloc.stop()
         seconds[count] = times["whole"]
         print(
-            f"{count:,} scenarios: {1000 * times['whole']:.0f} ms, {times['whole'] / times['flows']:.2f} times its "
-            f"flows alone; the model and an evaluation take {megabytes[count]:.0f} MB"
+            f"{encoding}, {count:,} scenarios: {1000 * times['whole']:.0f} ms, "
+            f"{times['whole'] / times['flows']:.2f} times its flows alone; "
+            f"the model and an evaluation take {megabytes[count]:.0f} MB"
         )
     print(f"ten times as many take {seconds[5000] / seconds[500]:.1f} times the time", end=" ")
     print(f"and {megabytes[5000] / megabytes[500]:.1f} times the memory")
@@ -106,7 +107,8 @@ def unseen_scenarios(scratch: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        evaluations()
+        evaluations("prices")
+        evaluations("direct")
         recommended_solver(Path(folder))
         unseen_scenarios(Path(folder))
         with local_ray(2):

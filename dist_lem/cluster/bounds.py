@@ -39,7 +39,8 @@ class BoundFinder:
         while self._waiting or self._in_flight:
             while self._waiting and self._in_flight < self._workers.max_in_flight:
                 self._submit_if_needed(self._waiting.pop())
-            tick("Finding the bound")
+            found = len(numbers) - len(self._waiting) - self._in_flight
+            tick("Finding the bound" if len(numbers) == 1 else f"Finding the bounds ({found:,} of {len(numbers):,})")
             if self._in_flight:
                 self._workers.wait(POLL_S)
 
