@@ -175,7 +175,7 @@ class FannedOutProblem(Problem):
             scores = _joined(replies)
 
         self._is_too_quick = not self._is_worth_sharing(len(x))
-        if width > 1:
+        if width > 1 and not self._fan_out.forced:  # a forced one also waits for its helpers to start
             self._timings.note_fan_out(len(x), clock() - started)
         return scores
 
