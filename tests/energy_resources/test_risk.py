@@ -167,7 +167,8 @@ def test_fanning_out_over_scenarios_and_candidates_gives_the_local_run():
         "algorithm": {"kind": "de", "sweep": {"population": [5, 6]}},  # five are shared by scenarios, and six are not
         "budget": {"generations": 4},
     }
-    assert_same_run(sweep(job), sweep(job | {"run": {"evaluation": "tasks"}}, out="tasks", cpus=2))
+    fanned_out = sweep(job | {"run": {"evaluation": "tasks"}}, out="tasks", cpus=2)
+    assert_same_run(sweep(job).path, fanned_out.path)
 
 
 def test_every_algorithm_runs_and_none_undercuts_the_bound():

@@ -321,7 +321,7 @@ def prices_of(frame, **keys):
 def test_each_past_day_is_a_scenario_and_earlier_ones_are_unseen():
     with patch.object(series, "readings", wraps=series.readings) as readings:
         job = made({"past_days": 8}, prices=prices_of(history()), day="2024-04-02")
-    assert readings.call_count == 2  # for the job's own day, and for all others
+    assert readings.call_count == 1  # for the job's own day and all others
     assert list(job.seen.names[[0, -1]]) == ["2024-03-25", "2024-04-01"]
     assert job.seen.profiles.keys() == {"price"}
     assert list(job.seen.profiles["price"][-1]) == stamps_of("2024-04-01")

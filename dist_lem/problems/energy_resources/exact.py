@@ -43,7 +43,10 @@ def schedule_optimally(model: EnergyResources, time_limit_s: float) -> Proof:
     bound = best_bound(model, relaxed)
     if bound == np.inf:
         return Proof("infeasible", None, x)
-    if not is_feasible(violation):  # the on and off of trades with a least size can lead the rounding astray
+    # What is either off or above a least power can lead the rounding astray, so the heuristic gets a try.
+    has_switches = model.case.offers.min_mw.any()
+    is_proven = bound is not None and reaches(cost, bound)
+    if not is_feasible(violation) or (has_switches and not is_proven):
         x = _best_of(model, [x, *_heuristic_points(model, deadline)])
         (cost,), (violation,) = model.evaluate(x[None])
 

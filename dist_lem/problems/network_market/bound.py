@@ -16,6 +16,7 @@ from dist_lem.contract.problem import Proof
 from dist_lem.problems.contract_market.exact import clear_exactly
 from dist_lem.problems.contract_market.program import service_program
 from dist_lem.problems.highs import Program
+from dist_lem.problems.near_ties import solve_checked
 from dist_lem.problems.network_market.grid_cuts import GridCut, GridCuts
 from dist_lem.problems.network_market.model import NetworkMarket
 from dist_lem.problems.network_market.program import PEAK, PeriodPart, with_market
@@ -85,7 +86,7 @@ class ServiceBound:
     def take_round(self, time_limit_s: float) -> None:
         """Solve the program, and add the cuts that its answer breaks. The first round needs no whole numbers."""
         program = self._program()
-        answer = program.solve(time_limit_s, relaxed=self.rounds == 0)
+        answer = program.solve(time_limit_s, relaxed=True) if self.rounds == 0 else solve_checked(program, time_limit_s)
         self.rounds += 1
         if answer.status != "unproven":
             self.bound = max(self.bound, answer.bound)

@@ -143,7 +143,8 @@ class RiskDescent(Descent):
             available_mw = self._available_mw(t)
             cap_mw = self.dispatch.levers[t, levers.capped]
             # On a limit a cap acts as the chord says, since its tangent is flat wherever it does not bind.
-            in_use = np.divide(np.minimum(cap_mw, available_mw), cap_mw, out=1.0 * (available_mw > 0), where=cap_mw > 0)
+            at_cap_zero = np.where(available_mw > 0, 1.0, 0.0)
+            in_use = np.divide(np.minimum(cap_mw, available_mw), cap_mw, out=at_cap_zero, where=cap_mw > 0)
             effect[period == t, levers.capped] = in_use[solved[period == t]]
             effect[is_typical & (period == t), levers.capped] = self._price_caps(
                 t, available_mw, outcomes.imbalance_mw[:, t]

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 RESAMPLES = 1000
 CONFIDENCE = 0.95
 FIGURES = ("expected_cost", "cvar", "violation_share")
-THIS, FORECAST, DIFFERENCE = "this schedule", "for the forecast", "difference"
+THIS = "this schedule"
+FORECAST = "for the forecast"
+DIFFERENCE = "difference"
 
 
 def unseen_tables(model: UncertainDay, x: Array) -> Tables:
