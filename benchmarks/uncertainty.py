@@ -9,6 +9,7 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+import ray
 import tomli_w
 from threadpoolctl import threadpool_limits
 
@@ -83,6 +84,28 @@ def fan_out(population: int, generations: int) -> None:
     )
 
 
+def machine_ceiling() -> None:
+    """Print what a second core gains when two processes evaluate by themselves, and share nothing."""
+    problem, _ = trial_of({"problem": day(500)})
+    x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (10, len(problem.lower))) / 2
+    pickled = ray.put(pickle.dumps(problem))
+
+    @ray.remote
+    def evaluation_seconds(pickled: bytes) -> float:
+        problem = pickle.loads(pickled)
+        problem.warm_up()
+        started = time.perf_counter()
+        problem.evaluate(x.copy())
+        return time.perf_counter() - started
+
+    def slowest_of(processes: int) -> float:
+        return max(ray.get([evaluation_seconds.remote(pickled) for _ in range(processes)]))
+
+    slowest_of(2)
+    gains = [2 * slowest_of(1) / slowest_of(2) for _ in range(7)]
+    print(f"two processes that share nothing do {median(gains):.2f} times the work of one")
+
+
 def recommended_solver(scratch: Path) -> None:
     """Print the gap, the time and the memory of `synthetic-201` with 100 scenarios, as a user runs it."""
     job = scratch / "large.toml"
@@ -112,5 +135,6 @@ if __name__ == "__main__":
         recommended_solver(Path(folder))
         unseen_scenarios(Path(folder))
         with local_ray(2):
+            machine_ceiling()
             fan_out(population=10, generations=10)
             fan_out(population=5, generations=20)  # five cannot be shared evenly, so their scenarios are

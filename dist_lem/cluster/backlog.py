@@ -2,13 +2,14 @@
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.cluster.batch import Paused, Unstarted
+from dist_lem.cluster.losses import WorkerLost
 from dist_lem.job.plan import Config, ConfigGroup, Plan
 from dist_lem.results.schema import trial_id
 
@@ -27,7 +28,7 @@ class Pending:
     config: Config
     replicate: int
     paused: Paused | None = None
-    losses: int = 0  # workers that died under it since it last made progress
+    losses: list[WorkerLost] = field(default_factory=list)  # of the workers under it, since it last made progress
     saved_s: float = 0.0  # its age at its last checkpoint
 
     @property
@@ -45,7 +46,7 @@ class Pending:
     @property
     def runs_alone(self) -> bool:
         """Whether it needs a batch of its own, because it is long or may have killed a worker."""
-        return self.paused is not None or self.losses > 0
+        return self.paused is not None or len(self.losses) > 0
 
 
 class Backlog:

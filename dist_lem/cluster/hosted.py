@@ -139,13 +139,13 @@ class HostedTrial:
         loss = self._round.loss
         timeout_s = self._round.timeout_s
         if loss is None:
-            self.pending.losses = 0
+            self.pending.losses.clear()
             if self.outcome is None:
                 self.trial.seconds += self._round.seconds
         else:  # the time of a round that must be done again does not count
-            self.pending.losses += 1
+            self.pending.losses.append(loss)
             if self.outcome is None:
-                self.outcome = failure_after(loss, self.pending.losses, self.trial.seconds, timeout_s)
+                self.outcome = failure_after(self.pending.losses, self.trial.seconds, timeout_s)
         if self.trial.seconds > timeout_s:
             self.outcome = timed_out(timeout_s)
 

@@ -14,15 +14,16 @@ class WorkerLost(Exception):
         self.seconds = seconds  # since the call was sent
 
 
-def failure_after(loss: WorkerLost, losses: int, used_s: float, timeout_s: float) -> Outcome | None:
-    """Return the failure of a trial that has lost that many workers in a row, or None if it gets another try.
+def failure_after(losses: list[WorkerLost], used_s: float, timeout_s: float) -> Outcome | None:
+    """Return the failure of a trial that has lost those workers in a row, or None if it gets another try.
 
-    `used_s` is the time that the trial had run before the lost call.
+    `used_s` is the time that the trial had run before the lost calls.
     """
-    # The watchdog of deadline.py leaves no word, so it is known by the time at which the worker died. The first loss
-    # proves nothing, as the call may have spent that time waiting for its turn or on other trials of its batch.
-    if losses > 1 and used_s + loss.seconds > timeout_s + GRACE_S:
+    # The watchdog of deadline.py leaves no word, so it is known by the time at which the worker died. One late loss
+    # proves nothing, as the call may have spent that time waiting for its turn, or for a new worker to start.
+    is_late = [used_s + loss.seconds > timeout_s + GRACE_S for loss in losses]
+    if is_late[-2:] == [True, True]:
         return timed_out(timeout_s)
-    if losses >= MAX_LOSSES:
-        return Outcome(error=f"Its worker died {losses} times running ({loss}).")
+    if len(losses) >= MAX_LOSSES:
+        return Outcome(error=f"Its worker died {len(losses)} times running ({losses[-1]}).")
     return None

@@ -171,15 +171,15 @@ class Scheduler:
 
         # Each runs alone from here on, so that a trial that kills its worker takes no other with it.
         for trial in batch:
-            trial.losses += 1
+            trial.losses.append(reply)
         first = batch[0]
         used_s = 0.0 if first.paused is None else first.paused.seconds
-        outcome = failure_after(reply, first.losses, used_s, self._timeout_s)
+        outcome = failure_after(first.losses, used_s, self._timeout_s)
         return [] if outcome is None else [outcome]
 
     def _take_paused(self, trial: Pending, paused: Paused) -> None:
         trial.paused = paused
-        trial.losses = 0
+        trial.losses.clear()
         if _is_checkpoint_due(trial, paused.seconds):
             self._save_checkpoint(trial, paused)
         self.backlog.put_back([trial])

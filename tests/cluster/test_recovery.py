@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from support import COMMAND, alive, assert_same_run, island_job, market_job, started, sweep, wait_for, write_job
 
+from dist_lem.cluster.losses import WorkerLost, failure_after
+
 
 class Trouble:
     lower, upper = (-5, -5), (5, 5)
@@ -41,6 +43,14 @@ def test_a_trial_that_kills_or_hangs_its_worker_fails_alone(job):
     late = {"It ran past trial_timeout_s = 1."}
     expected = {"crash": {"Its worker died 4 times running"}, "hang": late, "crawl": late, "spin": late, "well": {""}}
     assert errors_by_way(job, list(expected), 2, trial_timeout_s=1, islands="actors") == expected
+
+
+def test_one_slow_start_of_a_worker_does_not_pass_for_a_timeout():
+    quick = WorkerLost("crashed", seconds=2)
+    late = WorkerLost("crashed", seconds=7)
+    assert failure_after([quick, late], used_s=0, timeout_s=1) is None
+    assert "died 4 times" in failure_after([quick, late, quick, late], used_s=0, timeout_s=1).error
+    assert "trial_timeout_s" in failure_after([quick, late, late], used_s=0, timeout_s=1).error
 
 
 class Unlucky:
