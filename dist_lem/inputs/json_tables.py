@@ -17,7 +17,8 @@ MOST_FIELDS = 1000  # every row gets a cell for each, so records that share no f
 MOST_LEVELS = 8  # of objects within objects; whatever lies deeper is left out
 LONGEST_UNIT = 50  # characters
 
-_BEGINS_AS_JSON = re.compile(r'\s*(?:\{\s*"|\[\s*\{)')
+# Comments may stand above it, and so may the fence of a Markdown page from which it was copied.
+_BEFORE_JSON = re.compile(r'(?:\s*+(?://|#|```)[^\n]*+)*+\s*+(?=\{\s*"|\[\s*\{)')
 
 Record: TypeAlias = dict[str, Any]
 Fields: TypeAlias = dict[str, str | float]  # a heading → its cell
@@ -45,18 +46,21 @@ class JsonTable(NamedTuple):
 
 def json_tables(text: str, file: str) -> list[JsonTable] | None:
     """Return the tables in a text, or None if the text is not JSON."""
-    if not _BEGINS_AS_JSON.match(text):
+    before = _BEFORE_JSON.match(text)
+    if before is None:
         return None
     # Whole numbers stay text, as a float would round a long identifier. NaN is an empty cell.
     decoder = json.JSONDecoder(parse_int=str, parse_constant=lambda _: "")
-    start = len(text) - len(text.lstrip())
     try:
-        content, end = decoder.raw_decode(text, start)
+        content, end = decoder.raw_decode(text, before.end())
     except json.JSONDecodeError as error:
-        raise InputError(f"{file}, line {error.lineno}: its JSON is faulty or cut short. Download it again.") from None
+        raise InputError(
+            f"{file}, line {error.lineno}: its JSON is faulty or cut short ({error.msg}). "
+            "Mend that place, or download it again."
+        ) from None
     except RecursionError:
         raise InputError(f"{file}: its JSON is nested too deeply. Is it the right file?") from None
-    if text[end:].strip():  # the JSON was only a title above a table of text
+    if text[end:].strip().removesuffix("```"):  # the JSON was only a title above a table of text
         return None
     return list(_tables_in(content, keys=[], units={}))
 

@@ -7,14 +7,16 @@ dropped the rating of the transformer in `rating`, and called a poor point of `t
 import json
 import shutil
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import ROOT, assert_same_run, sweep
 
 import dist_lem
 from dist_lem import InputError
-from dist_lem.problems.energy_resources import horizon
+from dist_lem.problems.energy_resources import horizon, times
 from dist_lem.results import manifest
 from dist_lem.results.meaning.evidence import Evidence
 
@@ -117,6 +119,31 @@ def test_a_later_correction_of_a_reader_is_noticed_by_itself(correct_prices):
         sweep("job.toml", "new", overrides={"trials": 2})
     run = dist_lem.open_run("new")
     assert "now read differently" in run.answer and run.solution.tables == {} and len(run.verify()) == 1
+
+
+@pytest.mark.parametrize("is_of_first_release", [False, True])
+def test_a_log_whose_days_and_months_are_now_changed_back_does_not_resume(monkeypatch, is_of_first_release):
+    nights = pd.date_range("2024-06-01", "2024-08-31")
+    written = [f"{day:%Y-%d-%m}" if day.day <= 12 else f"{day:%F}" for day in nights]
+    rows = [f"2,{arrival} 22:00,{departure} 06:00,8,11" for arrival, departure in pairwise(written)]
+    Path("log.csv").write_text("\n".join(["bus,arrival,departure,energy_kwh,power_kw", *rows]))
+    problem = {"kind": "energy-resources", "network": str(ROOT / "jobs/data/day/network.m"), "day": "2024-07-08"}
+    problem |= {"supplier": {"price": 100}, "tables": {"sessions": {"file": "log.csv"}}}
+    job = {"problem": problem, "budget": {"evaluations": 40}, "algorithm": {"kind": "de", "population": 10}}
+
+    with monkeypatch.context() as earlier_reader:
+        earlier_reader.setattr(times, "_has_exchanged_dates", lambda *cells: False)
+        earlier_reader.setattr(manifest, "build_id", lambda: "an earlier build")
+        sweep(job)
+    if is_of_first_release:  # which stored no probes
+        stored = json.loads(Path("run/run.json").read_text())
+        del stored["probes"], stored["build"]
+        Path("run/run.json").write_text(json.dumps(stored))
+
+    before = files()
+    with pytest.raises(InputError, match=r"log\.csv.* now read differently.*--fresh"):
+        sweep(job, overrides={"trials": 2})
+    assert files() == before
 
 
 def test_a_doubtful_optimum_is_named_and_redone_and_so_is_the_bound():

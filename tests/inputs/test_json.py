@@ -50,6 +50,11 @@ def test_a_line_of_json_above_a_table_is_a_title():
     assert prices("\n".join(['{"source": "a meter"}', "time,price", *rows]))[0] == 50
 
 
+@pytest.mark.parametrize("around", ["// prices\n# of June\n{}", "```json\n{}\n```\n"])
+def test_comments_and_a_markdown_fence_are_passed_over(around):
+    assert prices(around.format(json.dumps(hours(50), indent=2)))[:2] == [50, 51]
+
+
 def test_a_table_keeps_long_identifiers_and_fills_absent_fields():
     Path("loads.json").write_text('[{"id": 12345678901234567891, "load_mw": 0.002}, {"id": "\\ud800"}]')
     columns = [Column("id", "text"), Column("load_kw", unit="kW")]
