@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 import dist_lem
 from benchmarks.measure import JOBS, race, trial_of, watch
 from dist_lem.cluster.local import local_ray
+from dist_lem.problems.energy_resources.uncertain.kernels import cases_of
 
 MARGINS = {"short_surcharge": 60, "long_discount": 40}
 ERROR = {"loads": 0.05, "renewables": 0.25, "price": 0.2}
@@ -38,7 +39,7 @@ def evaluations(encoding: str) -> None:
         x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (1, len(problem.lower))) / 2
         # The flows alone get the demand of 25 scenarios ready made, again and again, so it stays in the cache.
         scenario, period = np.divmod(np.arange(25 * model.case.periods), model.case.periods)
-        amounts = model.cases(model.decide(x)[0].orders, model.seen, scenario, period).amounts
+        amounts = cases_of(model.site, model.seen, model.decide(x)[0].orders, scenario, period).amounts
         entrants = {
             "whole": lambda problem=problem, x=x: problem.evaluate(x),
             "flows": lambda model=model, amounts=amounts, count=count: [

@@ -186,21 +186,25 @@ def _forward_pass(fleet: Fleet, b: int, signal: PriceSignal, knots: Knots, plan:
 def add_slope(knots: Knots, first: int, end: int, start: float, width: float, rise_mwh: float) -> int:
     """Make the function rise by `rise_mwh` more while μ goes from `start` to `start + width`. Return the new end."""
     slope = rise_mwh / width
-    _insert_knot(knots, first, end, start, slope)
-    _insert_knot(knots, first, end + 1, start + width, -slope)
+    upper = _insert_knot(knots, first, end, 2, start + width, -slope)  # it leaves a place free below itself
+    _insert_knot(knots, first, upper - 1, 1, start, slope)
     return end + 2
 
 
 @shared
-def _insert_knot(knots: Knots, first: int, end: int, worth: float, bend: float) -> None:
-    """Insert a knot in its place, moving those above it up by one."""
+def _insert_knot(knots: Knots, first: int, end: int, places: int, worth: float, bend: float) -> int:
+    """Move the knots above `worth` up by some places, put a new knot right below them, and return its place."""
     k = end
-    while k > first and knots.worth[k - 1] > worth:
-        knots.worth[k] = knots.worth[k - 1]
-        knots.bend[k] = knots.bend[k - 1]
+    while k > first and knots.worth[np.uint64(k - 1)] > worth:
         k -= 1
-    knots.worth[k] = worth
-    knots.bend[k] = bend
+        old = np.uint64(k)  # an unsigned index is not tested for counting from the end, which saves a quarter
+        new = np.uint64(k + places)
+        knots.worth[new] = knots.worth[old]
+        knots.bend[new] = knots.bend[old]
+    place = k + places - 1
+    knots.worth[place] = worth
+    knots.bend[place] = bend
+    return place
 
 
 @shared

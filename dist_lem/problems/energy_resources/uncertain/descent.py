@@ -14,6 +14,7 @@ from dist_lem.grid.sensitivity import Sensitivities
 from dist_lem.problems.energy_resources.optimum.choices import MARKET, SUPPLIER, Dispatch, Levers
 from dist_lem.problems.energy_resources.optimum.descent import Descent
 from dist_lem.problems.energy_resources.optimum.planes import FlowCases, Planes, lay_planes
+from dist_lem.problems.energy_resources.uncertain.kernels import cases_of
 from dist_lem.problems.energy_resources.uncertain.model import AT_THE_TOP, Decisions, Outcomes, UncertainDay
 from dist_lem.problems.energy_resources.uncertain.risk import ROUNDING
 
@@ -150,7 +151,7 @@ class RiskDescent(Descent):
                 t, available_mw, outcomes.imbalance_mw[:, t]
             )
 
-        amounts = self.model.cases(decisions.orders, self.model.seen, solved, np.ascontiguousarray(period)).amounts
+        amounts = cases_of(self.model.site, self.model.seen, decisions.orders, solved, period.copy()).amounts
         has_limits = ~is_typical & ~self.is_given_up[solved]
         cases = FlowCases(period, scenario, np.where(is_typical, 0.0, np.nan), has_limits, effect)
         return lay_planes(Sensitivities(self.assessor, amounts), cases, levers, kept)

@@ -17,11 +17,11 @@ from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
 from dist_lem.problems.energy_resources.schedule import ProposedPowers
 from dist_lem.problems.energy_resources.scope import is_quick_to_optimise
 from dist_lem.problems.energy_resources.uncertain.hedging import HedgedPrices, StatedPurchases, direct_encoding
-from dist_lem.problems.energy_resources.uncertain.kernels import Cases, Orders, Site, fill_cases
+from dist_lem.problems.energy_resources.uncertain.kernels import Orders, Site, cases_of
 from dist_lem.problems.energy_resources.uncertain.outlook import Outlook
 from dist_lem.problems.energy_resources.uncertain.risk import is_violated, risk_figures, violation_beyond
 
-BLOCK_NUMBERS = 2**18  # of demand, for the cases that are solved at a time. So they stay in the processor's cache
+BLOCK_NUMBERS = 2**17  # of demand, for the cases that are solved at a time. So they stay in the processor's cache
 AT_THE_TOP = 1 - 1e-9  # of its range: such a cap is none, also in a scenario that has more than any known one
 COST, EXCESS = 0, 1  # the two figures of a scenario
 
@@ -180,12 +180,13 @@ class UncertainDay:
         case = self.case
         numbers = np.arange(len(outlook.probability))[scenarios]
         slack_mw, loss_mw, excess_kva, resource_cost = flat = np.empty((4, len(numbers) * case.periods))
+        period = np.repeat(np.arange(case.periods), len(numbers))
+        scenario = np.tile(numbers, case.periods)
         at_a_time = max(BLOCK_NUMBERS // self.assessor.spread.shape[0], 1)
         allowed = case.slack.supplier_mvar
         for first in range(0, flat.shape[1], at_a_time):
-            block = slice(first, min(first + at_a_time, flat.shape[1]))
-            row, period = np.divmod(np.arange(block.start, block.stop), case.periods)
-            cases = self.cases(decisions.orders, outlook, numbers[row], period)
+            block = slice(first, first + at_a_time)
+            cases = cases_of(self.site, outlook, decisions.orders, scenario[block], period[block])
             grid = self.assessor.assess(cases.amounts)
             slack_mw[block] = grid.slack_mw
             loss_mw[block] = grid.loss_mw
@@ -193,18 +194,12 @@ class UncertainDay:
             excess_kva[block] = grid.excess_kva + KILO * excess_mvar
             resource_cost[block] = cases.hourly_cost
 
-        slack_mw, loss_mw, excess_kva, resource_cost = flat.reshape(4, len(numbers), case.periods)
+        slack_mw, loss_mw, excess_kva, resource_cost = flat.reshape(4, case.periods, len(numbers)).swapaxes(1, 2)
         imbalance_mw = slack_mw - (decisions.supplier_mw + decisions.market_mw)
         margin = np.where(imbalance_mw > 0, self.imbalance.short_surcharge, -self.imbalance.long_discount)
         hourly_cost = resource_cost + imbalance_mw * (outlook.price[scenarios] + margin)
         cost = decisions.cost + case.clock.hours * over_the_day(hourly_cost)
         return Outcomes(slack_mw, imbalance_mw, loss_mw, excess_kva, resource_cost, cost)
-
-    def cases(self, orders: Orders, outlook: Outlook, scenario: Array, period: Array) -> Cases:
-        """Return the demand and the cost of each pair of a scenario and a period."""
-        cases = Cases(scenario, period, np.empty((len(period), self.assessor.spread.shape[0])), np.empty(len(period)))
-        fill_cases(self.site, outlook, orders, cases)
-        return cases
 
     # --- The rest of the contract ---
 
