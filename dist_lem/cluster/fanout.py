@@ -1,7 +1,7 @@
 """A population's evaluation, shared between a worker and helper tasks that keep the problem loaded.
 
-Each process takes some of the candidates. If they cannot be shared evenly and the problem comes in parts, such as
-scenarios, each process takes some parts of all the candidates.
+Each process takes some of the candidates. If the problem comes in parts, such as scenarios, then each process also
+takes some parts of the candidates that are left over after an even share.
 """
 
 import math
@@ -25,7 +25,7 @@ from dist_lem.errors import InputError
 from dist_lem.results.build import build_id
 
 RETRY_EVERY = 200  # generations before a fan-out that lost time is tried again, as the cluster may be freer by then
-CLEARLY_LESS = 0.9  # sharing the parts must save a tenth, since it leaves all decoding to one process
+CLEARLY_LESS = 0.9  # sharing the parts must save a tenth, since it leaves their decoding to one process
 SAVING_MEMORY = 0.9  # each generation keeps this share of the time saved so far, so about the last ten count
 
 
@@ -73,7 +73,7 @@ class SomeCandidates(NamedTuple):
 
 
 class SomeParts(NamedTuple):
-    """A share of an evaluation that is some parts of all the candidates."""
+    """A share of an evaluation that is some parts of several candidates."""
 
     decoded: bytes  # pickled, as Ray would hand its arrays over read-only
     parts: slice
@@ -165,19 +165,25 @@ class FannedOutProblem(Problem):
         started = clock()
         self._timings.pause_left -= 1
         width = self._width_for(len(x))
+        left_over = len(x) % width
         in_parts = self.abilities.in_parts
-        if in_parts is not None and _is_more_even(in_parts.count(self.model), len(x), width):
-            scores = self._scores_by_parts(in_parts, x, width)
+        if in_parts is not None and left_over > 0 and _is_more_even(in_parts.count(self.model), left_over, width):
+            evenly = [self._scores_by_candidates(x[:-left_over], width)] if len(x) > width else []
+            scores = _joined([*evenly, self._scores_by_parts(in_parts, x[-left_over:], width)])
         else:
-            shares = [SomeCandidates(rows) for rows in np.array_split(x, min(width, len(x)))]
-            replies, own_s = self._shared(shares)
-            self._timings.candidate_s = own_s / len(shares[0].x)
-            scores = _joined(replies)
+            scores = self._scores_by_candidates(x, width)
 
         self._is_too_quick = not self._is_worth_sharing(len(x))
         if width > 1 and not self._fan_out.forced:  # a forced one also waits for its helpers to start
             self._timings.note_fan_out(len(x), clock() - started)
         return scores
+
+    def _scores_by_candidates(self, x: Array, width: int) -> Scores:
+        """Have each process score some of the candidates."""
+        shares = [SomeCandidates(rows) for rows in np.array_split(x, min(width, len(x)))]
+        replies, own_s = self._shared(shares)
+        self._timings.candidate_s = own_s / len(shares[0].x)
+        return _joined(replies)
 
     def _scores_by_parts(self, in_parts: InParts, x: Array, width: int) -> Scores:
         """Decode the candidates here, and have each process score some of their parts."""

@@ -164,7 +164,7 @@ def test_how_the_scenarios_are_shared_changes_no_bit():
 def test_fanning_out_over_scenarios_and_candidates_gives_the_local_run():
     job = {
         "problem": EXAMPLE | {"scenarios": GENERATED, "risk": {"weight": 0.5}},
-        "algorithm": {"kind": "de", "sweep": {"population": [5, 6]}},  # five are shared by scenarios, and six are not
+        "algorithm": {"kind": "de", "sweep": {"population": [5, 6]}},  # the fifth of five is shared by scenarios
         "budget": {"generations": 4},
     }
     fanned_out = sweep(job | {"run": {"evaluation": "tasks"}}, out="tasks", cpus=2)
