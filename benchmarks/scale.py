@@ -9,7 +9,7 @@ import tomli_w
 
 import dist_lem
 from benchmarks.measure import MARKET, Watched, watch
-from dist_lem.cluster.backlog import BATCH_S
+from dist_lem.cluster.backlog import LEAST_BATCH_S as BATCH_S
 from dist_lem.cluster.local import local_ray
 
 DE = {"kind": "de", "population": 10}

@@ -64,11 +64,10 @@ class Progress:
         if self._shows_bar:
             self._bar.stop()
 
-    def count(self, failed: bool) -> None:
-        """Count one more trial as done."""
-        self.done += 1
-        if failed:
-            self.failed += 1
+    def count(self, done: int = 1, failed: int = 0) -> None:
+        """Count more trials as done, of which some may have failed."""
+        self.done += done
+        self.failed += failed
 
     def show(self, activity: str) -> None:
         """Show the count beside what is going on, such as "Starting Ray"."""

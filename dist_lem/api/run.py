@@ -177,7 +177,7 @@ class Run:
         with Progress(total=self._stored.solution_count, stored=0, quiet=quiet) as progress:
 
             def count_one() -> None:
-                progress.count(failed=False)
+                progress.count()
                 progress.show("Auditing")
 
             with self._stored.problems.explaining_failures():

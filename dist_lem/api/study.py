@@ -26,12 +26,13 @@ from dist_lem.job.plan import Plan
 from dist_lem.job.racing import Race
 from dist_lem.report.formats import counted
 from dist_lem.report.solution import write_solution
+from dist_lem.results.activity import recording
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.gaps import update_gaps
 from dist_lem.results.new_metrics import fill_new_metrics, metric_columns
 from dist_lem.results.reading import read_table
 from dist_lem.results.resume import Stored
-from dist_lem.results.schema import Finished
+from dist_lem.results.rows import FinishedBatch
 from dist_lem.results.writer import Writer
 from dist_lem.storage.paths import local_path
 
@@ -236,7 +237,8 @@ class Study:
             scheduler = Scheduler(self.plan, self.folder, wanted, recorder, uses_ray(cpus, address))
             if not scheduler.has_work:
                 return
-            run_all(scheduler, cpus, address, try_here_first=self.solving)
+            with recording(self.folder) as activity:
+                run_all(scheduler, writer, activity, cpus, address, try_here_first=self.solving)
         ran = progress.done - stored_count
         work = f"Ran {counted(ran, 'trial')}" if ran > 0 else "Sought the bounds again"
         log.info(f"{work} in {time.perf_counter() - started:.1f} s.")
@@ -289,13 +291,13 @@ class _Recorder:
     race: Race | None
     misled: int = 0  # trials whose penalty was too small
 
-    def finished(self, number: int, row: Finished) -> None:
-        """Take a trial that has ended, with its number in the plan."""
-        self.writer.add(row)
-        self.progress.count(failed=row.outcome.error is not None)
-        self.misled += row.outcome.was_misled
+    def finished(self, numbers: Array, batch: FinishedBatch) -> None:
+        """Take some trials that have ended, with their numbers in the plan."""
+        self.writer.add(batch)
+        self.progress.count(len(numbers), failed=len(batch.outcomes.errors))
+        self.misled += batch.outcomes.misled
         if self.race is not None:
-            self.race.note(number, row.outcome)
+            self.race.note(numbers, batch.outcomes)
 
     def next_round(self) -> Array | None:
         """Return which trials the race needs next, (trials,) bool, or None if the job does not race."""

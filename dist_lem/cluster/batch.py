@@ -1,7 +1,9 @@
 """What a worker does with a batch of trials."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pickle import PicklingError
 from typing import NamedTuple, Self
 
@@ -14,9 +16,9 @@ from dist_lem.search.archipelago import Archipelago
 from dist_lem.search.bound import Bound
 from dist_lem.search.island import Island
 from dist_lem.search.outcome import Outcome
+from dist_lem.search.packed import PackedOutcomes
 from dist_lem.search.trial import Recipe, Search, Trial
 
-MAX_HOLD_S = 0.75  # the longest that a finished trial waits, unstored, for the rest of its batch
 EPOCH_WORTH_ACTORS_S = 0.02  # of all islands together; a round of calls costs about 3 ms
 WORTH_FAN_OUT_S = 0.015  # to evaluate one population; a call from a worker costs 5 to 10 ms
 LEAST_PROGRESS = 1e-9  # keeps the estimate of the time left finite for a trial that has hardly begun
@@ -46,10 +48,10 @@ class TimeLimits:
 
 
 class Unstarted(NamedTuple):
-    """A trial that has yet to begin."""
+    """Trials of one configuration that have yet to begin."""
 
     recipe: Recipe
-    replicate: int
+    replicates: Sequence[int]
 
 
 @dataclass(frozen=True)
@@ -77,29 +79,49 @@ class Paused:
         )
 
 
-def trial_from(work: Unstarted | Paused, bound: Bound) -> Trial:
-    """Return the trial, ready to advance."""
+class BatchResult(NamedTuple):
+    """What has come of a batch. Any trials after these were not begun."""
+
+    finished: PackedOutcomes  # its first trials
+    paused: Paused | None = None  # the next one
+
+
+def trials_in(work: Unstarted | Paused, bound: Bound) -> Iterator[Trial]:
+    """Yield the trials, ready to advance."""
     if isinstance(work, Paused):
-        return cloudpickle.loads(work.state)
-    return Trial(work.recipe, work.replicate, bound)
+        yield cloudpickle.loads(work.state)
+        return
+    for replicate in work.replicates:
+        yield Trial(work.recipe, replicate, bound)
 
 
 def run_batch(
-    problem: Problem, batch: list[Unstarted | Paused], bound: Bound, limits: TimeLimits
-) -> list[Outcome | Paused]:
-    """Run trials in order, and return a result for each that was begun. Only the last can be a paused one.
+    problem: Problem, batch: Sequence[Unstarted | Paused], bound: Bound, limits: TimeLimits, hold_s: float
+) -> BatchResult:
+    """Run trials in order.
 
-    Once the first trial has finished, the others get MAX_HOLD_S between them. A batch that is slower than the driver
-    expected therefore ends early.
+    Once the first has finished, it waits unstored while the others get `hold_s` between them. A batch that is slower
+    than the driver expected therefore ends early.
     """
-    first, *others = batch
-    results = [run_slice(problem, trial_from(first, bound), limits)]
-    due = clock() + MAX_HOLD_S
-    for work in others:
-        if isinstance(results[-1], Paused) or clock() > due:
+    outcomes: list[Outcome] = []
+    due = None
+    for trial in chain.from_iterable(trials_in(work, bound) for work in batch):
+        result = run_slice(problem, trial, limits if due is None else replace(limits, slice_s=due - clock()))
+        if isinstance(result, Paused):
+            return BatchResult(PackedOutcomes(outcomes), result)
+        outcomes.append(with_bound(result, bound))
+        if due is None:
+            due = clock() + hold_s
+        if clock() > due:
             break
-        results.append(run_slice(problem, trial_from(work, bound), replace(limits, slice_s=due - clock())))
-    return results
+    return BatchResult(PackedOutcomes(outcomes))
+
+
+def with_bound(outcome: Outcome, bound: Bound) -> Outcome:
+    """Return the outcome. A failure that was made outside its trial knows no bound, and is given this one."""
+    if outcome.error is None:
+        return outcome
+    return replace(outcome, bound=bound.value, bound_status=bound.status)
 
 
 def run_slice(problem: Problem, trial: Trial, limits: TimeLimits) -> Outcome | Paused:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.errors import InputError, RunError
-from dist_lem.search.outcome import Outcome
+from dist_lem.search.packed import PackedOutcomes
 
 SAMPLE_SIZE = 12  # trials; a larger sample is less likely to stop a job that has good parts, but takes longer to fail
 
@@ -28,14 +28,17 @@ class FailFast:
         self._awaited = set(self.sample.tolist())  # empty once the job has shown that it does not always fail alike
         self._common_fault: str | None = None
 
-    def note(self, number: int, outcome: Outcome) -> None:
-        """Take note of a finished trial, and raise if the job is to stop."""
-        if outcome.bad_input:
-            raise InputError(f"{self._job_title}: {outcome.error}")
-        if not self._awaited:
-            return
+    def note(self, numbers: Array, outcomes: PackedOutcomes) -> None:
+        """Take note of the finished trials with those numbers, and raise if the job is to stop."""
+        if outcomes.bad_input is not None:
+            raise InputError(f"{self._job_title}: {outcomes.bad_input}")
+        for place, number in enumerate(numbers):
+            if not self._awaited:
+                return
+            self._note_one(int(number), outcomes.errors.get(place))
 
-        fault = _fault_of(outcome)
+    def _note_one(self, number: int, error: str | None) -> None:
+        fault = _fault_of(error)
         if self._common_fault is None:
             self._common_fault = fault
         if not fault or fault != self._common_fault:
@@ -46,7 +49,7 @@ class FailFast:
         if not self._awaited:
             raise RunError(
                 f"{self._job_title}: stopped early, because the first {SAMPLE_SIZE} trials, from all over the job, "
-                f"failed alike. Mend this and run again:\n{outcome.error}".rstrip()
+                f"failed alike. Mend this and run again:\n{error}".rstrip()
             )
 
 
@@ -55,9 +58,9 @@ def _evenly_spread(numbers: Array) -> Array:
     return numbers[places]
 
 
-def _fault_of(outcome: Outcome) -> str | None:
+def _fault_of(error: str | None) -> str | None:
     """Return the first line of a trial's error with all its numbers made alike, or None if it did not fail."""
-    if outcome.error is None:
+    if error is None:
         return None
-    headline = outcome.error.partition("\n")[0]
+    headline = error.partition("\n")[0]
     return _NUMBER.sub("0", headline)

@@ -6,7 +6,6 @@ takes some parts of the candidates that are left over after an even share.
 
 import math
 import pickle
-import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -15,32 +14,22 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import ray
 
-from dist_lem import __version__
 from dist_lem.arrays import Array
 from dist_lem.cluster.batch import WORTH_FAN_OUT_S, FanOut
 from dist_lem.cluster.shipping import ProblemCache, is_loaded, load_problem
 from dist_lem.compiled import clock
 from dist_lem.contract.problem import CompiledEvaluation, InParts, Problem, Scores
 from dist_lem.errors import InputError
-from dist_lem.results.build import build_id
 
 RETRY_EVERY = 200  # generations before a fan-out that lost time is tried again, as the cluster may be freer by then
 CLEARLY_LESS = 0.9  # sharing the parts must save a tenth, since it leaves their decoding to one process
 SAVING_MEMORY = 0.9  # each generation keeps this share of the time saved so far, so about the last ten count
 
 
-def problem_for_call(
-    instance_id: str, pickled_problem: Array | None, fan_out: FanOut | None, driver_build: str, on_actor: bool
-) -> Problem:
-    """Return the problem as a call on this worker is to see it. A worker with other code than the driver refuses."""
-    if driver_build != build_id():
-        raise InputError(
-            f"the node {platform.node()} has another build of dist-lem ({__version__}, {build_id()}) than the "
-            f"driver ({driver_build}). Install the same one on every node."
-        )
+def problem_for_call(instance_id: str, pickled_problem: Array, fan_out: FanOut | None, on_actor: bool) -> Problem:
+    """Return the problem as a call on this worker is to see it."""
     if fan_out is None:
         return load_problem(instance_id, pickled_problem)
-    assert pickled_problem is not None, "the helpers get it from this worker"
     return FannedOutProblem(instance_id, pickled_problem, fan_out, on_actor)
 
 
@@ -144,6 +133,7 @@ class FannedOutProblem(Problem):
         self._timings = _timings.get(instance_id, _Timings)
         self._helpers = _helpers.get(instance_id, _Helpers)
         self._is_too_quick = False  # to be worth sharing; the first evaluation finds that out
+        self.helped_s = 0.0  # about how long its helpers have worked, all together
 
         self._warm_up_task = _warm_up
         self._score_task = _score
@@ -203,6 +193,7 @@ class FannedOutProblem(Problem):
         started = clock()
         replies = [own.scored_by(self._local)]
         own_s = clock() - started
+        self.helped_s += own_s * len(others)
         return replies + [self._fetch(call, share) for call, share in zip(calls, others, strict=True)], own_s
 
     def _width_for(self, candidates: int) -> int:

@@ -1,80 +1,58 @@
-"""Hosts: the Ray actors that keep islands between epochs. Each serves one trial after another."""
+"""The driver's pool of hosts, which are the Ray actors that run islands."""
 
+import itertools
 from collections.abc import Callable
-from typing import TypeVar
+from functools import partial
 
 import cloudpickle
 import ray
 from ray.actor import ActorHandle
 
-from dist_lem.arrays import Array
-from dist_lem.cluster.batch import FanOut
-from dist_lem.cluster.fanout import problem_for_call
+from dist_lem.cluster.batch import FanOut, Paused, TimeLimits, Unstarted
 from dist_lem.cluster.in_flight import InFlight
-from dist_lem.cluster.resident import ResidentIslands
+from dist_lem.cluster.lead import IslandHost, Slice
+from dist_lem.cluster.losses import WorkerLost
 from dist_lem.cluster.shipping import Shipper
-from dist_lem.contract.problem import Problem
+from dist_lem.cluster.station import Setting
 from dist_lem.job.instance import Instance
 from dist_lem.results.build import build_id
-
-Result = TypeVar("Result")
-
-
-class IslandHost:
-    """The actor. It runs whatever function the driver sends, on a problem and on the islands that it keeps."""
-
-    def __init__(self) -> None:
-        self.residents = ResidentIslands()
-
-    def ready(self) -> None:
-        """Do nothing. The end of this call tells the driver that the actor has got its CPU."""
-
-    def call(
-        self,
-        instance_id: str,
-        pickled_problem: Array | None,
-        fan_out: FanOut | None,
-        driver_build: str,
-        pickled_function: bytes,
-    ) -> bytes:
-        """Run one call, and return its pickled result."""
-        problem = problem_for_call(instance_id, pickled_problem, fan_out, driver_build, on_actor=True)
-        function = cloudpickle.loads(pickled_function)
-        return cloudpickle.dumps(function(problem, self.residents))
+from dist_lem.search.bound import Bound
+from dist_lem.search.outcome import Outcome
 
 
 class Hosts:
-    """The driver's pool of hosts. Each is starting, idle, or lent to a trial.
+    """Each host is awaited, idle, or lent to a trial. It serves one trial after another.
 
-    Only hosts that are up are lent, so one that waits for a CPU can never hold up a migration.
+    Only hosts that have answered are lent, so one that waits for a CPU can never hold up a migration.
     """
 
     def __init__(self, shipper: Shipper, in_flight: InFlight) -> None:
         self._shipper = shipper
         self._in_flight = in_flight
-        self._actor_class = ray.remote(num_cpus=1, max_restarts=0)(IslandHost)  # the driver rebuilds what is lost
-        self.starting: dict[ray.ObjectRef, ActorHandle] = {}  # by the reference of their call of `ready`
+        self._actor_class = ray.remote(num_cpus=1, max_restarts=0)(IslandHost)  # the driver replaces what is lost
+        self._awaited: dict[ActorHandle, ray.ObjectRef] = {}  # with their calls of `ready`
         self._idle: list[ActorHandle] = []
         self._lent_count = 0
-        self._last_instance: dict[ActorHandle, str] = {}  # the id of the problem that each host loaded last
+        self._slice_numbers = itertools.count()
 
     def __len__(self) -> int:
-        return len(self.starting) + len(self._idle) + self._lent_count
+        return len(self._awaited) + len(self._idle) + self._lent_count
+
+    @property
+    def awaited_count(self) -> int:
+        """How many hosts have yet to answer."""
+        return len(self._awaited)
 
     def resize(self, least: int, most: int) -> None:
         """Start hosts until there are `least`, or end unlent ones until there are `most`."""
-        while len(self) > most and self.starting:
-            _, host = self.starting.popitem()
-            self._end(host)
+        while len(self) > most and self._awaited:
+            host, call = self._awaited.popitem()
+            self._in_flight.forget(call)
+            ray.kill(host)
         while len(self) > most and self._idle:
-            self._end(self._idle.pop())
+            ray.kill(self._idle.pop())
         while len(self) < least:
-            host = self._actor_class.remote()
-            self.starting[host.ready.remote()] = host
-
-    def note_started(self, reference: ray.ObjectRef) -> None:
-        """Count the host as idle whose call of `ready` has ended. If it died instead, its first call will show that."""
-        self._idle.append(self.starting.pop(reference))
+            self._await(self._actor_class.remote(), is_new=True)
 
     def lend(self, borrowed: list[ActorHandle], count: int) -> None:
         """Bring a trial's list of hosts as near to that count as the idle ones allow."""
@@ -85,29 +63,38 @@ class Hosts:
             borrowed.append(self._idle.pop())
             self._lent_count += 1
 
-    def write_off(self, borrowed: list[ActorHandle], host: ActorHandle) -> None:
-        """Take a lost host from a trial's list."""
-        borrowed.remove(host)
-        self._lent_count -= 1
-        self._end(host)  # it may only have been out of reach
+    def recall(self, borrowed: list[ActorHandle]) -> None:
+        """Take back all hosts of a trial that has lost one. Those that still answer become idle."""
+        while borrowed:
+            self._lent_count -= 1
+            self._await(borrowed.pop(), is_new=False)
 
-    def submit(
+    def run_slice(
         self,
-        host: ActorHandle,
+        hosts: list[ActorHandle],
         instance: Instance,
-        function: Callable[[Problem, ResidentIslands], Result],
-        on_end: Callable[[Result | BaseException], None],
+        work: Unstarted | Paused,
+        bound: Bound,
+        limits: TimeLimits,
         fan_out: FanOut | None,
+        on_end: Callable[[Paused | Outcome | BaseException], None],
     ) -> None:
-        """Do as `Workers.submit` does, but on that host, where the function also gets the host's islands."""
-        # An argument from the object store costs a trip to the raylet, so the problem is sent only if it is needed.
-        pickled_problem = None
-        if fan_out is not None or self._last_instance.get(host) != instance.id:
-            pickled_problem = self._shipper.reference_to(instance)
-        self._last_instance[host] = instance.id
-        reference = host.call.remote(instance.id, pickled_problem, fan_out, build_id(), cloudpickle.dumps(function))
-        self._in_flight.add(reference, on_end)
+        """Start a slice of one trial on those hosts. A later `Workers.wait` gives `on_end` what comes of it."""
+        setting = Setting(next(self._slice_numbers), instance.id, self._shipper.reference_to(instance), fan_out)
+        lead, *others = hosts
+        self._in_flight.add(lead.lead.remote(setting, others, cloudpickle.dumps(Slice(work, bound, limits))), on_end)
 
-    def _end(self, host: ActorHandle) -> None:
-        self._last_instance.pop(host, None)
-        ray.kill(host)
+    def _await(self, host: ActorHandle, is_new: bool) -> None:
+        call = host.ready.remote(build_id(), next(self._slice_numbers))
+        self._awaited[host] = call
+        self._in_flight.add(call, partial(self._take_answer, host, is_new))
+
+    def _take_answer(self, host: ActorHandle, is_new: bool, answer: BaseException | None) -> None:
+        del self._awaited[host]
+        if isinstance(answer, WorkerLost) and not is_new:
+            ray.kill(host)  # it may only have been out of reach
+        elif answer is None or isinstance(answer, WorkerLost):
+            # A host that died at its start is lent all the same. If all do, the trials fail and the run ends.
+            self._idle.append(host)
+        else:
+            raise answer

@@ -14,6 +14,10 @@ class WorkerLost(Exception):
         self.seconds = seconds  # since the call was sent
 
 
+class HostLost(Exception):
+    """One host of a trial finds that another has died, or has left the slice. The driver takes it as `WorkerLost`."""
+
+
 def failure_after(losses: list[WorkerLost], used_s: float, timeout_s: float) -> Outcome | None:
     """Return the failure of a trial that has lost those workers in a row, or None if it gets another try.
 

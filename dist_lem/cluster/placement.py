@@ -3,29 +3,41 @@
 import os
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 
 from threadpoolctl import threadpool_limits
 
 from dist_lem.cluster.cpus import available_cpus
 from dist_lem.cluster.scheduler import Scheduler
-from dist_lem.cluster.workers import ThisProcess, Workers
+from dist_lem.cluster.workers import ThisProcess
+from dist_lem.results.activity import Activity
+from dist_lem.results.writer import Writer
 
 TRY_HERE_S = 3.0  # about what starting Ray costs
 WORTH_RAY_S = 8.0  # what one trial must have left, for a second core to win that back
 
 
-def run_all(scheduler: Scheduler, cpus: int | None, address: str | None, *, try_here_first: bool) -> None:
+def run_all(
+    scheduler: Scheduler,
+    writer: Writer,
+    activity: Activity,
+    cpus: int | None,
+    address: str | None,
+    *,
+    try_here_first: bool,
+) -> None:
     """Run every trial. A paused trial can go on anywhere, so work may begin here and move to Ray."""
+    if not address:
+        activity.note_cores(cpus or available_cpus())
     if not uses_ray(cpus, address):
-        _run_here(scheduler, may_move=False)
+        _run_here(scheduler, activity, may_move=False)
     elif try_here_first and not address and not _needs_ray(scheduler):
-        _run_here(scheduler, may_move=True)
+        _run_here(scheduler, activity, may_move=True)
 
     if scheduler.has_work:
         scheduler.listener.tick("Joining the cluster" if address else "Starting Ray")
-        with _ray_workers(cpus, address) as workers:
-            scheduler.run(workers)
+        with connected(cpus, address) as most_cpus:
+            _run_on_ray(scheduler, writer, activity, most_cpus)
 
 
 def uses_ray(cpus: int | None, address: str | None) -> bool:
@@ -49,7 +61,7 @@ def _needs_ray(scheduler: Scheduler) -> bool:
     return scheduler.host_backlog.count > 0 or settings.evaluation == "tasks" or bool(settings.trial_timeout_s)
 
 
-def _run_here(scheduler: Scheduler, may_move: bool) -> None:
+def _run_here(scheduler: Scheduler, activity: Activity, may_move: bool) -> None:
     """Run trials in this process: all of them, or only until Ray is worth its start."""
     with threadpool_limits(1):  # as in a Ray worker, since a thread count can change a sum's rounding
         started = time.perf_counter()
@@ -57,7 +69,7 @@ def _run_here(scheduler: Scheduler, may_move: bool) -> None:
         def should_leave() -> bool:
             return may_move and _is_worth_ray(scheduler, time.perf_counter() - started)
 
-        scheduler.run(ThisProcess(), should_leave)
+        scheduler.run(ThisProcess(activity), should_leave)
 
 
 def _is_worth_ray(scheduler: Scheduler, elapsed_s: float) -> bool:
@@ -73,21 +85,37 @@ def _is_worth_ray(scheduler: Scheduler, elapsed_s: float) -> bool:
     return can_use_actors or can_fan_out
 
 
+def _run_on_ray(scheduler: Scheduler, writer: Writer, activity: Activity, cpus: int | None) -> None:
+    """Run the trials that are left on the Ray that this process is connected to."""
+    from dist_lem.cluster.encoders import Encoders
+    from dist_lem.cluster.tasks import RayWorkers
+
+    with (
+        closing(RayWorkers(cpus, activity)) as workers,
+        closing(Encoders(workers)) as encoders,
+        writer.helped_by(encoders),
+    ):
+        scheduler.run(workers)
+
+
 @contextmanager
-def _ray_workers(cpus: int | None, address: str | None) -> Iterator[Workers]:
-    """Use the calling program's Ray if it has one. Otherwise join the cluster, or start a private Ray."""
+def connected(cpus: int | None, address: str | None) -> Iterator[int | None]:
+    """Use the calling program's Ray if it has one. Otherwise join the cluster, or start a private Ray.
+
+    Yields:
+        The most CPUs to use, or None for all that the cluster has at each moment.
+    """
     import ray
 
     from dist_lem.cluster.joining import joined
     from dist_lem.cluster.local import local_ray
-    from dist_lem.cluster.tasks import RayWorkers
 
-    with ExitStack() as stack:
-        if not ray.is_initialized():
-            if address:
-                stack.enter_context(joined(address))
-            else:
-                cpus = cpus or available_cpus()
-                stack.enter_context(local_ray(cpus))
-        with closing(RayWorkers(cpus)) as workers:
-            yield workers
+    if ray.is_initialized():
+        yield cpus
+    elif address:
+        with joined(address):
+            yield cpus
+    else:
+        cpus = cpus or available_cpus()
+        with local_ray(cpus):
+            yield cpus

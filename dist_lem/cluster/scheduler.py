@@ -1,27 +1,28 @@
 """The driver's loop: batches of trials with a bounded number in flight, and trials on hosts beside them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import lru_cache, partial
-from statistics import fmean
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.cluster.backlog import Backlog, Pending
-from dist_lem.cluster.batch import FanOut, Paused, TimeLimits, run_batch
+from dist_lem.cluster.backlog import Backlog, Pending, batch_seconds
+from dist_lem.cluster.batch import BatchResult, FanOut, Paused, TimeLimits, Unstarted, run_batch, with_bound
 from dist_lem.cluster.bounds import BoundFinder, problems_due_for_a_bound
 from dist_lem.cluster.fail_fast import FailFast
 from dist_lem.cluster.hosted import HostedTrial
 from dist_lem.cluster.losses import WorkerLost, failure_after
 from dist_lem.cluster.workers import POLL_S, Workers
-from dist_lem.job.plan import Plan
+from dist_lem.job.plan import ConfigTrials, Plan
 from dist_lem.results.folder import RunFolder
-from dist_lem.results.schema import Finished
+from dist_lem.results.rows import FinishedBatch
+from dist_lem.results.schema import trial_id
 from dist_lem.search.bound import Bound, ExactOptions
 from dist_lem.search.outcome import Outcome
+from dist_lem.search.packed import PackedOutcomes
 from dist_lem.search.trial import failure
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 
 SLICE_S = 5.0  # the most work that a lost worker takes with it; a shorter slice pickles each trial more often
 LAST_SLICE_S = 1.0  # with CPUs to spare, a trial comes back sooner in case it can use them
+UNSETTLED_SLICE_S = 0.25  # of a trial that has lost a host, or waits for one
+HELD_BATCHES = 2  # a finished trial waits for the rest of its batch at most so many times as long as was expected
 CHECKPOINT_S = 3.0  # of a trial's work between two checkpoints; under SLICE_S, so that every full slice is saved
 WORTH_NEW_ACTORS_S = 3.0  # what a trial must have left, to win back the start of its hosts
 BOUNDS_KEPT = 16  # in memory; trials come problem by problem, so few are in use at once
@@ -40,8 +43,8 @@ class Listener(Protocol):
 
     stored: int  # trials from before this run
 
-    def finished(self, number: int, row: Finished) -> None:
-        """Take the trial with that number in the plan, which has just finished."""
+    def finished(self, numbers: Array, batch: FinishedBatch) -> None:
+        """Take the trials with those numbers in the plan, which have just finished."""
 
     def next_round(self) -> Array | None:
         """Return more trials to run, (trials,) bool, or None. It is asked when all so far have finished."""
@@ -91,7 +94,7 @@ class Scheduler:
                 return
 
             self.listener.tick("Running trials")
-            workers.wait(POLL_S)  # results come to `_take_batch_results` and `_after_round`
+            workers.wait(POLL_S)  # results come to `_take_batch_result` and `_after_slice`
 
             if self.unfinished == 0:
                 wanted = self.listener.next_round()
@@ -104,8 +107,10 @@ class Scheduler:
         for_hosts = np.zeros(len(wanted), bool)
         if self._starts_on_hosts:
             for_hosts = np.repeat(plan.has_islands, plan.replicates)
-        self.backlog = Backlog(plan, wanted & ~for_hosts, first=self._fail_fast.sample)
-        self.host_backlog = Backlog(plan, wanted & for_hosts, first=self._fail_fast.sample)
+        self._checkpointed = _numbers_of(plan, self.folder.checkpoints.trial_ids)
+        alone = [*self._fail_fast.sample.tolist(), *self._checkpointed]
+        self.backlog = Backlog(plan, wanted & ~for_hosts, alone)
+        self.host_backlog = Backlog(plan, wanted & for_hosts, alone)
         self.unfinished = int(wanted.sum())
         self._problems_to_bound = _problems_of(plan, wanted)
 
@@ -117,7 +122,7 @@ class Scheduler:
             max_in_flight = max(workers.slots // MIN_SHARING_CPUS, 1)
         while self._batches_in_flight < max_in_flight and self.backlog.count:
             batch = self.backlog.take_batch(workers.slots)
-            if self._is_worth_hosts(batch[0], workers):  # such a trial is a batch of its own
+            if self._is_worth_hosts(batch, workers):  # such a trial is a batch of its own
                 self.host_backlog.put_back(batch)
             else:
                 self._send_batch(batch, workers)
@@ -129,60 +134,63 @@ class Scheduler:
         has_spare_cpus = workers.slots >= MIN_SHARING_CPUS * self.unfinished
         return has_spare_cpus and trial.paused.suits_actors and trial.paused.left_s > WORTH_NEW_ACTORS_S
 
-    def _send_batch(self, batch: list[Pending], workers: Workers) -> None:
-        self._restore_checkpoints(batch)
-        config = batch[0].config  # a batch has one problem
+    def _send_batch(self, batch: Pending, workers: Workers) -> None:
+        self._restore_checkpoint(batch)
+        trials = self.plan.trials_numbered(batch.numbers)
+        config = trials[0].config  # a batch has one problem
         bound = self._bound_of(config.instance_id)
-        if not any(isinstance(trial.config.recipe.solver, ExactOptions) for trial in batch):
+        if not any(isinstance(each.config.recipe.solver, ExactOptions) for each in trials):
             bound = _without_point(bound)
-        work = [trial.work for trial in batch]
+        work: list[Unstarted | Paused] = [Unstarted(each.config.recipe, each.replicates) for each in trials]
+        if batch.paused is not None:
+            work = [batch.paused]
+        limits = self._time_limits(workers, LAST_SLICE_S if self.unfinished <= workers.slots else SLICE_S)
+        hold_s = HELD_BATCHES * batch_seconds(workers.slots)
         workers.submit(
             self.plan.instance(config.instance),
-            partial(run_batch, batch=work, bound=bound, limits=self._time_limits(workers)),
-            on_end=partial(self._take_batch_results, batch),
+            partial(run_batch, batch=work, bound=bound, limits=limits, hold_s=hold_s),
+            on_end=partial(self._take_batch_result, batch, trials),
             fan_out=self._fan_out_for(cpus=workers.slots // self.unfinished),
         )
         self._batches_in_flight += 1
 
-    def _take_batch_results(self, batch: list[Pending], reply: list[Outcome | Paused] | BaseException) -> None:
+    def _take_batch_result(
+        self, batch: Pending, trials: list[ConfigTrials], result: BatchResult | BaseException
+    ) -> None:
         """Store the trials that have finished, and queue the others again."""
         self._batches_in_flight -= 1
-        results = self._results_of(batch, reply)
-        self.backlog.put_back(batch[len(results) :])
+        if isinstance(result, WorkerLost):
+            self._take_loss(batch, trials, result)
+            return
+        if isinstance(result, BaseException):  # the whole call failed, and the first trial is blamed
+            self.backlog.put_back(batch.part(1))
+            self._finish_one(batch, trials, failure(result))
+            return
 
-        durations = []
-        for trial, result in zip(batch, results, strict=False):
-            if isinstance(result, Paused):
-                self._take_paused(trial, result)
-            else:
-                durations.append(result.seconds)
-                self._finish(trial, result)
-        if durations:
-            self.backlog.note_duration(batch[0].config, fmean(durations))
+        count = len(result.finished)
+        if result.paused is None:
+            self.backlog.put_back(batch.part(count))
+        else:
+            trial = batch if len(batch) == 1 else batch.part(count, count + 1)
+            trial.paused = result.paused
+            trial.losses.clear()
+            self._save_checkpoint_if_due(trial)
+            self.backlog.put_back(trial, batch.part(count + 1))
+        if count > 0:
+            self.backlog.note_duration(batch.group, result.finished.seconds / count)
+            self._finish(batch, trials, result.finished)
 
-    def _results_of(
-        self, batch: list[Pending], reply: list[Outcome | Paused] | BaseException
-    ) -> list[Outcome | Paused]:
-        """Return the results of the batch's first trials. If the whole call failed, at most the first is blamed."""
-        if not isinstance(reply, BaseException):
-            return reply
-        if not isinstance(reply, WorkerLost):
-            return [failure(reply)]
-
-        # Each runs alone from here on, so that a trial that kills its worker takes no other with it.
-        for trial in batch:
-            trial.losses.append(reply)
-        first = batch[0]
-        used_s = 0.0 if first.paused is None else first.paused.seconds
-        outcome = failure_after(first.losses, used_s, self._timeout_s)
-        return [] if outcome is None else [outcome]
-
-    def _take_paused(self, trial: Pending, paused: Paused) -> None:
-        trial.paused = paused
-        trial.losses.clear()
-        if _is_checkpoint_due(trial, paused.seconds):
-            self._save_checkpoint(trial, paused)
-        self.backlog.put_back([trial])
+    def _take_loss(self, batch: Pending, trials: list[ConfigTrials], loss: WorkerLost) -> None:
+        """Try a lost batch again. A trial is blamed only for the workers that it has lost while it was alone."""
+        if len(batch) > 1:
+            self.backlog.put_back(*batch.pieces_after(loss))
+            return
+        batch.losses.append(loss)
+        outcome = failure_after(batch.losses, batch.used_s, self._timeout_s)
+        if outcome is None:
+            self.backlog.put_back(batch)
+        else:
+            self._finish_one(batch, trials, outcome)
 
     # --- Islands, on hosts ---
 
@@ -193,7 +201,7 @@ class Scheduler:
             spare_cpus = max(workers.slots - self._batches_in_flight, 0)
         while self._hosted_islands() < spare_cpus and self.host_backlog.count:
             self._begin_hosting(self.host_backlog.take_one(), pool)
-        self._start_rounds(workers, spare_cpus)
+        self._start_slices(workers, spare_cpus)
 
         wanted_hosts = self._hosted_islands() + self.host_backlog.count
         most_hosts = spare_cpus
@@ -204,36 +212,40 @@ class Scheduler:
     def _hosted_islands(self) -> int:
         return sum(hosted.island_count for hosted in self._hosted)
 
-    def _begin_hosting(self, trial: Pending, pool: "Hosts") -> None:
-        self._restore_checkpoints([trial])
+    def _begin_hosting(self, pending: Pending, pool: "Hosts") -> None:
+        self._restore_checkpoint(pending)
+        (trial,) = self.plan.trials_numbered(pending.numbers)
         bound = _without_point(self._bound_of(trial.config.instance_id))
         instance = self.plan.instance(trial.config.instance)
-        self._hosted.append(HostedTrial(trial, instance, bound, pool, on_round_end=self._after_round))
+        self._hosted.append(HostedTrial(pending, trial, instance, bound, pool, on_slice_end=self._after_slice))
 
-    def _start_rounds(self, workers: Workers, spare_cpus: int) -> None:
-        """Share the CPUs evenly between the hosted trials, and start a round of each that is between two."""
+    def _start_slices(self, workers: Workers, spare_cpus: int) -> None:
+        """Share the CPUs evenly between the hosted trials, and start a slice of each that is between two."""
         for place, hosted in enumerate(self._hosted):
-            if hosted.is_in_round:
+            if hosted.is_in_slice:
                 continue
             cpus, left_over = divmod(spare_cpus, len(self._hosted))
             if place < left_over:
                 cpus += 1
-            hosted.borrow_hosts(min(cpus, hosted.island_count))
+            wanted_hosts = min(cpus, hosted.island_count)
+            hosted.borrow_hosts(wanted_hosts)
             if hosted.hosts:
-                hosted.start_round(self._time_limits(workers), self._fan_out_for(cpus // len(hosted.hosts)))
+                # It comes back sooner for the hosts that are still starting, and to make headway between losses.
+                is_settled = len(hosted.hosts) == wanted_hosts and not hosted.pending.losses
+                limits = self._time_limits(workers, SLICE_S if is_settled else UNSETTLED_SLICE_S)
+                hosted.start_slice(limits, self._fan_out_for(cpus // len(hosted.hosts)))
 
-    def _after_round(self, hosted: HostedTrial) -> None:
-        if hosted.outcome is not None:
-            hosted.borrow_hosts(0)
-            self._hosted.remove(hosted)
-            self._finish(hosted.pending, hosted.outcome)
-        elif _is_checkpoint_due(hosted.pending, hosted.trial.seconds):
-            self._save_checkpoint(hosted.pending, Paused.of(hosted.trial))
+    def _after_slice(self, hosted: HostedTrial) -> None:
+        if hosted.outcome is None:
+            self._save_checkpoint_if_due(hosted.pending)
+            return
+        hosted.borrow_hosts(0)
+        self._hosted.remove(hosted)
+        self._finish_one(hosted.pending, [hosted.trial], hosted.outcome)
 
     # --- What batches and hosted trials share ---
 
-    def _time_limits(self, workers: Workers) -> TimeLimits:
-        slice_s = LAST_SLICE_S if self.unfinished <= workers.slots else SLICE_S
+    def _time_limits(self, workers: Workers, slice_s: float) -> TimeLimits:
         is_on_ray = workers.hosts is not None
         return TimeLimits(slice_s, self._timeout_s, may_end_process=is_on_ray)
 
@@ -248,32 +260,41 @@ class Scheduler:
     def _read_bound(self, instance_id: str) -> Bound:
         return self.folder.bounds.load(instance_id) or Bound()
 
-    def _restore_checkpoints(self, trials: list[Pending]) -> None:
-        """Let those trials go on from where an earlier driver saved them."""
-        if not self.folder.checkpoints.trial_ids:
-            return
-        for trial in trials:
-            if trial.paused is None:
-                state = self.folder.checkpoints.load(trial.id)
-                if state:
-                    trial.paused = Paused(state)
+    def _restore_checkpoint(self, trial: Pending) -> None:
+        """Let a trial go on from where an earlier driver saved it. Such a trial is queued alone."""
+        checkpoint_id = self._checkpointed.pop(int(trial.numbers[0]), None)
+        state = None if checkpoint_id is None else self.folder.checkpoints.load(checkpoint_id)
+        if state:
+            trial.paused = Paused(state)
 
-    def _save_checkpoint(self, trial: Pending, paused: Paused) -> None:
-        self.folder.checkpoints.save(trial.id, paused.state)
-        trial.saved_s = paused.seconds
+    def _save_checkpoint_if_due(self, trial: Pending) -> None:
+        if trial.paused is not None and trial.used_s - trial.saved_s >= CHECKPOINT_S:
+            ((config, (replicate,)),) = self.plan.trials_numbered(trial.numbers)
+            self.folder.checkpoints.save(trial_id(config.id, replicate), trial.paused.state)
+            trial.saved_s = trial.used_s
 
-    def _finish(self, trial: Pending, outcome: Outcome) -> None:
-        self.unfinished -= 1
-        if outcome.error:  # a failure that was made outside the trial knows no bound
-            bound = self._bound_of(trial.config.instance_id)
-            outcome.bound = bound.value
-            outcome.bound_status = bound.status
-        self.listener.finished(trial.number, Finished(trial.config, trial.replicate, outcome))
-        self._fail_fast.note(trial.number, outcome)
+    def _finish_one(self, batch: Pending, trials: list[ConfigTrials], outcome: Outcome) -> None:
+        """Give the batch's first trial that outcome."""
+        bound = self._bound_of(trials[0].config.instance_id)
+        self._finish(batch, trials, PackedOutcomes([with_bound(outcome, bound)]))
+
+    def _finish(self, batch: Pending, trials: list[ConfigTrials], outcomes: PackedOutcomes) -> None:
+        """Give the batch's first trials those outcomes."""
+        numbers = batch.numbers[: len(outcomes)]
+        self.unfinished -= len(numbers)
+        self.listener.finished(numbers, FinishedBatch.of(trials, outcomes))
+        self._fail_fast.note(numbers, outcomes)
 
 
-def _is_checkpoint_due(trial: Pending, seconds: float) -> bool:
-    return seconds - trial.saved_s >= CHECKPOINT_S
+def _numbers_of(plan: Plan, trial_ids: Collection[str]) -> dict[int, str]:
+    """Return those of the ids that are of the plan's trials, by their numbers."""
+    by_number = {}
+    for each_id in sorted(trial_ids):
+        config_id, replicate = each_id.split("-")
+        (config,) = plan.find([config_id])
+        if config >= 0 and int(replicate) < plan.replicates[config]:
+            by_number[int(plan.offsets[config]) + int(replicate)] = each_id
+    return by_number
 
 
 def _without_point(bound: Bound) -> Bound:

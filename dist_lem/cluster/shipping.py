@@ -1,5 +1,6 @@
 """How problems reach workers: each travels once to a node, and is unpickled once by each worker there."""
 
+import platform
 from collections import OrderedDict
 from collections.abc import Callable
 from typing import Generic, TypeVar
@@ -8,9 +9,12 @@ import cloudpickle
 import numpy as np
 import ray
 
+from dist_lem import __version__
 from dist_lem.arrays import Array
 from dist_lem.contract.problem import Problem
+from dist_lem.errors import InputError
 from dist_lem.job.instance import Instance
+from dist_lem.results.build import build_id
 
 PROBLEMS_KEPT = 8  # trials come problem by problem, so a few are enough, and a sweep of many must not fill the memory
 
@@ -53,6 +57,15 @@ def _pickled(problem: Problem) -> Array:
 
 
 _loaded = ProblemCache[Problem]()  # in this worker
+
+
+def require_build(driver_build: str) -> None:
+    """Refuse to work for a driver that has other code than this worker."""
+    if driver_build != build_id():
+        raise InputError(
+            f"the node {platform.node()} has another build of dist-lem ({__version__}, {build_id()}) than the "
+            f"driver ({driver_build}). Install the same one on every node."
+        )
 
 
 def is_loaded(instance_id: str) -> bool:

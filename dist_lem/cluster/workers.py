@@ -6,11 +6,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from dist_lem.cluster.batch import FanOut
+from dist_lem.compiled import clock
 from dist_lem.contract.problem import Problem
 from dist_lem.job.instance import Instance
 
 if TYPE_CHECKING:
     from dist_lem.cluster.hosts import Hosts
+    from dist_lem.results.activity import Activity
 
 POLL_S = 0.25  # the longest wait for a call, after which the progress line is drawn and the writer is checked
 
@@ -60,7 +62,8 @@ class ThisProcess:
     may_grow = False
     hosts = None
 
-    def __init__(self) -> None:
+    def __init__(self, activity: "Activity") -> None:
+        self._activity = activity
         self._calls: deque[Callable[[], None]] = deque()
 
     def submit(
@@ -71,20 +74,22 @@ class ThisProcess:
         fan_out: FanOut | None = None,
     ) -> None:
         """Queue the call. There is no other process to fan out to."""
-        self._calls.append(partial(_run_here, instance.problem, function, on_end))
+        self._calls.append(partial(self._run, instance.problem, function, on_end))
 
     def wait(self, timeout_s: float) -> None:
         """Run the oldest call to its end, however long that takes."""
         run_call = self._calls.popleft()
         run_call()
 
-
-def _run_here(
-    problem: Problem, function: Callable[[Problem], Result], on_end: Callable[[Result | BaseException], None]
-) -> None:
-    result: Result | BaseException
-    try:
-        result = function(problem)
-    except Exception as error:
-        result = error
-    on_end(result)
+    def _run(
+        self, problem: Problem, function: Callable[[Problem], Result], on_end: Callable[[Result | BaseException], None]
+    ) -> None:
+        result: Result | BaseException
+        started = clock()
+        try:
+            result = function(problem)
+        except Exception as error:
+            result = error
+        seconds = clock() - started
+        self._activity.note_work(seconds, seconds)
+        on_end(result)

@@ -5,6 +5,7 @@ islands, racing, warm starts and reports all decide here. A result is first redu
 rule for constraints is another `excess_of`, and another rule for costs is another `is_better`.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -108,19 +109,32 @@ def tie_levels(values: Array, sizes: Array) -> Array:
     return levels
 
 
+def mid_ranks(values: Array) -> Array:
+    """Rank the values within each column, from 1. Equal ones share the mean of their ranks. None may be NaN.
+
+    This is SciPy's `rankdata`, whose import would take longer than the rest of a report's statistics.
+    """
+    columns = values.reshape(len(values), math.prod(values.shape[1:])).T
+    ranks = np.empty(columns.shape)
+    for column, ranks_in_column in zip(columns, ranks, strict=True):
+        rising = np.sort(column)
+        lower = np.searchsorted(rising, column, side="left")
+        lower_or_equal = np.searchsorted(rising, column, side="right")
+        ranks_in_column[:] = (lower + 1 + lower_or_equal) / 2
+    return ranks.T.reshape(values.shape)
+
+
 def ranks_of(excess: Array, objective: Array) -> Array:
     """Rank the results within each column, from 1 for the best. Tied results share the mean of their ranks.
 
     Statistics are more cautious than `is_better`: objectives are tied if they agree to TIED_DIGITS, and those of
     infeasible results are not compared at all. NaN is last.
     """
-    from scipy.stats import rankdata
-
     feasible = (excess == 0) & np.isfinite(objective)
     known_objective = np.where(feasible, objective, 0.0)
     levels = tie_levels(known_objective, sizes=np.abs(known_objective))
-    by_objective = rankdata(np.where(feasible, levels, np.inf), axis=0)
+    by_objective = mid_ranks(np.where(feasible, levels, np.inf))
 
     known_excess = np.where(excess > 0, excess, np.inf)
-    by_excess = rankdata(np.where(feasible, -1, known_excess), axis=0)
+    by_excess = mid_ranks(np.where(feasible, -1, known_excess))
     return np.where(feasible, by_objective, by_excess)

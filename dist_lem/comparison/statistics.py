@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads `scipy.stats` at its first use. That takes most of a second, and most reports need none of it
 
 from dist_lem.arrays import Array
+from dist_lem.comparison.order import mid_ranks
 
 ALPHA = 0.05  # the customary level of significance
 MOST_RIVALS = 10  # each further comparison weakens all the others through Holm's correction
@@ -44,7 +45,7 @@ def signed_rank(differences: Array) -> SignedRankTest:
     differences = differences[differences != 0]
     if not len(differences):
         return SignedRankTest(statistic=0.0, p=1.0, effect=0.0)
-    ranks = stats.rankdata(np.abs(differences))
+    ranks = mid_ranks(np.abs(differences))
     won = float(ranks[differences > 0].sum())
     lost = float(ranks[differences < 0].sum())
     statistic = min(won, lost)
@@ -63,7 +64,7 @@ def _chance_of_at_most(rank_sum: float, ranks: Array) -> float:
     limit = round(rank_sum / step)
     if len(weights) * limit > MOST_EXACT_STEPS:
         spread = np.sqrt((ranks**2).sum()) / 2
-        return float(stats.norm.cdf(rank_sum + step / 2, loc=ranks.sum() / 2, scale=spread))
+        return float(scipy.stats.norm.cdf(rank_sum + step / 2, loc=ranks.sum() / 2, scale=spread))
 
     chance_of_sum = np.zeros(limit + 1)
     chance_of_sum[0] = 1.0
@@ -96,12 +97,12 @@ def friedman(ranks: Array) -> FriedmanTest:
         return _sign_test(wins=int((ranks[0] < ranks[1]).sum()), losses=int((ranks[0] > ranks[1]).sum()))
     spread_of_sums = (ranks.sum(axis=1) ** 2).sum() - blocks * squares_if_all_tied
     statistic = (entrants - 1) * spread_of_sums / (squares - squares_if_all_tied)
-    return FriedmanTest(float(statistic), float(stats.chi2.sf(statistic, entrants - 1)))
+    return FriedmanTest(float(statistic), float(scipy.stats.chi2.sf(statistic, entrants - 1)))
 
 
 def _sign_test(wins: int, losses: int) -> FriedmanTest:
     decided = wins + losses
-    return FriedmanTest(statistic=(wins - losses) ** 2 / decided, p=stats.binomtest(wins, decided).pvalue)
+    return FriedmanTest(statistic=(wins - losses) ** 2 / decided, p=scipy.stats.binomtest(wins, decided).pvalue)
 
 
 def not_clearly_behind(ranks: Array, alpha: float) -> Array:
@@ -114,7 +115,7 @@ def not_clearly_behind(ranks: Array, alpha: float) -> Array:
         return sums == sums.min()
     freedom = (blocks - 1) * (entrants - 1)
     variance = max(2 * (blocks * (ranks**2).sum() - (sums**2).sum()) / freedom, 0)
-    margin = stats.t.isf(alpha / 2, freedom) * np.sqrt(variance)
+    margin = scipy.stats.t.isf(alpha / 2, freedom) * np.sqrt(variance)
     return sums - sums.min() <= margin
 
 
@@ -126,7 +127,7 @@ def mean_intervals(values: Array, groups: Array, count: int) -> Array:
     intervals = np.full((count, 2), np.nan)
     sizes = np.bincount(groups, minlength=count)
     starts = np.cumsum(sizes) - sizes
-    # Groups of one size are resampled together, since a call of SciPy costs more than a small group's work.
+    # Groups of one size are resampled together, since a call costs more than a small group's work.
     for size in np.unique(sizes[sizes >= LEAST_FOR_INTERVAL]).tolist():
         same_size = np.flatnonzero(sizes == size)
         calls = min(len(same_size), 1 + len(same_size) * size * RESAMPLES // RESAMPLED_AT_ONCE)
@@ -137,14 +138,11 @@ def mean_intervals(values: Array, groups: Array, count: int) -> Array:
 
 def _bootstrap(samples: Array) -> Array:
     """Return the interval of each row's mean, (rows, 2)."""
-    result = stats.bootstrap(
-        (samples,),
-        np.mean,
-        axis=1,
-        n_resamples=RESAMPLES,
-        batch=max(1, RESAMPLED_AT_ONCE // samples.size),
-        confidence_level=1 - ALPHA,
-        method="percentile",
-        rng=np.random.default_rng(1),
-    )
-    return np.transpose(result.confidence_interval)
+    size = samples.shape[1]
+    rng = np.random.default_rng(1)
+    at_once = max(1, RESAMPLED_AT_ONCE // samples.size)
+    means = []
+    for done in range(0, RESAMPLES, at_once):
+        drawn = rng.integers(0, size, (min(at_once, RESAMPLES - done), size))
+        means.append(samples[:, drawn].mean(axis=2))
+    return np.quantile(np.hstack(means), [ALPHA / 2, 1 - ALPHA / 2], axis=1).T

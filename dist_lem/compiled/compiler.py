@@ -16,8 +16,11 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from filelock import FileLock
+from numba.core.base import BaseContext
+from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from dist_lem import __version__
@@ -107,11 +110,25 @@ def _turn_at_the_cache(dispatcher: Dispatcher) -> Iterator[None]:
         yield
 
 
+class _QuickCache(FunctionCache):
+    """numba's cache, which here loads a kernel without first loading all that would be needed to compile one.
+
+    That takes half a second in every process. If the kernel is not in the cache, the compiler loads it by itself.
+    """
+
+    def load_overload(self, signature: object, context: BaseContext) -> object:
+        """Return the cached kernel for those types, or None."""
+        rtsys.initialize(context)  # compiled code refers to this runtime even if it allocates nothing
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+        return None
+
+
 def _cache_in(folder: Path, dispatcher: Dispatcher) -> None:
     usual_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        dispatcher.enable_caching()
+        dispatcher._cache = _QuickCache(dispatcher.py_func)
     finally:
         numba.config.CACHE_DIR = usual_folder
 

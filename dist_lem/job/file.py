@@ -31,6 +31,7 @@ class RunOptions(Options):
     evaluation: Literal["auto", "tasks", "local"] = "auto"
     trial_timeout_s: float | None = Field(None, gt=0, le=1e9)
     bound_time_limit_s: float | None = Field(None, ge=0)
+    speed_up: bool = False
 
 
 class RacingOptions(Options):

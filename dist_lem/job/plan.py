@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
@@ -32,14 +32,6 @@ MAX_LABEL_LENGTH = 200  # a label stands in every row of the results, and in leg
 PROBLEMS_KEPT = 16  # built problems held in memory; others are built again when they are needed
 
 
-class ConfigGroup(NamedTuple):
-    """The configurations that differ only by an algorithm's sweep. Their trials take about as long."""
-
-    instance: int
-    algorithm: int  # which [[algorithm]] table, from 0
-    budget: int
-
-
 @dataclass(frozen=True)
 class Config:
     """One problem, one solver and one budget. Its trials differ only in their random numbers."""
@@ -49,9 +41,24 @@ class Config:
     label: str
     instance: int
     instance_id: str
-    group: ConfigGroup
     recipe: Recipe
     columns: dict[str, Any]  # its options as the results name them, such as algorithm_F
+
+
+class ConfigTrials(NamedTuple):
+    """Some trials of one configuration."""
+
+    config: Config
+    replicates: list[int]
+
+
+class _Place(NamedTuple):
+    """Which variant of each of the job's tables a configuration has. All count from 0."""
+
+    instance: int
+    budget: int
+    algorithm: int  # which [[algorithm]] table
+    variant: int  # of that table
 
 
 def config_id_text(number: np.uint64) -> str:
@@ -85,6 +92,7 @@ class Plan:
         self._refuse_if_too_large()
         self.swept = self._swept_columns()
         self.instance = lru_cache(PROBLEMS_KEPT)(self._build_instance)
+        self._latest_config = lru_cache(maxsize=1)(self.config)  # one with many trials fills batch after batch
 
         # One entry for each configuration.
         self.ids = np.empty(self.count, np.uint64)
@@ -119,11 +127,7 @@ class Plan:
 
     def config(self, index: int) -> Config:
         """Make the configuration with that number."""
-        instance_number, within_instance = divmod(index, self._per_instance)
-        budget_number, within_budget = divmod(within_instance, self.per_budget)
-        algorithm_number = bisect_right(self._algorithm_starts, within_budget) - 1
-        variant_number = within_budget - self._algorithm_starts[algorithm_number]
-
+        instance_number, budget_number, algorithm_number, variant_number = self._place_of(index)
         instance = self.instance(instance_number)
         with at(f"{self.job.title}, budget"):
             budget = self._budget(budget_number, instance)
@@ -145,7 +149,6 @@ class Plan:
             label=label,
             instance=instance_number,
             instance_id=instance.id,
-            group=ConfigGroup(instance_number, algorithm_number, budget_number),
             recipe=Recipe(solver.method, budget, self.seed),
             columns=self._columns(options),
         )
@@ -159,6 +162,41 @@ class Plan:
     def instance_of(self, configs: Array) -> Array:
         """Return the number of each configuration's problem."""
         return configs // self._per_instance
+
+    def config_of(self, trials: Array) -> Array:
+        """Return the number of each trial's configuration."""
+        return np.searchsorted(self.offsets, trials, side="right") - 1
+
+    def group_of(self, configs: Array) -> Array:
+        """Number each configuration's group. Those of one group differ only by an algorithm's sweep."""
+        problem_and_budget, within_budget = np.divmod(configs, self.per_budget)
+        algorithm_number = np.searchsorted(self._algorithm_starts, within_budget, side="right") - 1
+        return problem_and_budget * len(self.algorithms) + algorithm_number
+
+    def trials_numbered(self, numbers: Array) -> list[ConfigTrials]:
+        """Return the trials with those numbers, which must rise, by configuration."""
+        configs = self.config_of(numbers)
+        replicates = (numbers - self.offsets[configs]).tolist()
+        starts = np.flatnonzero(np.diff(configs, prepend=-1)).tolist()
+        return [
+            ConfigTrials(self._latest_config(int(configs[start])), replicates[start:end])
+            for start, end in pairwise([*starts, len(numbers)])
+        ]
+
+    def table_of(self, index: int) -> dict[str, Any]:
+        """Return the tables `problem`, `budget` and `algorithm` of a job that has only that configuration."""
+        place = self._place_of(index)
+        return {
+            "problem": self.problems[place.instance],
+            "budget": self.budgets[place.budget],
+            "algorithm": [self.algorithms[place.algorithm][place.variant]],
+        }
+
+    def _place_of(self, index: int) -> _Place:
+        instance, within_instance = divmod(index, self._per_instance)
+        budget, within_budget = divmod(within_instance, self.per_budget)
+        algorithm = bisect_right(self._algorithm_starts, within_budget) - 1
+        return _Place(instance, budget, algorithm, variant=within_budget - self._algorithm_starts[algorithm])
 
     def _with_default(self, table: dict[str, Any], instance: Instance) -> dict[str, Any]:
         """Return an [[algorithm]] table, with the old default in place of `recommended` where it must stay.

@@ -3,9 +3,10 @@
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.comparison.order import excess_of, ranks_of
+from dist_lem.comparison.order import excesses_of, ranks_of
+from dist_lem.comparison.statistics import not_clearly_behind
 from dist_lem.job.plan import Plan, config_id_text
-from dist_lem.search.outcome import Outcome
+from dist_lem.search.packed import PackedOutcomes
 
 # Ranks overlook how badly a trial can go, and the report's measure is the mean. So the configurations with the best
 # means, one in this many, are never dropped.
@@ -36,12 +37,11 @@ class Race:
         configs = np.flatnonzero(self.allowed < self.plan.replicates)
         return {config_id_text(self.plan.ids[config]): int(self.allowed[config]) for config in configs}
 
-    def note(self, number: int, outcome: Outcome) -> None:
-        """Take in the outcome of the trial with that number."""
-        self.done[number] = True
-        if outcome.objective is not None and outcome.violation is not None:
-            self.excess[number] = excess_of(outcome.violation)
-            self.objective[number] = outcome.objective
+    def note(self, numbers: Array, outcomes: PackedOutcomes) -> None:
+        """Take in the outcomes of the trials with those numbers."""
+        self.done[numbers] = True
+        self.excess[numbers] = excesses_of(outcomes.violation)
+        self.objective[numbers] = outcomes.objective
 
     def next_round(self) -> Array:
         """Mark the trials that the next decision needs, (trials,) bool. None is marked when the race is over."""
@@ -68,8 +68,6 @@ class Race:
         return [rivals for rivals in races if len(rivals) > 1]
 
     def _drop_the_worse(self, rivals: Array) -> None:
-        from dist_lem.comparison.statistics import not_clearly_behind  # SciPy's statistics take a second to import
-
         trials = self.plan.offsets[rivals, None] + np.arange(self._decide_after)
         excess = self.excess[trials]
         objective = self.objective[trials]

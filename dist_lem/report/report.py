@@ -11,6 +11,7 @@ from dist_lem.contract.charts import Chart
 from dist_lem.errors import printable
 from dist_lem.report.answer import answer, caveats
 from dist_lem.report.comparisons import MOST_PROBLEMS_TESTED, Ranking, friedman_ranking, paired_tests
+from dist_lem.report.core_charts import activity_charts, speed_up_charts
 from dist_lem.report.day_figures import day_sheets, days_chart
 from dist_lem.report.formats import file_stem
 from dist_lem.report.island_charts import island_charts
@@ -77,10 +78,11 @@ class Report:
 
         days = self.standings.days
         day_charts = [] if days is None else [days_chart(days, self.standings.objective_name)]
+        core_charts = speed_up_charts(self.standings.folder) + activity_charts(self.standings.folder)
         if len(self.standings.table) == 1 or self.standings.has_only_days:
             # Nothing is compared, so the solution is what the reader came for.
-            return _named_apart(day_charts + solution_charts + study_charts)
-        return _named_apart(day_charts + study_charts + solution_charts)
+            return _named_apart(day_charts + solution_charts + study_charts + core_charts)
+        return _named_apart(day_charts + study_charts + solution_charts + core_charts)
 
     @cached_property
     def sheets(self) -> list[Sheet]:

@@ -54,10 +54,10 @@ def history_of(steps: Array, evaluations: int) -> Array:
     """Return the steps as `Outcome.history`: a short table of plain floats that ends at the last evaluation."""
     if steps["evaluations"][-1] < evaluations:
         steps = _extended_to(steps, evaluations)
-    return as_table(_thinned(steps, HISTORY_POINTS))
+    return _as_table(_thinned(steps, HISTORY_POINTS))
 
 
-def as_table(rows: Array) -> Array:
+def _as_table(rows: Array) -> Array:
     """Return an array whose named fields are all floats as a plain table, (rows, fields), without a copy."""
     field_count = len(rows.dtype.names or ())
     return rows.view(float).reshape(len(rows), field_count)

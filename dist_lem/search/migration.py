@@ -116,7 +116,7 @@ def admit(algorithm: MigrantTrader, arrivals: Migrants, options: IslandsOptions,
     """
     count = len(arrivals.fitness)
     if options.migrants == "all":
-        algorithm.receive(np.arange(count), arrivals.x, arrivals.fitness)
+        algorithm.receive(np.arange(count), arrivals.x, arrivals.fitness.copy())  # the log still reads the original
         return np.ones(count, bool)
 
     members = _members_of(algorithm)

@@ -14,6 +14,7 @@ from dist_lem.cluster.batch import TimeLimits
 from dist_lem.cluster.hosted import HostedTrial
 from dist_lem.job.file import load_job
 from dist_lem.job.plan import Plan
+from dist_lem.results.activity import Activity
 from dist_lem.search.bound import Bound
 from dist_lem.search.trial import Trial
 
@@ -76,21 +77,22 @@ def test_two_trials_that_take_turns_on_one_host_give_their_own_results():
     plan = Plan(load_job(island_job(1200) | {"trials": 2}, {}))
     config = plan.config(0)
     instance = plan.instance(0)
-    with closing(RayWorkers(1)) as workers:
+    with closing(RayWorkers(1, Activity())) as workers:
         workers.hosts.resize(least=1, most=1)
-        while workers.hosts.starting:
+        while workers.hosts.awaited_count:
             workers.wait(1)
 
         def hosted_trial(replicate):
-            pending = Pending(replicate, config, replicate)
-            return HostedTrial(pending, instance, Bound(), workers.hosts, lambda hosted: hosted.borrow_hosts(0))
+            pending = Pending(np.array([replicate]), group=0)
+            (trial,) = plan.trials_numbered(pending.numbers)
+            return HostedTrial(pending, trial, instance, Bound(), workers.hosts, lambda hosted: hosted.borrow_hosts(0))
 
         trials = [hosted_trial(0), hosted_trial(1)]
         while running := [hosted for hosted in trials if hosted.outcome is None]:
             for hosted in running:
                 hosted.borrow_hosts(1)
-                hosted.start_round(TimeLimits(slice_s=5), fan_out=None)
-                while hosted.is_in_round:
+                hosted.start_slice(TimeLimits(slice_s=1e-9), fan_out=None)
+                while hosted.is_in_slice:
                     workers.wait(1)
 
     for replicate, hosted in enumerate(trials):

@@ -59,10 +59,11 @@ def test_a_race_runs_part_of_the_grid_and_keeps_its_best():
 def test_a_race_survives_an_interruption(monkeypatch, stop_after):
     job, added, add = JOB | {"racing": {"first": 2, "every": 2}}, [], Writer.add
 
-    def interrupted(writer, row):
-        if len(added) == stop_after:
+    def interrupted(writer, batch):
+        if sum(added) >= stop_after:
             raise KeyboardInterrupt
-        added.append(add(writer, row))
+        add(writer, batch)
+        added.append(len(batch.outcomes))
 
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
         patched.setattr(Writer, "add", interrupted)
