@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
-from os import PathLike
 from typing import Any
 
 import cloudpickle
@@ -18,6 +17,7 @@ from dist_lem.arrays import Array
 from dist_lem.comparison.order import best_first, excesses_of
 from dist_lem.errors import RunError
 from dist_lem.search.outcome import NO_VALID_CANDIDATE
+from dist_lem.storage.paths import GivenLocation
 
 # The values of `OptimizeResult.status`.
 FEASIBLE = 0
@@ -36,7 +36,7 @@ def minimize(
     algorithm: str | Mapping[str, Any] = "auto",
     cpus: int | None = None,
     address: str | None = None,
-    out: str | PathLike[str] | None = None,
+    out: GivenLocation | None = None,
     *,
     args: tuple[object, ...] = (),
 ) -> OptimizeResult:
@@ -57,7 +57,8 @@ def minimize(
         algorithm: A kind, such as "cma-es", or a dict like a job's [[algorithm]] table.
         cpus: How many CPUs to use; all by default. With 1, `fun` is only ever called in this process.
         address: The address of a Ray cluster to use.
-        out: A folder to keep the run in. The same call then resumes it. Without one, nothing is left on disk.
+        out: A folder or s3://bucket/prefix to keep the run in. The same call then resumes it. Without one, nothing is
+            left on disk.
         args: Further arguments of `fun`, after x.
 
     Returns:

@@ -1,7 +1,6 @@
 """What comes before a run's trials: checking the folder against the job, and then describing the job in it."""
 
 import logging
-import shutil
 
 from dist_lem.job.account import MOST_NOTICES_ALIKE, abridged
 from dist_lem.job.plan import Plan
@@ -13,6 +12,7 @@ from dist_lem.results.meaning import ReadingCheck
 from dist_lem.results.old_optima import doubtful_exact_trials
 from dist_lem.results.resume import Stored
 from dist_lem.storage.checksums import Seal, seal_of_json
+from dist_lem.storage.files import copy_into
 
 MOST_READINGS_STORED = 400  # a line for each day of a year, and for its other files
 MOST_NOTICES_STORED = 12  # they stand at the top of the report
@@ -64,8 +64,7 @@ class Preparation:
     def _keep_damaged_manifest(self) -> None:
         file = self._folder.path / "run.json"
         shelf = self._folder.new_shelf()
-        shelf.mkdir(parents=True)
-        shutil.copyfile(file, shelf / file.name)
+        copy_into(shelf, file)
         log.warning(f"{file} was damaged or edited, and is written anew. The old one is in {shelf}.")
 
     def _set_doubtful_trials_aside(self) -> None:

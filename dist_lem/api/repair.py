@@ -2,7 +2,6 @@
 
 import logging
 from contextlib import suppress
-from os import PathLike
 
 from dist_lem.api.run import Run
 from dist_lem.api.study import Study
@@ -12,14 +11,14 @@ from dist_lem.results.damage import damaged_parts, set_damage_aside
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.manifest import REWRITE_MANIFEST, DamagedManifest
 from dist_lem.storage.checksums import Seal, seal_of_json
-from dist_lem.storage.paths import local_path
+from dist_lem.storage.paths import GivenLocation, location_of
 
 log = logging.getLogger("dist_lem")
 
 
-def repair(path: str | PathLike[str], *, cpus: int | None, address: str | None, report: bool, quiet: bool) -> Run:
+def repair(path: GivenLocation, *, cpus: int | None, address: str | None, report: bool, quiet: bool) -> Run:
     """Mend a run, and run every trial that it then lacks. The keywords are those of `sweep`."""
-    folder = RunFolder(local_path(path))
+    folder = RunFolder(location_of(path))
     if not folder.exists():
         folder.manifest()  # which says that it is no run, before a lock would make the folder
     with folder.locked():

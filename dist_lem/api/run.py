@@ -1,8 +1,6 @@
 """A stored run, as users see it."""
 
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -14,7 +12,7 @@ from dist_lem.job.plan import Plan
 from dist_lem.report.solution import Solution
 from dist_lem.report.summary import option_columns, summarise
 from dist_lem.results.reading import read_table
-from dist_lem.storage.paths import local_path
+from dist_lem.storage.paths import GivenLocation, Location, location_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,10 +24,11 @@ class Run:
     Each table is read at its first use and then kept. To see the trials that were stored since, open the run again.
 
     Args:
-        path: The run folder, such as "outputs/compare".
+        path: The run folder, such as "outputs/compare" or "s3://bucket/compare".
 
     Attributes:
-        path: That folder, as it was given, but with a leading ~ spelt out.
+        path: That folder as a `pathlib.Path`, as it was given, but with a leading ~ spelt out. In object storage it
+            is an `ObjectPath`, which has `/` and `read_bytes`, and whose `str` is the URI.
 
     Example:
         >>> import dist_lem
@@ -40,8 +39,8 @@ class Run:
         >>> run.figures["convergence"].savefig("convergence.svg")
     """
 
-    def __init__(self, path: str | PathLike[str], _plan: Plan | None = None) -> None:
-        self.path = local_path(path)
+    def __init__(self, path: GivenLocation, _plan: Plan | None = None) -> None:
+        self.path = location_of(path)
         self._stored = StoredRun(self.path, _plan)
 
     def __repr__(self) -> str:
@@ -128,11 +127,11 @@ class Run:
 
         return {chart.name: draw(chart) for chart in self._stored.report.charts}
 
-    def report(self) -> Path:
+    def report(self) -> Location:
         """Write report.html, figures/ and tables/ into the run folder.
 
         Returns:
-            The path of report.html.
+            The path of report.html, of the same type as `path`.
 
         Raises:
             InputError: The folder cannot be written to.
@@ -192,17 +191,18 @@ class Run:
         return rows.sort_values("trial_id", kind="stable", ignore_index=True)
 
 
-def open_run(path: str | PathLike[str]) -> Run:
+def open_run(path: GivenLocation) -> Run:
     """Open a run folder for reading. The run may be unfinished, or still running.
 
     Args:
-        path: The run folder, such as "outputs/tuning".
+        path: The run folder, such as "outputs/tuning" or "s3://bucket/tuning".
 
     Returns:
         The run, whose tables are read when they are first used.
 
     Raises:
-        InputError: The folder is not a run, or is damaged, or a later release of dist-lem wrote it.
+        InputError: The folder is not a run, or is damaged, or a later release of dist-lem wrote it, or its object
+            store cannot be used.
 
     Example:
         >>> import dist_lem

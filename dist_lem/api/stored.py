@@ -2,7 +2,6 @@
 
 import logging
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dist_lem.api.problems import StoredProblems
@@ -19,6 +18,7 @@ from dist_lem.results.meaning import ReadingChanged
 from dist_lem.results.old_optima import doubtful_exact_trials
 from dist_lem.results.scores import Scores, read_scores
 from dist_lem.storage.checksums import Seal, seal_of_json
+from dist_lem.storage.paths import Location
 
 if TYPE_CHECKING:
     from dist_lem.report.report import Report
@@ -36,7 +36,7 @@ class StoredRun:
         plan: The run's plan, if this process has just made the run.
     """
 
-    def __init__(self, path: Path, plan: Plan | None = None) -> None:
+    def __init__(self, path: Location, plan: Plan | None = None) -> None:
         self.manifest = RunFolder(path).manifest()  # an error here names the path as the user gave it
         self.folder = RunFolder(path.absolute())  # the program may change its directory before it reads more
         self.problems = StoredProblems(self.folder, plan)

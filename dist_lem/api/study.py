@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from os import PathLike
 from pathlib import Path
 
 import pyarrow as pa
@@ -33,7 +32,7 @@ from dist_lem.results.reading import read_table
 from dist_lem.results.resume import Stored
 from dist_lem.results.schema import Finished
 from dist_lem.results.writer import Writer
-from dist_lem.storage.paths import local_path
+from dist_lem.storage.paths import GivenLocation, Location, location_of
 
 MAX_CPUS = 100_000  # a larger number is taken for a typing error
 MOST_READINGS_SHOWN = 12  # lines on the terminal; the report has more
@@ -44,7 +43,7 @@ log = logging.getLogger("dist_lem")
 def sweep(
     job: JobSource,
     *,
-    out: str | PathLike[str] | None = None,
+    out: GivenLocation | None = None,
     cpus: int | None = None,
     address: str | None = None,
     overrides: Mapping[str, object] | None = None,
@@ -56,7 +55,8 @@ def sweep(
 
     Args:
         job: The path of a job file, or a dict of the same shape.
-        out: The run folder. By default it is outputs/<job name>, and a dict's name is made from its contents.
+        out: The run folder, or s3://bucket/prefix. By default it is outputs/<job name>, and a dict's name is made
+            from its contents.
         cpus: How many CPUs to use; all by default. With 1, the trials run in this process, without Ray.
         address: The address of a Ray cluster to join. By default it is RAY_ADDRESS, and without that the trials
             run on this machine.
@@ -93,7 +93,7 @@ def sweep(
 def solve(
     job: JobSource,
     *,
-    out: str | PathLike[str] | None = None,
+    out: GivenLocation | None = None,
     cpus: int | None = None,
     address: str | None = None,
     overrides: Mapping[str, object] | None = None,
@@ -107,7 +107,8 @@ def solve(
 
     Args:
         job: The path of a job file, or a dict of the same shape. It must not sweep the problem's options.
-        out: The run folder. By default it is outputs/<job name>, and a dict's name is made from its contents.
+        out: The run folder, or s3://bucket/prefix. By default it is outputs/<job name>, and a dict's name is made
+            from its contents.
         cpus: How many CPUs to use; all by default. With 1, Ray is never started.
         address: The address of a Ray cluster to join. By default it is RAY_ADDRESS, and without that the trials
             run on this machine.
@@ -143,10 +144,11 @@ class Study:
     def __init__(
         self,
         job: JobSource | Job,
-        out: str | PathLike[str] | None,
+        out: GivenLocation | None,
         overrides: Mapping[str, object] | None,
         solving: bool,
     ) -> None:
+        location = None if out is None else location_of(out)  # first, since a large job takes long to check
         with kept_notices() as self._notices:
             if not isinstance(job, Job):
                 job = load_job(job, {} if overrides is None else overrides)
@@ -158,10 +160,10 @@ class Study:
                 f"{self.plan.job.title}, problem, sweep: solve takes one problem, and this job has "
                 f"{self.plan.problems.count:,}. Use `dist-lem sweep`, or pick one with --set."
             )
-        self.folder = _folder_of(self.plan, out)
+        self.folder = _folder_of(self.plan, location)
         self._fresh_plan = self.plan
         if self.plan.old_default is not None:
-            self._keep_stored_default(self.plan.old_default, out)
+            self._keep_stored_default(self.plan.old_default, location)
 
     def stored_trials(self) -> int:
         """Return how many of the job's trials the folder holds."""
@@ -201,7 +203,7 @@ class Study:
                 _write_report(run)
         return run
 
-    def _keep_stored_default(self, old_default: str, out: str | PathLike[str] | None) -> None:
+    def _keep_stored_default(self, old_default: str, out: Location | None) -> None:
         """Go on with the first release's default solver, if the job's folder holds trials of it."""
         is_named_by_its_plan = out is None and not self.plan.job.name
         folders = map(RunFolder, Path("outputs").glob("job-*")) if is_named_by_its_plan else [self.folder]
@@ -257,8 +259,8 @@ def _configs_solved_by(kind: str, folder: RunFolder) -> list[str]:
     return pc.unique(trials.filter(pc.field("algorithm_kind") == kind)["config_id"]).to_pylist()
 
 
-def _folder_of(plan: Plan, out: str | PathLike[str] | None) -> RunFolder:
-    return RunFolder(_default_folder(plan) if out is None else local_path(out))
+def _folder_of(plan: Plan, out: Location | None) -> RunFolder:
+    return RunFolder(_default_folder(plan) if out is None else out)
 
 
 def _default_folder(plan: Plan) -> Path:

@@ -9,16 +9,20 @@ import typer
 from dist_lem import __version__
 from dist_lem.cli.session import FAILED, results_only, session
 from dist_lem.errors import InputError
-from dist_lem.storage.paths import local_path
+from dist_lem.storage.paths import local_path, scheme_of
 
 if TYPE_CHECKING:
     from dist_lem.api.study import Study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file (TOML).")]
-RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A run folder, such as outputs/tuning.")]
-Out = Annotated[str | None, typer.Option(metavar="DIR", help="The run folder. Default: outputs/<job name>.")]
+JobFile = Annotated[str, typer.Argument(metavar="JOB", help="A job file (TOML).")]
+RunFolder = Annotated[
+    str, typer.Argument(metavar="RUN", help="A run folder, such as outputs/tuning or s3://bucket/tuning.")
+]
+Out = Annotated[
+    str | None, typer.Option(metavar="DIR", help="The run folder, or s3://bucket/prefix. Default: outputs/<job name>.")
+]
 Cpus = Annotated[int | None, typer.Option(metavar="N", help="Default: all. 1 runs in this process, without Ray.")]
 Address = Annotated[str | None, typer.Option(metavar="ADDR", help="Join the Ray cluster at this address.")]
 Settings = Annotated[
@@ -116,7 +120,7 @@ def solve(
         raise typer.Exit(FAILED)
 
 
-def _study_of(job: Path, out: str | None, settings: list[str] | None, solving: bool) -> "Study":
+def _study_of(job: str, out: str | None, settings: list[str] | None, solving: bool) -> "Study":
     """Read and check a job, with the changes that --set makes."""
     from dist_lem.api.study import Study
     from dist_lem.job.file import parse_override
@@ -187,13 +191,15 @@ def repair(
 def serve(
     host: Annotated[str, typer.Option(help="Any but loopback needs a token.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of runs.")] = Path("outputs"),
+    out: Annotated[str, typer.Option(metavar="DIR", help="The folder of runs, on this machine.")] = "outputs",
     token: Annotated[str | None, typer.Option(envvar="DIST_LEM_TOKEN", help="Then every route needs it.")] = None,
     cpus: Annotated[int | None, typer.Option(metavar="N", min=1, help="Workers. Default: one a CPU, up to 8.")] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", min=0.001, max=86_400, help="For one solve.")] = 30,
 ) -> None:
     """Serve the coalition API, and the runs in a browser."""
     with session(interrupted="Stopped."):
+        if scheme_of(out) is not None:
+            raise InputError("--out is a URI, and serve works only on a folder of this machine. Copy the runs to one.")
         if any(find_spec(module) is None for module in SERVE_MODULES):
             raise InputError('serve needs its extra: pip install "dist-lem[serve]"')
         from dist_lem.service.server import serve

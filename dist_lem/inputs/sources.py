@@ -68,7 +68,7 @@ class Sources:
     def path(self, name: str) -> Path:
         """Return where the file of that name is."""
         if self._stored is None:
-            return self.folder / local_path(Path(_with_slashes(name)))
+            return self.folder / local_path(_with_slashes(name))
         if name not in self._stored:
             raise InputError(f"{name}: the run holds no copy of this file. Run the job again.")
         return self._stored[name]

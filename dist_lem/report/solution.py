@@ -3,7 +3,6 @@
 import json
 import math
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,6 @@ from dist_lem.contract.charts import Chart
 from dist_lem.contract.problem import Metrics, Problem
 from dist_lem.errors import InputError
 from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, csv_text, file_stem, number, percent
-from dist_lem.results.atomic import write_file
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.meaning.evidence import written_solution
 from dist_lem.results.reading import read_table
@@ -24,6 +22,8 @@ from dist_lem.results.schema import METRIC
 from dist_lem.results.scores import Scores
 from dist_lem.search.bound import outcome_at
 from dist_lem.search.outcome import Outcome
+from dist_lem.storage.files import write_file
+from dist_lem.storage.paths import Location
 
 MOST_BROKEN_NAMED = 5  # enough to see which kind of limit is at fault
 
@@ -191,7 +191,7 @@ def infeasibility_of(solution: Solution) -> str | None:
     return f"No feasible point was found. The nearest one breaks these limits: {named}{rest}."
 
 
-def write_solution(solution: Solution, folder: Path) -> None:
+def write_solution(solution: Solution, folder: Location) -> None:
     """Write solution.json, and each table as a CSV file."""
     folder.mkdir(exist_ok=True)
     write_file(folder / "solution.json", solution.to_json())

@@ -3,13 +3,13 @@
 import base64
 import re
 from collections.abc import Collection
-from pathlib import Path
 
 from dist_lem.report.drawing import draw, rendered
 from dist_lem.report.formats import csv_text
 from dist_lem.report.page import render
 from dist_lem.report.report import Report
-from dist_lem.results.atomic import write_file
+from dist_lem.storage.files import remove_files, write_file, write_files
+from dist_lem.storage.paths import Location
 
 PAGE = "report.html"
 _FILE_LIST = "tables/.written"  # the files of the last report, which are the only ones that the next may remove
@@ -35,20 +35,18 @@ def write_report(report: Report) -> None:
     (folder / "tables").mkdir(exist_ok=True)
     _remove_stale_files(folder, wanted=files)
 
-    file_list = "\n".join(files)
-    files[_FILE_LIST] = file_list
-    files[PAGE] = render("report.html", report=report, manifest=report.standings.manifest, pictures=pictures)
-    for name, content in files.items():
-        write_file(folder / name, content, durable=False)  # a report that a crash loses can be made again
+    page = render("report.html", report=report, manifest=report.standings.manifest, pictures=pictures)
+    # A report that a crash loses can be made again, so none of it need be durable.
+    write_files(folder, files, durable=False)
+    write_file(folder / _FILE_LIST, "\n".join(files), durable=False)
+    write_file(folder / PAGE, page, durable=False)
 
 
-def _remove_stale_files(folder: Path, wanted: Collection[str]) -> None:
+def _remove_stale_files(folder: Location, wanted: Collection[str]) -> None:
     """Remove the files that the last report wrote and this one lacks. The user's own files stay."""
     try:
-        written = (folder / _FILE_LIST).read_text("utf-8").split()
+        written = (folder / _FILE_LIST).read_bytes().decode().split()
     except FileNotFoundError:
         return
-    for name in written:
-        # The list came with the folder, so it is not trusted to name a file anywhere else.
-        if name not in wanted and _REPORT_FILE.fullmatch(name):
-            (folder / name).unlink(missing_ok=True)
+    # The list came with the folder, so it is not trusted to name a file anywhere else.
+    remove_files(folder / name for name in written if name not in wanted and _REPORT_FILE.fullmatch(name))

@@ -2,14 +2,14 @@
 
 import json
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dist_lem.results.atomic import write_file
 from dist_lem.search.bound import Bound
 from dist_lem.storage.checksums import Seal, seal_of_json, sealed_json
+from dist_lem.storage.files import files_in, write_file
+from dist_lem.storage.paths import Location
 
 CUT_SHORT = "time limit"
 _FIELDS = [field.name for field in fields(Bound)]
@@ -22,7 +22,7 @@ class Bounds:
     give a wrong verdict, so its bounds are found again too.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Location) -> None:
         self.path = path
 
     def load(self, instance_id: str) -> Bound | None:
@@ -53,16 +53,16 @@ class Bounds:
         self.path.mkdir(exist_ok=True)
         write_file(self.path / f"{instance_id}.json", sealed_json(stored))
 
-    def damaged(self) -> list[Path]:
+    def damaged(self) -> list[Location]:
         """Return the files that are not as any release wrote them."""
-        return [file for file in sorted(self.path.glob("[!.]*.json")) if _is_damaged(_read(file))]
+        return [file for file in files_in(self.path, "[!.]*.json") if _is_damaged(_read(file))]
 
     def _trusted(self, instance_id: str) -> dict[str, Any] | None:
         stored = _read(self.path / f"{instance_id}.json")
         return stored if seal_of_json(stored) is Seal.INTACT else None
 
 
-def _read(file: Path) -> dict[str, Any]:
+def _read(file: Location) -> dict[str, Any]:
     """Return what a file holds, which is nothing if it is missing or no JSON object."""
     try:
         stored = json.loads(file.read_bytes())

@@ -1,17 +1,16 @@
 """The state of long trials, so that a restarted run goes on from there."""
 
-import hashlib
+import hmac
 import logging
 import platform
-from pathlib import Path
 
 import numpy as np
 
-from dist_lem.results.atomic import write_file
 from dist_lem.results.build import build_id
 from dist_lem.results.schema import TRIAL_ID
-
-SEAL_BYTES = hashlib.sha256().digest_size
+from dist_lem.storage.files import remove_files, write_file
+from dist_lem.storage.paths import Location
+from dist_lem.storage.signing import SIGNATURE_BYTES, signature_of
 
 log = logging.getLogger("dist_lem")
 
@@ -19,17 +18,19 @@ log = logging.getLogger("dist_lem")
 class Checkpoints:
     """A folder with a file for each paused trial.
 
-    One that is damaged, or from another build, is passed over. Its trial starts again, to the same result.
+    A state is a pickle, and loading one runs whatever code its writer chose. So each file begins with a signature
+    that only this user can make. One that is damaged, or from another user or build, is passed over. Its trial starts
+    again, to the same result.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Location) -> None:
         self.path = path
         self.trial_ids = {file.stem for file in path.glob("[!.]*.pickle") if TRIAL_ID.fullmatch(file.stem)}
 
     def save(self, trial_id: str, state: bytes) -> None:
         """Store a trial's pickled state in place of its last one."""
         self.path.mkdir(exist_ok=True)
-        write_file(self.path / f"{trial_id}.pickle", _seal(state) + state)
+        write_file(self.path / f"{trial_id}.pickle", _signature(trial_id, state) + state)
         self.trial_ids.add(trial_id)
 
     def load(self, trial_id: str) -> bytes | None:
@@ -38,21 +39,20 @@ class Checkpoints:
             return None
         file = self.path / f"{trial_id}.pickle"
         content = file.read_bytes()
-        seal = content[:SEAL_BYTES]
-        state = content[SEAL_BYTES:]
-        if seal != _seal(state):
-            log.warning(f"{file} is damaged, or from another build of dist-lem. Its trial starts again.")
+        signature = content[:SIGNATURE_BYTES]
+        state = content[SIGNATURE_BYTES:]
+        if not hmac.compare_digest(signature, _signature(trial_id, state)):
+            log.warning(f"{file} is damaged, or from another user, machine or build. Its trial starts again.")
             return None
         return state
 
     def discard(self, trial_ids: set[str]) -> None:
         """Remove the checkpoints of those trials, where they have one."""
-        for trial_id in self.trial_ids & trial_ids:
-            (self.path / f"{trial_id}.pickle").unlink(missing_ok=True)
-            self.trial_ids.discard(trial_id)
+        saved = self.trial_ids & trial_ids
+        self.trial_ids -= saved
+        remove_files(self.path / f"{trial_id}.pickle" for trial_id in saved)
 
 
-def _seal(state: bytes) -> bytes:
-    """Return a hash of the state and of the code that can read it."""
-    build = f"{build_id()} {platform.python_version()} {np.__version__}"
-    return hashlib.sha256(build.encode() + state).digest()
+def _signature(trial_id: str, state: bytes) -> bytes:
+    """Return the user's signature of the state, of its trial and of the code that can read it."""
+    return signature_of(f"{trial_id} {build_id()} {platform.python_version()} {np.__version__}", state)

@@ -1,21 +1,21 @@
 """Finding a run's damaged files, and taking trials out of a run without deleting anything."""
 
-import shutil
 from contextlib import suppress
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.schema import DETAILS, HASH_PATTERN, TRIAL_ID, TRIALS
+from dist_lem.storage.files import copy_into, move_into
 from dist_lem.storage.part import DamagedPart, agrees_with_its_footer, damaged, is_sealed, pieces, schema_of
+from dist_lem.storage.paths import Location
 
 _COLUMNS = {"trials": list(TRIALS)} | {name: schema.names for name, schema in DETAILS.items()}
 _ID_PATTERNS = {"trial_id": TRIAL_ID.pattern, "config_id": HASH_PATTERN, "instance_id": HASH_PATTERN}
 
 
-def damaged_parts(folder: RunFolder) -> list[Path]:
+def damaged_parts(folder: RunFolder) -> list[Location]:
     """Check every part of every table, and return the damaged ones."""
     found = []
     for name in _COLUMNS:
@@ -33,7 +33,7 @@ def require_intact_parts(folder: RunFolder) -> None:
         raise damaged(found[0])
 
 
-def _is_damaged(file: Path, columns: list[str]) -> bool:
+def _is_damaged(file: Location, columns: list[str]) -> bool:
     """Say whether a part fails its checksum. One that has none is read through, which finds only coarser damage."""
     try:
         if is_sealed(file):
@@ -56,7 +56,7 @@ def _all_match(column: pa.ChunkedArray, pattern: str) -> bool:
     return pc.match_substring_regex(pc.unique(column), f"^{pattern}$").fill_null(False).false_count == 0
 
 
-def set_damage_aside(folder: RunFolder, damaged_files: list[Path]) -> Path | None:
+def set_damage_aside(folder: RunFolder, damaged_files: list[Location]) -> Location | None:
     """Take the damaged parts out of a run, and every trial that is incomplete without them.
 
     A damaged part cannot be asked whose rows it held, so those trials are known by what the other parts lack.
@@ -68,18 +68,18 @@ def set_damage_aside(folder: RunFolder, damaged_files: list[Path]) -> Path | Non
     # The damaged parts go last. A repair that is cut short therefore leaves a run that still asks for one.
     _keep_only(folder, _complete_trials(folder, damaged_files), shelf, skipped=damaged_files)
     for file in damaged_files:
-        shutil.move(file, _place_on(shelf, file))
+        move_into(shelf / file.parent.name, file)
     return shelf if shelf.exists() else None
 
 
-def set_trials_aside(folder: RunFolder, trial_ids: list[str]) -> Path:
+def set_trials_aside(folder: RunFolder, trial_ids: list[str]) -> Location:
     """Take those trials out of an intact run, and return the folder that holds them now."""
     shelf = folder.new_shelf()
     _keep_only(folder, _trials_in(folder, "trials", skipped=[]) - set(trial_ids), shelf, skipped=[])
     return shelf
 
 
-def _complete_trials(folder: RunFolder, damaged_files: list[Path]) -> set[str]:
+def _complete_trials(folder: RunFolder, damaged_files: list[Location]) -> set[str]:
     """Return the trials that have all their rows in parts that are intact."""
     with_point = _trials_in(folder, "trials", damaged_files, where=pc.field("objective").is_valid())
     incomplete = with_point - _trials_in(folder, "solutions", damaged_files)
@@ -91,7 +91,7 @@ def _complete_trials(folder: RunFolder, damaged_files: list[Path]) -> set[str]:
     return _trials_in(folder, "trials", damaged_files) - incomplete
 
 
-def _trials_in(folder: RunFolder, name: str, skipped: list[Path], where: pc.Expression | None = None) -> set[str]:
+def _trials_in(folder: RunFolder, name: str, skipped: list[Location], where: pc.Expression | None = None) -> set[str]:
     """Return the trials that have a row in that table, of those that the condition picks."""
     trial_ids: set[str] = set()
     for file in folder.parts(name).files():
@@ -102,7 +102,7 @@ def _trials_in(folder: RunFolder, name: str, skipped: list[Path], where: pc.Expr
     return trial_ids
 
 
-def _keep_only(folder: RunFolder, trial_ids: set[str], shelf: Path, skipped: list[Path]) -> None:
+def _keep_only(folder: RunFolder, trial_ids: set[str], shelf: Location, skipped: list[Location]) -> None:
     """Drop the rows of all other trials. Each part that loses any is first copied to the shelf."""
     kept = pa.array(list(trial_ids), pa.string())
     for name in _COLUMNS:  # `trials` is the first, and its row is what says that a trial is stored
@@ -112,11 +112,5 @@ def _keep_only(folder: RunFolder, trial_ids: set[str], shelf: Path, skipped: lis
                 continue
             masks = [pc.is_in(piece["trial_id"], kept).combine_chunks() for piece in pieces(file, ["trial_id"])]
             if any(mask.false_count for mask in masks):
-                shutil.copyfile(file, _place_on(shelf, file))
+                copy_into(shelf / name, file)
                 parts.filter(file, pa.concat_arrays(masks))
-
-
-def _place_on(shelf: Path, file: Path) -> Path:
-    """Return where a part belongs on the shelf, and make that folder."""
-    (shelf / file.parent.name).mkdir(parents=True, exist_ok=True)
-    return shelf / file.parent.name / file.name

@@ -2,28 +2,29 @@
 
 import hashlib
 import logging
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import count
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from dist_lem.errors import InputError
 from dist_lem.inputs.sources import Sources
 from dist_lem.job.file import Job
-from dist_lem.results.atomic import write_file
 from dist_lem.results.bounds import Bounds
 from dist_lem.results.checkpoints import Checkpoints
 from dist_lem.results.manifest import Manifest, read_manifest
 from dist_lem.results.parts import Parts
 from dist_lem.results.schema import DETAILS
 from dist_lem.storage.checksums import sealed_json
+from dist_lem.storage.files import move_into, on_this_machine, remove_files, write_file
+from dist_lem.storage.locking import drafts_in, only_writer
+from dist_lem.storage.paths import Location
+
+SMALL_FILES = ("activity.json", "speed-up.json")  # what `write_small` may write
 
 # All that a run puts in its folder. Moved in this order, what stays behind is always a valid run.
-_DERIVED = ("report.html", "figures", "tables", "solution")
+_DERIVED = ("report.html", "figures", "tables", "solution", *SMALL_FILES)
 _ENTRIES = (*_DERIVED, "set-aside", "trials", *DETAILS, "bounds", "checkpoints", "inputs", "job.toml", "run.json")
 
 log = logging.getLogger("dist_lem")
@@ -32,7 +33,7 @@ log = logging.getLogger("dist_lem")
 class RunFolder:
     """The folder of one run. It need not exist yet."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Location) -> None:
         self.path = path
         self.bounds = Bounds(path / "bounds")
 
@@ -55,45 +56,29 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the folder's only writer. The system frees the lock when its process dies."""
-        lock = FileLock(self.path / ".lock", timeout=0)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-            write_file(self.path / ".probe", "")
-            (self.path / ".probe").unlink()
-        except Timeout:
-            raise InputError(
-                f"{self.path} is in use: another dist-lem is writing to it. Wait for it, or use --out."
-            ) from None
-        except OSError as error:
-            raise InputError(f"{self.path} cannot be written: {error.strerror}. Choose another with --out.") from None
-        try:
+        """Be the folder's only writer."""
+        with only_writer(self.path):
             foreign = [] if self.exists() else self._entries()
             if foreign:
                 raise InputError(
                     f"{self.path} is not a run, and its {foreign[0].name} would be overwritten. "
                     "Choose another folder with --out."
                 )
-            for draft in [*self.path.glob(".*.draft"), *self.path.glob("*/.*.draft")]:
-                draft.unlink()
+            remove_files(drafts_in(self.path))
             yield
-        finally:
-            lock.release()
 
-    def move_aside(self) -> Path | None:
+    def move_aside(self) -> Location | None:
         """Move the run, and nothing else that the folder may hold, to a new folder beside it."""
         if not self.exists():
             return None
         path = self.path.resolve()
         names = (path.with_name(f"{path.name}.old-{number}") for number in count(1))
         aside = next(name for name in names if not name.exists())
-        aside.mkdir()
         for entry in self._entries():
-            shutil.move(entry, aside)
+            move_into(aside, entry)
         return aside
 
-    def new_shelf(self) -> Path:
+    def new_shelf(self) -> Location:
         """Return a name under set-aside/ for the files that are about to be taken out of the run."""
         shelves = (self.path / "set-aside" / str(number) for number in count(1))
         return next(shelf for shelf in shelves if not shelf.exists())
@@ -116,6 +101,18 @@ class RunFolder:
         """Note in run.json what racing has left of the plan."""
         self._store(self.manifest() | {"planned_trials": planned_trials, "dropped": dropped})
 
+    def write_small(self, name: str, text: str) -> None:
+        """Write one of SMALL_FILES in place of the last one."""
+        assert name in SMALL_FILES, "--fresh would leave any other file behind"
+        write_file(self.path / name, text)
+
+    def read_small(self, name: str) -> bytes | None:
+        """Return one of SMALL_FILES, or None if the run has none that can be read."""
+        try:
+            return (self.path / name).read_bytes()
+        except OSError:
+            return None
+
     def stored_job(self) -> Job:
         """Return the job as it was run, which reads the run's own copies of its files. Refuse a damaged copy."""
         manifest = self.manifest()
@@ -129,24 +126,24 @@ class RunFolder:
         job_file = self.path / "job.toml"
         text = job_file.read_bytes().decode(errors="replace") if job_file.is_file() else ""
         title = str(self.path / "run.json")
-        return Job(title, manifest["name"], text, manifest["job"], Sources(self.path / "inputs", copies))
+        sources = Sources(Path(), stored={name: on_this_machine(copy) for name, copy in copies.items()})
+        return Job(title, manifest["name"], text, manifest["job"], sources)
 
     def _store(self, manifest: Manifest) -> None:
         write_file(self.path / "run.json", sealed_json(manifest, indent=2))
 
-    def _copy_of(self, name: str, digest: str) -> Path:
+    def _copy_of(self, name: str, digest: str) -> Location:
         """Return where the run keeps a user's file: under its hash, so that no name can lead elsewhere."""
         return self.path / "inputs" / Path(f"{digest[:16]}{Path(name).suffix}").name
 
-    def _entries(self) -> list[Path]:
+    def _entries(self) -> list[Location]:
         """Return those of a run's files and folders that are there."""
         return [self.path / name for name in _ENTRIES if (self.path / name).exists()]
 
 
-def _has_hash(file: Path, digest: str) -> bool:
+def _has_hash(file: Location, digest: str) -> bool:
     """Say whether a file can be read and has that SHA-256."""
     try:
-        with file.open("rb") as opened:
-            return hashlib.file_digest(opened, "sha256").hexdigest() == digest
+        return hashlib.sha256(file.read_bytes()).hexdigest() == digest
     except (OSError, ValueError):
         return False

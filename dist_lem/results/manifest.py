@@ -6,7 +6,6 @@ import os
 import platform
 from contextlib import suppress
 from importlib import metadata
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from dist_lem import __version__
@@ -14,6 +13,7 @@ from dist_lem.errors import InputError
 from dist_lem.job.file import storable
 from dist_lem.job.plan import Plan
 from dist_lem.results.build import build_id
+from dist_lem.storage.paths import Location
 
 Manifest: TypeAlias = dict[str, Any]
 
@@ -42,7 +42,7 @@ class DamagedManifest(InputError):
     """run.json is not as it was written."""
 
 
-def read_manifest(folder: Path) -> Manifest:
+def read_manifest(folder: Location) -> Manifest:
     """Return a folder's run.json, and refuse one that this release cannot read."""
     file = folder / "run.json"
     try:

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import TypeVar
 
 import pyarrow as pa
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.schema import DETAILS, TRIALS
 from dist_lem.storage.part import pieces
+from dist_lem.storage.paths import Location
 
 ATTEMPTS = 5  # compactions are rare, so a read seldom meets two
 PAUSE_S = 0.1
@@ -39,32 +39,46 @@ def retried(read: Callable[[], Result]) -> Result:
 def _read(folder: RunFolder, name: str, columns: list[str] | None, trial_ids: pa.Array | None) -> pa.Table:
     parts = folder.parts(name)
     empty = (parts.schema() or DETAILS.get(name) or pa.schema(TRIALS)).empty_table()
-    found = [empty.select(columns or empty.schema.names)]
-    seen: list[pa.Array] = []
+    rows_by_part = []
     for file in parts.files():
-        earlier = pa.chunked_array(seen, pa.string()).combine_chunks()
-        for piece in pieces(file, columns):
-            if trial_ids is not None:
-                piece = piece.filter(pc.is_in(piece["trial_id"], trial_ids))
-            if len(earlier):
-                piece = piece.filter(pc.invert(pc.is_in(piece["trial_id"], earlier)))
-            found.append(piece)
-            seen.append(pc.unique(piece["trial_id"]))
+        rows = [piece if trial_ids is None else _rows_of(trial_ids, piece) for piece in pieces(file, columns)]
+        if rows:
+            rows_by_part.append(pa.concat_tables(rows))
+    found = [empty.select(columns or empty.schema.names), *_without_twins(rows_by_part)]
     return pa.concat_tables(found, promote_options="permissive")
+
+
+def _rows_of(trial_ids: pa.Array, piece: pa.Table) -> pa.Table:
+    """Return the piece's rows of those trials."""
+    # `is_in` hashes its second argument at every call, so a run's million ids are first cut down to the piece's.
+    present = trial_ids.filter(pc.is_in(trial_ids, pc.unique(piece["trial_id"])))
+    return piece.filter(pc.is_in(piece["trial_id"], present))
+
+
+def _without_twins(rows_by_part: list[pa.Table]) -> Iterator[pa.Table]:
+    """Yield each part's rows, without those of the trials that an earlier part holds."""
+    ids_by_part = [pc.unique(rows["trial_id"]) for rows in rows_by_part]
+    all_ids = pa.chunked_array(ids_by_part, pa.string()).combine_chunks()
+    first_places = pc.index_in(all_ids, all_ids).to_numpy()
+    start = 0
+    for rows, ids in zip(rows_by_part, ids_by_part, strict=True):
+        is_new = first_places[start : start + len(ids)] >= start
+        start += len(ids)
+        yield rows if is_new.all() else _rows_of(ids.filter(is_new), rows)
 
 
 def read_pieces(folder: RunFolder, name: str, columns: list[str], trial_ids: pa.Array) -> Iterator[pa.Table]:
     """Yield the rows of `read_table` a piece at a time, for tables too large to hold."""
     parts = folder.parts(name)
     left = trial_ids
-    done: set[Path] = set()
+    done: set[Location] = set()
     while files := [file for file in parts.files() if file not in done]:  # a compaction may add one meanwhile
         for file in files:
             done.add(file)
             seen = [left[:0]]
             with suppress(FileNotFoundError):
                 for piece in pieces(file, ["trial_id", *columns]):
-                    rows = piece.filter(pc.is_in(piece["trial_id"], left))
+                    rows = _rows_of(left, piece)
                     yield rows
                     seen.append(pc.unique(rows["trial_id"]))
             left = left.filter(pc.invert(pc.is_in(left, pa.concat_arrays(seen))))

@@ -1,6 +1,5 @@
 """Which of a job's trials a folder already holds, and putting the folder in order before it grows."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from dist_lem.results.manifest import Manifest
 from dist_lem.results.parts import Parts
 from dist_lem.results.schema import DETAILS, config_columns, metric_types, option_types, trials_schema
 from dist_lem.storage.part import pieces
+from dist_lem.storage.paths import Location
 
 MOST_CHANGES_NAMED = 6  # enough to recognise the edit
 
@@ -110,7 +110,7 @@ class Stored:
             if not keep.all():
                 parts.filter(file, pa.array(keep))
 
-    def _rows_to_keep(self, file: Path, columns: list[str], seen: Array) -> Array:
+    def _rows_to_keep(self, file: Location, columns: list[str], seen: Array) -> Array:
         """Mark the part's rows of finished trials that were not `seen` in another, and add those trials to it."""
         wanted = self.done & ~seen
         masks = [np.empty(0, bool)]

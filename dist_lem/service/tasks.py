@@ -26,11 +26,11 @@ from dist_lem.problems.vpp.request import MOST_FAULTS, Fault, Faults, Request, m
 from dist_lem.report.drawing import draw, rendered
 from dist_lem.report.page import render
 from dist_lem.report.sheets import Sheet
-from dist_lem.results.atomic import write_file
 from dist_lem.service.examples import JsonObject, example
 from dist_lem.service.messages import BodyFault, TaskName, TaskResult
 from dist_lem.service.outputs import COALITION_PAGE, COALITION_REPLY, coalition_name
 from dist_lem.service.routes import ROUTES, Route
+from dist_lem.storage.files import write_file
 
 WARM_UP_LIMIT_S = 0.2  # the first rounds use every kernel, and time spent compiling does not count
 

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from minio_server import MinioServer
 from support import market_job, sweep, write_job
 
 import dist_lem
@@ -48,3 +49,44 @@ def test_a_job_and_the_examples_may_be_under_the_home_folder(cli):
 def test_a_uri_is_not_taken_for_a_folder(cli):
     result = cli("sweep", write_job(market_job()), "--out", "ftp://host/run")
     assert result.exit_code == 2 and "is a URI" in result.stderr and not Path("ftp:").exists()
+
+
+@pytest.mark.parametrize(
+    ("uri", "variables", "remedy"),
+    [
+        ("gs://key:hush@bucket/run", {}, "Give a path on this machine, or s3://bucket/prefix"),
+        ("s3://key:hush@bucket/run", {}, "set AWS_ACCESS_KEY_ID"),
+        ("S3://key:a/hush@bucket/run", {}, "set AWS_ACCESS_KEY_ID"),
+        ("s3://bucket/run?secret_key=hush", {}, "set AWS_ACCESS_KEY_ID"),
+        ("s3://key:hush/run", {}, "Write s3://bucket/prefix"),
+        ("s3://", {}, "Write s3://bucket/prefix"),
+        ("s3://bucket", {}, "s3://bucket/tuning"),
+        ("s3://bucket/a/../b", {}, "without . or .."),
+        ("s3://bucket/run", {"AWS_ENDPOINT_URL": "http://key:hush@127.0.0.1:1"}, "Keys belong in"),
+        ("s3://bucket/run", {"AWS_ENDPOINT_URL": "127.0.0.1:1"}, "such as https://"),
+        ("s3://bucket/run", {"AWS_ACCESS_KEY_ID": ""}, "Set both"),
+        ("s3://bucket/run", {"AWS_REGION": "hush/1"}, "such as eu-west-1"),
+    ],
+)
+def test_a_bad_uri_or_endpoint_is_refused_without_showing_a_key(cli, monkeypatch, uri, variables, remedy):
+    job = write_job(market_job())
+    unused_store = MinioServer(Path("store")).environment | {"AWS_ENDPOINT_URL_S3": "", "AWS_SECRET_ACCESS_KEY": "hush"}
+    for name, value in (unused_store | variables).items():
+        monkeypatch.setenv(name, value)
+    for arguments in (
+        ["sweep", job, "--out"],
+        ["solve", job, "--dry-run", "--out"],
+        ["report"],
+        ["verify"],
+        ["repair"],
+    ):
+        result = cli(*arguments, uri)
+        assert result.exit_code == 2 and remedy in result.stderr and "hush" not in result.output
+    assert list(Path().iterdir()) == [Path(job)]
+
+
+def test_what_must_be_on_this_machine_refuses_a_uri_without_showing_it(cli):
+    uri = "s3://key:hush@bucket/run"
+    for arguments in (["serve", "--out", uri], ["sweep", uri], ["sweep", write_job(market_job(warm_start=uri))]):
+        result = cli(*arguments)
+        assert result.exit_code == 2 and "is a URI" in result.stderr and "hush" not in result.output

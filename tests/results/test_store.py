@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -13,6 +14,8 @@ import dist_lem
 from dist_lem import InputError
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.parts import Parts
+from dist_lem.results.reading import read_table
+from dist_lem.storage.part import encoded, is_sealed
 
 
 def files(folder="run"):
@@ -87,6 +90,38 @@ def test_compaction_keeps_every_row_once():
     parts.compact(fully=True)
     assert len(parts.files()) == 1
     assert sorted(pd.read_parquet("parts")["n"]) == list(range(300))
+
+
+def test_compaction_leaves_a_part_of_a_megabyte_alone():
+    parts = Parts(Path("parts"))
+    numbers = np.random.default_rng(1).random(140_010)
+    parts.append_encoded(encoded(pa.table({"n": numbers[:140_000]})))
+    (large,) = parts.files()
+    content = large.read_bytes()
+    for number in numbers[140_000:]:
+        parts.append(pa.table({"n": [number]}))
+    parts.compact(fully=True)
+    assert len(parts.files()) == 2 and large.read_bytes() == content and is_sealed(large)
+    assert pd.read_parquet("parts")["n"].tolist() == numbers.tolist()
+
+
+def test_a_trial_that_several_parts_hold_is_read_from_the_first():
+    folder = RunFolder(Path())
+    for number, trial_ids in enumerate(["aab", "", "cbb", "a", "dcd"]):
+        columns = {"trial_id": pa.array(list(trial_ids), pa.string()), "part": np.full(len(trial_ids), number)}
+        folder.parts("history").append(pa.table(columns))
+    assert read_table(folder, "history").to_pydict() == {"trial_id": list("aabcdd"), "part": [0, 0, 0, 2, 4, 4]}
+    some = read_table(folder, "history", trial_ids=pa.array(list("cbz")))
+    assert some.to_pydict() == {"trial_id": ["b", "c"], "part": [0, 2]}
+
+
+def test_the_small_files_belong_to_the_run():
+    folder = RunFolder(sweep(market_job()).path)
+    assert folder.read_small("activity.json") is None
+    folder.write_small("activity.json", "[1]")
+    assert folder.read_small("activity.json") == b"[1]"
+    aside = RunFolder(folder.move_aside())
+    assert folder.read_small("activity.json") is None and aside.read_small("activity.json") == b"[1]"
 
 
 def test_a_second_writer_is_refused():

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Files on disk that appear whole or not at all."""
 
 import os
 import time
@@ -46,9 +46,3 @@ def patiently(change: Callable[[], object]) -> None:
             return
         time.sleep(PAUSE_S)
     change()
-
-
-def write_file(path: Path, content: str | bytes, durable: bool = True) -> None:
-    """Write a whole file, with text as UTF-8."""
-    with replacing(path, durable) as file:
-        file.write(content.encode() if isinstance(content, str) else content)
