@@ -3,36 +3,29 @@
 import gc
 import logging
 import sys
-import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dist_lem.api.preparation import Preparation
-from dist_lem.api.progress import Progress
 from dist_lem.api.run import Run
-from dist_lem.arrays import Array
-from dist_lem.cluster.placement import cluster_address, run_all, uses_ray
-from dist_lem.cluster.scheduler import Scheduler
+from dist_lem.api.running import WorkDone, run_missing
+from dist_lem.api.speed_up import measure_speed_up
+from dist_lem.cluster.placement import Placement, cluster_address
 from dist_lem.errors import InputError, RunError, printable
 from dist_lem.job.account import abridged, kept_notices
 from dist_lem.job.file import Job, JobSource, load_job
 from dist_lem.job.identity import digest
 from dist_lem.job.plan import Plan
-from dist_lem.job.racing import Race
 from dist_lem.report.formats import counted
 from dist_lem.report.solution import write_solution
-from dist_lem.results.activity import recording
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.gaps import update_gaps
 from dist_lem.results.new_metrics import fill_new_metrics, metric_columns
 from dist_lem.results.reading import read_table
-from dist_lem.results.resume import Stored
-from dist_lem.results.rows import FinishedBatch
-from dist_lem.results.writer import Writer
 from dist_lem.storage.paths import GivenLocation, Location, location_of
 
 MAX_CPUS = 100_000  # a larger number is taken for a typing error
@@ -186,12 +179,14 @@ class Study:
             try:
                 if fresh:
                     self._move_old_run_aside()
-                cluster = cluster_address(address, cpus)
+                placement = Placement(cpus, cluster_address(address, cpus), try_here_first=self.solving)
                 stored = Preparation(self.folder, self.plan).carry_out(self._readings, self._notices)
                 old_metrics = metric_columns(self.folder)
-                self._run_missing(stored, cpus, cluster, quiet)
+                _tell_of(run_missing(stored, placement, quiet))
                 fill_new_metrics(self.folder, self.plan, old_metrics)
                 update_gaps(self.folder)
+                if self.plan.run.speed_up:
+                    measure_speed_up(self.plan, self.folder, placement)
                 run = Run(path, self.plan)
                 if self.solving:
                     write_solution(run.solution, path / "solution")
@@ -224,32 +219,19 @@ class Study:
         if aside is not None:
             log.info(f"Moved the old run to {self.folder.path.parent / aside.name}.")
 
-    def _run_missing(self, stored: Stored, cpus: int | None, address: str | None, quiet: bool) -> None:
-        """Run and store the trials and bounds that the folder lacks."""
-        stored_count = int(stored.done.sum())
 
-        started = time.perf_counter()
-        with Writer(self.folder) as writer, Progress(self.plan.total, stored_count, quiet) as progress:
-            race = stored.race() if self.plan.racing else None
-            recorder = _Recorder(writer, progress, stored_count, race)
-            wanted = ~stored.done if race is None else recorder.next_round()
-            if stored_count > 0:
-                log.info(f"{self.folder.path} already holds {stored_count:,} of the {progress.total:,} trials.")
-            assert wanted is not None
-            scheduler = Scheduler(self.plan, self.folder, wanted, recorder, uses_ray(cpus, address))
-            if not scheduler.has_work:
-                return
-            with recording(self.folder) as activity:
-                run_all(scheduler, writer, activity, cpus, address, try_here_first=self.solving)
-        ran = progress.done - stored_count
-        work = f"Ran {counted(ran, 'trial')}" if ran > 0 else "Sought the bounds again"
-        log.info(f"{work} in {time.perf_counter() - started:.1f} s.")
-        if recorder.misled > 0:
-            log.warning(
-                f"In {counted(recorder.misled, 'trial')} the penalty was so small that infeasible points were the "
-                'fittest, so the result may be far from the optimum. Set constraints = "feasibility" in the '
-                '[[algorithm]] table, or use kind = "auto".'
-            )
+def _tell_of(work: WorkDone | None) -> None:
+    """Say what a sitting has done, if anything."""
+    if work is None:
+        return
+    done = f"Ran {counted(work.trials, 'trial')}" if work.trials > 0 else "Sought the bounds again"
+    log.info(f"{done} in {work.seconds:.1f} s.")
+    if work.misled > 0:
+        log.warning(
+            f"In {counted(work.misled, 'trial')} the penalty was so small that infeasible points were the "
+            'fittest, so the result may be far from the optimum. Set constraints = "feasibility" in the '
+            '[[algorithm]] table, or use kind = "auto".'
+        )
 
 
 def _configs_solved_by(kind: str, folder: RunFolder) -> list[str]:
@@ -281,36 +263,3 @@ def _write_report(run: Run) -> None:
         run.report()
     finally:
         gc.unfreeze()
-
-
-@dataclass
-class _Recorder:
-    """The scheduler's `Listener`. It hands each finished trial to the writer, the progress bar and the race."""
-
-    writer: Writer
-    progress: Progress
-    stored: int  # trials from before this run
-    race: Race | None
-    misled: int = 0  # trials whose penalty was too small
-
-    def finished(self, numbers: Array, batch: FinishedBatch) -> None:
-        """Take some trials that have ended, with their numbers in the plan."""
-        self.writer.add(batch)
-        self.progress.count(len(numbers), failed=len(batch.outcomes.errors))
-        self.misled += batch.outcomes.misled
-        if self.race is not None:
-            self.race.note(numbers, batch.outcomes)
-
-    def next_round(self) -> Array | None:
-        """Return which trials the race needs next, (trials,) bool, or None if the job does not race."""
-        if self.race is None:
-            return None
-        wanted = self.race.next_round()
-        self.progress.total = self.race.planned
-        self.writer.folder.describe_race(self.progress.total, self.race.dropped)
-        return wanted
-
-    def tick(self, activity: str) -> None:
-        """Show the progress, and raise any error that the writer has met."""
-        self.writer.check()
-        self.progress.show(activity)

@@ -1,5 +1,6 @@
 """The commands and their flags. A command's docstring is its help."""
 
+from contextlib import AbstractContextManager, nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -67,7 +68,7 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Run every trial of a job that is not stored yet."""
-    with session(quiet, RESUME):
+    with _painter_for(cpus, wanted=not (no_report or dry_run)), session(quiet, RESUME):
         from dist_lem.cli import printing
 
         study = _study_of(job, out, settings, solving=False)
@@ -100,7 +101,7 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Solve a job's one problem and show the best solution."""
-    with session(quiet, RESUME):
+    with _painter_for(cpus, wanted=not (no_report or dry_run)), session(quiet, RESUME):
         from dist_lem.cli import printing
 
         study = _study_of(job, out, settings, solving=True)
@@ -120,6 +121,15 @@ def solve(
         raise typer.Exit(FAILED)
 
 
+def _painter_for(cpus: int | None, wanted: bool) -> AbstractContextManager[None]:
+    """Return the context in which a second process gets ready to draw the report, if one is wanted."""
+    from dist_lem.cluster.cpus import available_cpus
+    from dist_lem.report.painter import painter_standing_by
+
+    cpus_here = available_cpus()
+    return painter_standing_by(min(cpus or cpus_here, cpus_here)) if wanted else nullcontext()
+
+
 def _study_of(job: str, out: str | None, settings: list[str] | None, solving: bool) -> "Study":
     """Read and check a job, with the changes that --set makes."""
     from dist_lem.api.study import Study
@@ -135,7 +145,7 @@ def _study_of(job: str, out: str | None, settings: list[str] | None, solving: bo
 @app.command()
 def report(folder: RunFolder) -> None:
     """Summarise a run, finished or not, and write its report."""
-    with session():
+    with _painter_for(cpus=None, wanted=True), session():
         from dist_lem.api import open_run
         from dist_lem.cli import printing
 

@@ -157,7 +157,7 @@ class FannedOutProblem(Problem):
         width = self._width_for(len(x))
         left_over = len(x) % width
         in_parts = self.abilities.in_parts
-        if in_parts is not None and left_over > 0 and _is_more_even(in_parts.count(self.model), left_over, width):
+        if in_parts is not None and _is_more_even(in_parts.count(self.model), len(x), width):
             evenly = [self._scores_by_candidates(x[:-left_over], width)] if len(x) > width else []
             scores = _joined([*evenly, self._scores_by_parts(in_parts, x[-left_over:], width)])
         else:
@@ -237,5 +237,7 @@ class FannedOutProblem(Problem):
 
 
 def _is_more_even(parts: int, candidates: int, width: int) -> bool:
-    """Say whether the busiest process has clearly less to do with a share of the parts than of the candidates."""
-    return math.ceil(parts / width) / parts < CLEARLY_LESS * math.ceil(candidates / width) / candidates
+    """Say whether the busiest process has clearly less to do if the candidates left over are shared by parts."""
+    each, left_over = divmod(candidates, width)
+    with_parts = each + left_over * math.ceil(parts / width) / parts
+    return with_parts < CLEARLY_LESS * math.ceil(candidates / width)

@@ -2,11 +2,13 @@
 
 import os
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from dist_lem.cluster.connecting import ConnectingRay, Connection, connected, is_connected
 from dist_lem.cluster.cpus import available_cpus
 from dist_lem.cluster.scheduler import Scheduler
 from dist_lem.cluster.workers import ThisProcess
@@ -15,34 +17,20 @@ from dist_lem.results.writer import Writer
 
 TRY_HERE_S = 3.0  # about what starting Ray costs
 WORTH_RAY_S = 8.0  # what one trial must have left, for a second core to win that back
+SLICE_WHILE_RAY_STARTS_S = 0.1  # so the workers never wait long for the driver to turn to them
 
 
-def run_all(
-    scheduler: Scheduler,
-    writer: Writer,
-    activity: Activity,
-    cpus: int | None,
-    address: str | None,
-    *,
-    try_here_first: bool,
-) -> None:
-    """Run every trial. A paused trial can go on anywhere, so work may begin here and move to Ray."""
-    if not address:
-        activity.note_cores(cpus or available_cpus())
-    if not uses_ray(cpus, address):
-        _run_here(scheduler, activity, may_move=False)
-    elif try_here_first and not address and not _needs_ray(scheduler):
-        _run_here(scheduler, activity, may_move=True)
+class Placement(NamedTuple):
+    """Where the user wants the trials to run."""
 
-    if scheduler.has_work:
-        scheduler.listener.tick("Joining the cluster" if address else "Starting Ray")
-        with connected(cpus, address) as most_cpus:
-            _run_on_ray(scheduler, writer, activity, most_cpus)
+    cpus: int | None  # None for all
+    address: str | None  # of a cluster; None for this machine
+    try_here_first: bool = False  # and start Ray only if the work proves long
 
-
-def uses_ray(cpus: int | None, address: str | None) -> bool:
-    """Say whether a run with these settings may use Ray: on a cluster, or on more than one CPU."""
-    return bool(address) or (cpus or available_cpus()) > 1
+    @property
+    def uses_ray(self) -> bool:
+        """Whether the run may use Ray: on a cluster, or on more than one CPU."""
+        return bool(self.address) or (self.cpus or available_cpus()) > 1
 
 
 def cluster_address(given: str | None, cpus: int | None) -> str | None:
@@ -55,21 +43,48 @@ def cluster_address(given: str | None, cpus: int | None) -> str | None:
     return address
 
 
+def run_all(scheduler: Scheduler, placement: Placement, writer: Writer, activity: Activity) -> None:
+    """Run every trial. A paused trial can go on anywhere, so work may begin here and move to Ray."""
+    may_begin_here = not placement.address and not _needs_ray(scheduler)
+    if not placement.address:
+        activity.note_cores(placement.cpus or available_cpus())
+    if not placement.uses_ray:
+        _run_here(scheduler, ThisProcess(activity), should_leave=lambda: False)
+    elif placement.try_here_first and may_begin_here:
+        started = time.perf_counter()
+        _run_here(scheduler, ThisProcess(activity), lambda: _is_worth_ray(scheduler, time.perf_counter() - started))
+    if not scheduler.has_work:
+        return
+
+    if may_begin_here and _may_run_beside_ray(scheduler) and not is_connected():
+        with ConnectingRay(placement.cpus) as starting:
+            _run_here(scheduler, ThisProcess(activity, SLICE_WHILE_RAY_STARTS_S), starting.has_ended)
+            _run_on_ray(scheduler, starting.connection(), writer, activity)
+    else:
+        scheduler.listener.tick("Joining the cluster" if placement.address else "Starting Ray")
+        with connected(placement.cpus, placement.address) as connection:
+            _run_on_ray(scheduler, connection, writer, activity)
+
+
 def _needs_ray(scheduler: Scheduler) -> bool:
     """Say whether the job asks for what only Ray has: actors, tasks, or workers that can be ended."""
     settings = scheduler.plan.run
     return scheduler.host_backlog.count > 0 or settings.evaluation == "tasks" or bool(settings.trial_timeout_s)
 
 
-def _run_here(scheduler: Scheduler, activity: Activity, may_move: bool) -> None:
-    """Run trials in this process: all of them, or only until Ray is worth its start."""
+def _may_run_beside_ray(scheduler: Scheduler) -> bool:
+    """Say whether the driver may run the first trials while Ray starts.
+
+    A user's code could end the driver, where it would end only a worker. An exact solver or the bounds of several
+    problems could keep it from the workers for minutes.
+    """
+    plan = scheduler.plan
+    return plan.problems.count == 1 and not plan.has_users_code and not plan.is_exact.any()
+
+
+def _run_here(scheduler: Scheduler, workers: ThisProcess, should_leave: Callable[[], bool]) -> None:
     with threadpool_limits(1):  # as in a Ray worker, since a thread count can change a sum's rounding
-        started = time.perf_counter()
-
-        def should_leave() -> bool:
-            return may_move and _is_worth_ray(scheduler, time.perf_counter() - started)
-
-        scheduler.run(ThisProcess(activity), should_leave)
+        scheduler.run(workers, should_leave)
 
 
 def _is_worth_ray(scheduler: Scheduler, elapsed_s: float) -> bool:
@@ -85,37 +100,13 @@ def _is_worth_ray(scheduler: Scheduler, elapsed_s: float) -> bool:
     return can_use_actors or can_fan_out
 
 
-def _run_on_ray(scheduler: Scheduler, writer: Writer, activity: Activity, cpus: int | None) -> None:
-    """Run the trials that are left on the Ray that this process is connected to."""
+def _run_on_ray(scheduler: Scheduler, connection: Connection, writer: Writer, activity: Activity) -> None:
     from dist_lem.cluster.encoders import Encoders
     from dist_lem.cluster.tasks import RayWorkers
 
     with (
-        closing(RayWorkers(cpus, activity)) as workers,
+        closing(RayWorkers(connection.most_cpus, activity)) as workers,
         closing(Encoders(workers)) as encoders,
         writer.helped_by(encoders),
     ):
         scheduler.run(workers)
-
-
-@contextmanager
-def connected(cpus: int | None, address: str | None) -> Iterator[int | None]:
-    """Use the calling program's Ray if it has one. Otherwise join the cluster, or start a private Ray.
-
-    Yields:
-        The most CPUs to use, or None for all that the cluster has at each moment.
-    """
-    import ray
-
-    from dist_lem.cluster.joining import joined
-    from dist_lem.cluster.local import local_ray
-
-    if ray.is_initialized():
-        yield cpus
-    elif address:
-        with joined(address):
-            yield cpus
-    else:
-        cpus = cpus or available_cpus()
-        with local_ray(cpus):
-            yield cpus

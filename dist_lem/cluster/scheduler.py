@@ -145,7 +145,7 @@ class Scheduler:
         if batch.paused is not None:
             work = [batch.paused]
         limits = self._time_limits(workers, LAST_SLICE_S if self.unfinished <= workers.slots else SLICE_S)
-        hold_s = HELD_BATCHES * batch_seconds(workers.slots)
+        hold_s = min(HELD_BATCHES * batch_seconds(workers.slots), workers.longest_call_s)
         workers.submit(
             self.plan.instance(config.instance),
             partial(run_batch, batch=work, bound=bound, limits=limits, hold_s=hold_s),
@@ -247,7 +247,7 @@ class Scheduler:
 
     def _time_limits(self, workers: Workers, slice_s: float) -> TimeLimits:
         is_on_ray = workers.hosts is not None
-        return TimeLimits(slice_s, self._timeout_s, may_end_process=is_on_ray)
+        return TimeLimits(min(slice_s, workers.longest_call_s), self._timeout_s, may_end_process=is_on_ray)
 
     def _fan_out_for(self, cpus: int) -> FanOut | None:
         """Return how a process that has that many CPUs to itself may share its evaluations."""

@@ -1,6 +1,7 @@
 """`Workers` on Ray: each call is a task."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -55,6 +56,7 @@ class RayWorkers:
     def __init__(self, max_cpus: int | None, activity: "Activity") -> None:
         """Use at most that many CPUs, or else all that the cluster has at each moment."""
         self.may_grow = max_cpus is None
+        self.longest_call_s = math.inf
         self._max_cpus = max_cpus
         self._head = ray.get_runtime_context().gcs_address
         self._task = ray.remote(num_cpus=1, max_retries=0)(_call)  # the scheduler retries, and counts the tries

@@ -1,5 +1,6 @@
 """What the scheduler asks of the processes that run its calls, and the simplest such worker: the driver itself."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -35,6 +36,10 @@ class Workers(Protocol):
         """Whether more CPUs may come if work is seen to wait."""
 
     @property
+    def longest_call_s(self) -> float:
+        """How soon they must be free again, if that is sooner than the scheduler's own slices."""
+
+    @property
     def hosts(self) -> "Hosts | None":
         """The actors for islands, or None without Ray."""
 
@@ -62,7 +67,8 @@ class ThisProcess:
     may_grow = False
     hosts = None
 
-    def __init__(self, activity: "Activity") -> None:
+    def __init__(self, activity: "Activity", longest_call_s: float = math.inf) -> None:
+        self.longest_call_s = longest_call_s
         self._activity = activity
         self._calls: deque[Callable[[], None]] = deque()
 

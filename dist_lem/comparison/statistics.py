@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # which loads `scipy.stats` at its first use. That takes most of a second, and most reports need none of it
+import scipy  # it loads `scipy.stats` at its first use, which takes most of a second, and which few reports need
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import mid_ranks

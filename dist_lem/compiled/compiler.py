@@ -33,7 +33,7 @@ KERNEL_OPTIONS = {"_nrt": False, "error_model": "numpy"}
 # Only kernels call a compiled helper, so the wrappers for C and for Python need not be compiled.
 INLINE_OPTIONS = KERNEL_OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 
-_DEFINES_KERNELS = re.compile(rb"@(kernel|inline|shared|intrinsic)\b")
+_DEFINES_KERNELS = re.compile(rb"@(kernel|long_kernel|inline|shared|intrinsic)\b")
 _IMPORTED_MODULE = re.compile(rb"^from (dist_lem\.[\w.]+) import", re.MULTILINE)
 
 
@@ -50,7 +50,16 @@ _compiling = _Compiling()
 
 def kernel(function: Function) -> Function:
     """Compile a function that works on arrays given to it and allocates none. The result is cached on disk."""
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **KERNEL_OPTIONS)(function)
+    return _cached(function, frees_lock=False)
+
+
+def long_kernel(function: Function) -> Function:
+    """Make a kernel that lets Python's other threads run meanwhile. It must share no scratch array with them."""
+    return _cached(function, frees_lock=True)
+
+
+def _cached(function: Function, frees_lock: bool) -> Function:
+    dispatcher = numba.njit(no_cfunc_wrapper=True, nogil=frees_lock, **KERNEL_OPTIONS)(function)
     compile_now = dispatcher.compile
 
     def compile_in_turn(signature: object) -> object:

@@ -42,6 +42,7 @@ class Config:
     instance: int
     instance_id: str
     recipe: Recipe
+    has_users_code: bool  # in its problem or its solver
     columns: dict[str, Any]  # its options as the results name them, such as algorithm_F
 
 
@@ -106,6 +107,7 @@ class Plan:
         self.reads_input = np.zeros(self.problems.count, bool)  # of each problem, as `Instance` has it
         self.objective_name = "Objective"  # unless all problems agree on another
         self.column_types: dict[str, set[type]] = defaultdict(set)
+        self.has_users_code = False
         self.old_default: str | None = None  # what `recommended` once meant, if the job leaves a solver to it
         self._exact_limits_s: set[float] = set()
         self._label_in_id: set[int] = set()
@@ -150,6 +152,7 @@ class Plan:
             instance=instance_number,
             instance_id=instance.id,
             recipe=Recipe(solver.method, budget, self.seed),
+            has_users_code=instance.is_plugin or solver.has_users_code,
             columns=self._columns(options),
         )
 
@@ -271,6 +274,7 @@ class Plan:
             self.ids[index] = int(config.id, 16)
             self.label_index[index] = label_numbers.setdefault(config.label, len(label_numbers))
             self.has_islands[index] = isinstance(solver, Islands)
+            self.has_users_code |= config.has_users_code
             self.replicates[index] = self.trials
             if isinstance(solver, ExactOptions):
                 self.is_exact[index] = True

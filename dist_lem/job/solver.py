@@ -39,6 +39,7 @@ class Solver(Generic[Method]):
     identity: list[object]  # all that decides its results
     options: dict[str, Any]  # with the kind and all defaults
     population: int = 0  # 0 if unknown
+    has_users_code: bool = False
 
 
 def resolve_solver(table: dict[str, Any], instance: Instance, budget: Budget, sources: Sources) -> Solver:
@@ -188,6 +189,7 @@ def _built_in(
         identity=[kind, algorithm.revision, chosen(options)],
         options={"kind": kind, **all_options},
         population=population,
+        has_users_code=True,
     )
 
 
@@ -203,6 +205,7 @@ def _plugin(plugin: Plugin, table: dict[str, Any], sources: Sources) -> Solver[M
         identity=[call.identity],
         options={"kind": plugin.name, **call.options},
         population=population,
+        has_users_code=True,
     )
 
 
@@ -244,6 +247,7 @@ def _islands(table: dict[str, Any], instance: Instance, budget: Budget, sources:
         identity=["islands", Islands.revision, chosen(rule), [solver.identity for solver in solvers]],
         options={"kind": "islands", **rule.model_dump(), "members": member_options, **for_every_member},
         population=sum(member.population for member in members),
+        has_users_code=any(solver.has_users_code for solver in solvers),
     )
 
 

@@ -55,7 +55,7 @@ def painter_standing_by(cpus: int) -> Iterator[None]:
     That is so on Linux, and only before NumPy is imported, which starts threads.
     """
     global _painter
-    if cpus == 1 or sys.platform != "linux" or "numpy" in sys.modules:
+    if cpus <= 1 or sys.platform != "linux" or "numpy" in sys.modules:
         yield
         return
     ours, theirs = multiprocessing.Pipe()

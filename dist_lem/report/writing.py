@@ -4,9 +4,9 @@ import base64
 import re
 from collections.abc import Collection
 
-from dist_lem.report.drawing import draw, rendered
 from dist_lem.report.formats import csv_text
 from dist_lem.report.page import render
+from dist_lem.report.painter import pictures_of
 from dist_lem.report.report import Report
 from dist_lem.storage.files import remove_files, write_file, write_files
 from dist_lem.storage.paths import Location
@@ -20,12 +20,10 @@ def write_report(report: Report) -> None:
     """Write the report into its run's folder, in place of the last one."""
     files: dict[str, str | bytes] = {}  # by their paths within the folder
     pictures = []
-    for chart in report.charts:
-        figure = draw(chart)
-        png = rendered(figure, "png")
-        files[f"figures/{chart.name}.png"] = png
-        files[f"figures/{chart.name}.pdf"] = rendered(figure, "pdf")
-        pictures.append((chart, base64.b64encode(png).decode()))
+    for chart, picture in zip(report.charts, pictures_of(report.charts), strict=True):
+        files[f"figures/{chart.name}.png"] = picture.png
+        files[f"figures/{chart.name}.pdf"] = picture.pdf
+        pictures.append((chart, base64.b64encode(picture.png).decode()))
     for sheet in report.sheets:
         files[f"tables/{sheet.name}.csv"] = csv_text(sheet.table)
         files[f"tables/{sheet.name}.tex"] = sheet.latex()

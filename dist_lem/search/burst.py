@@ -11,8 +11,8 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from dist_lem.arrays import Array
-from dist_lem.compiled import kernel
 from dist_lem.compiled.calls import AddressedCall, addressed, invoke
+from dist_lem.compiled.compiler import long_kernel
 from dist_lem.contract.algorithm import CompiledAlgorithm, ScoreReader
 from dist_lem.contract.genes import DecodingRule, Genes, decode
 from dist_lem.contract.problem import CompiledEvaluation, Scores
@@ -94,7 +94,7 @@ def _compiled_loop(addresses: tuple[int, ...], arguments: tuple[object, ...]) ->
     return _compiled_loops[addresses]
 
 
-@kernel
+@long_kernel
 def _run_generations(
     vary: AddressedCall,
     evaluate: AddressedCall,

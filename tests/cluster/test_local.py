@@ -23,8 +23,9 @@ def test_interrupted_in_every_way_a_run_on_two_cpus_equals_an_unbroken_one_on_on
         with started(*RUN) as process:
             wait_for(lambda stored=stored: stored_ids("run") > stored)
             seen = stored | stored_ids("run")
+            if number != signal.SIGTERM:  # which may come while Ray is still starting
+                wait_for(lambda process=process: any(child.name() == "ray::_call" for child in process.children(True)))
             children = process.children(recursive=True)
-            assert any("raylet" in child.name() for child in children)
             if number == signal.SIGINT:
                 os.killpg(process.pid, number)  # as a terminal does
             else:
