@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, cast
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -278,7 +278,7 @@ def _parquet_cells(file: "pq.ParquetFile") -> Iterator[list[Cell]]:
             yield [_parquet_cell(value) for value in values]
 
 
-def _parquet_cell(value: Any) -> Cell:
+def _parquet_cell(value: Cell | bytes | list[object] | dict[str, object] | None) -> Cell:
     """Return a value as a cell. A null is empty, and so is NaN, which alone differs from itself."""
     if value is None or value != value:
         return ""
@@ -286,4 +286,4 @@ def _parquet_cell(value: Any) -> Cell:
         return value.decode(errors="replace")
     if isinstance(value, list | dict):
         return str(value)
-    return cast(Cell, value)
+    return value

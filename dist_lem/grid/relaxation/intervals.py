@@ -1,7 +1,7 @@
 """Arithmetic on ranges of numbers. Each result holds every value that the operation can give."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -84,7 +84,7 @@ class Interval:
         """Return ranges that can be written without changing these."""
         return Interval(self.low.copy(), self.high.copy())
 
-    def add_at(self, index: Any, value: "Interval") -> None:
+    def add_at(self, index: Index, value: "Interval") -> None:
         """Add ranges in place, at an index that may repeat."""
-        np.add.at(self.low, index, value.low)
-        np.add.at(self.high, index, value.high)
+        np.add.at(self.low, index, value.low)  # type: ignore[arg-type]  # NumPy's stubs leave out slices
+        np.add.at(self.high, index, value.high)  # type: ignore[arg-type]

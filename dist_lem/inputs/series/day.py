@@ -132,21 +132,26 @@ def _read_times(block: Block, timing: Timing, time: TimeColumn, source: SeriesFi
 
 def _timed_day(rows: DatedRows, all_times: _Times, source: SeriesFile, wanted: datetime.date | None) -> Day:
     """Return the day of a file whose rows have times."""
-    block, timing, blank = rows.block, rows.timing, rows.blank
-    time, stamps, utc_stamps, which_end, has_both_midnights = all_times
+    timing = rows.timing
+    blank = rows.blank
+    time = all_times.column
+    stamps = all_times.stamps
+    utc_stamps = all_times.utc_stamps
+    which_end = all_times.which_end
+
     date, indices = _rows_of_day(rows, wanted)
     midnight = 0
     if timing.date is not None and date is not None:
         midnight = DAY * date.toordinal()
         indices = indices[_in_step_with_values(stamps[indices], blank[indices])]
-    if has_both_midnights:
+    if all_times.has_both_midnights:
         indices = indices[1:] if which_end == "end" else indices[:-1]
     if utc_stamps is not None:  # it tells which of two rows for a repeated hour comes first
         indices = indices[np.argsort(utc_stamps[indices], kind="stable")]
 
     is_utc = time.is_utc and source.utc_to is None
     times = stamps[indices] - midnight
-    with _explaining_misfits(block, timing, indices, times, is_utc=is_utc):
+    with _explaining_misfits(rows.block, timing, indices, times, is_utc=is_utc):
         periods = find_periods(times, blank[indices], date, which_end, whole_day=timing.date is not None, is_utc=is_utc)
     indices = indices[periods.indices]
     is_surely_utc = timing.utc is None or timing.utc.is_utc
@@ -160,7 +165,7 @@ def _timed_day(rows: DatedRows, all_times: _Times, source: SeriesFile, wanted: d
             f"{source.file}: its first time is {time_of_day(int(stamps.min()))}, so its times may be the periods' "
             'ends. They are read as starts. Say which they are with stamps = "end" or "start".'
         )
-    if is_unsettled and has_both_midnights and not blank[-1]:
+    if is_unsettled and all_times.has_both_midnights and not blank[-1]:
         log.warning(
             f"{source.file}: it begins and ends at 00:00. Its times are read as starts, so the last row is left out. "
             'Say which they are with stamps = "end" or "start".'
@@ -216,7 +221,8 @@ def _clock_name(timing: Timing, time: TimeColumn, utc_to: str | None) -> str:
 
 def _counted_day(rows: DatedRows, wanted: datetime.date | None) -> Day:
     """Return the day of a file whose periods are numbered, or only follow each other."""
-    block, timing, blank = rows.block, rows.timing, rows.blank
+    block = rows.block
+    timing = rows.timing
     date, indices = _rows_of_day(rows, wanted)
     dated = timing.date is not None
     if not timing.counters:
@@ -234,7 +240,7 @@ def _counted_day(rows: DatedRows, wanted: datetime.date | None) -> Day:
 
     numbers, hours = _numbers_of_periods(block, timing, indices)
     with _explaining_misfits(block, timing, indices, numbers):
-        counted = count_periods(numbers, blank[indices], date, dated=dated, hours=hours)
+        counted = count_periods(numbers, rows.blank[indices], date, dated=dated, hours=hours)
     return Day(date, counted.clock, indices[counted.indices].tolist(), timed_by)
 
 
