@@ -11,7 +11,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import best_first, excesses_of, is_feasible
 from dist_lem.compiled import clock
-from dist_lem.contract.problem import Proof, ProofStatus, reaches
+from dist_lem.contract.problem import Proof, reaches
 from dist_lem.problems.energy_resources.bound import best_bound, relaxed_optimum
 from dist_lem.problems.energy_resources.heuristic import PriceHeuristic
 from dist_lem.problems.energy_resources.model import EnergyResources
@@ -39,21 +39,25 @@ def schedule_optimally(model: EnergyResources, time_limit_s: float) -> Proof:
     except Diverged:
         return Proof("reference", best_bound(model, None), _best_of(model, _heuristic_points(model, deadline)))
 
-    (cost,), (violation,) = model.evaluate(x[None])
     bound = best_bound(model, relaxed)
     if bound == np.inf:
         return Proof("infeasible", None, x)
+
     # What is either off or above a least power can lead the rounding astray, so the heuristic gets a try.
     has_switches = model.case.offers.min_mw.any()
-    is_proven = bound is not None and reaches(cost, bound)
-    if not is_feasible(violation) or (has_switches and not is_proven):
+    (cost,), (violation,) = model.evaluate(x[None])
+    if not is_feasible(violation) or (has_switches and not is_proven(cost, violation, bound)):
         x = _best_of(model, [x, *_heuristic_points(model, deadline)])
         (cost,), (violation,) = model.evaluate(x[None])
 
-    status: ProofStatus = "time limit" if relaxed.is_late else "reference"
-    if bound is not None and is_feasible(violation) and reaches(cost, bound):
-        status = "optimal"
-    return Proof(status, bound, x)
+    if is_proven(cost, violation, bound):
+        return Proof("optimal", bound, x)
+    return Proof("time limit" if relaxed.is_late else "reference", bound, x)
+
+
+def is_proven(cost: float, violation: float, bound: float | None) -> bool:
+    """Say whether a schedule is feasible and at its bound, so that no other is better."""
+    return bound is not None and is_feasible(violation) and reaches(cost, bound)
 
 
 def best_point(model: EnergyResources) -> Array:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.comparison.order import Standing, excess_of, is_better, is_feasible
+from dist_lem.comparison.order import Standing, excess_of, is_better
 from dist_lem.compiled import clock
-from dist_lem.contract.problem import Proof, ProofStatus, reaches
+from dist_lem.contract.problem import Proof
 from dist_lem.grid.relaxation.intervals import Interval
+from dist_lem.problems.energy_resources.exact import is_proven
 from dist_lem.problems.energy_resources.optimum.choices import TRADES
 from dist_lem.problems.energy_resources.optimum.descent import Diverged
 from dist_lem.problems.energy_resources.optimum.point import finish, price_genes
@@ -45,10 +46,10 @@ def schedule_optimally(model: UncertainDay, time_limit_s: float) -> Proof:
         return Proof("unproven", relaxation.bound)
 
     (objective,), (violation,) = model.evaluate(x[None])
-    status: ProofStatus = "time limit" if relaxation.is_late or descent.is_late else "reference"
-    if relaxation.bound is not None and is_feasible(violation) and reaches(objective, relaxation.bound):
-        status = "optimal"
-    return Proof(status, relaxation.bound, x)
+    if is_proven(objective, violation, relaxation.bound):
+        return Proof("optimal", relaxation.bound, x)
+    is_late = relaxation.is_late or descent.is_late
+    return Proof("time limit" if is_late else "reference", relaxation.bound, x)
 
 
 def _best_point(model: UncertainDay, descent: RiskDescent) -> Array:
