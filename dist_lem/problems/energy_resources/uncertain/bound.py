@@ -102,7 +102,8 @@ class ColumnGeneration:
                 prices = ScenarioPrices._make(share * old + (1 - share) * new for old, new in mixed)
                 bound = self._answer(prices, answer)
                 if bound > best:
-                    best, best_prices = bound, prices
+                    best = bound
+                    best_prices = prices
                 if len(self.columns) > known:
                     break
             else:
@@ -119,16 +120,16 @@ class ColumnGeneration:
         round_number = len(self.slack_prices)
         slack_price = prices.of_demand.sum(axis=0)
         self.slack_prices.append(slack_price)
-        least_gain = SETTLED * case.price_level * self.levers.scale_mw / 10
+        least_gain = SETTLED * case.price_level * self.levers.scale_mw / 10  # so that no column is added for rounding
+        # A new column must cost less than this at the program's own prices. The first round takes every column.
+        to_undercut = np.full(self.program.groups, np.inf) if last is None else last.of_groups - least_gain
+        own_prices = prices if last is None else last.prices
 
         fleet = self._fleet_at(slack_price)
         for group, batteries in enumerate(self.battery_groups):
             demand_mw = (fleet.charge_mw[:, batteries] - fleet.discharge_mw[:, batteries]).sum(axis=1)
             cost = float((fleet.discharge_mw[:, batteries] @ case.fleet.discharge_price[batteries]).sum())
-            if (
-                last is None
-                or cost + last.prices.of_demand.sum(axis=0) @ demand_mw < last.of_groups[group] - least_gain
-            ):
+            if cost + own_prices.of_demand.sum(axis=0) @ demand_mw < to_undercut[group]:
                 self.program.add_demand(group, demand_mw, cost)
                 self.columns.append((round_number, group))
 
@@ -142,11 +143,7 @@ class ColumnGeneration:
             supply_mw = taken_mw.sum(axis=1)
             costs = taken_mw @ offer_price
             of_offers += prices.weight @ costs - prices.of_demand[:, t] @ supply_mw
-            if (
-                last is None
-                or last.prices.weight @ costs - last.prices.of_demand[:, t] @ supply_mw
-                < last.of_groups[group] - least_gain
-            ):
+            if own_prices.weight @ costs - own_prices.of_demand[:, t] @ supply_mw < to_undercut[group]:
                 self.program.add_supply(group, t, supply_mw, costs)
                 self.columns.append((round_number, group))
                 self.caps_mw[round_number, t] = cap_mw

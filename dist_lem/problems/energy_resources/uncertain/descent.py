@@ -26,7 +26,8 @@ ANY_IMBALANCE = 100  # times the case's scale: the range of the outermost levers
 # its range that it moves for a gain of one price level. The pace falls when it turns back, and rises while it does not.
 FIRST_PACE = 0.5
 MOST_PACE = 20.0
-SLOWER, FASTER = 0.4, 1.5
+SLOWER = 0.4
+FASTER = 1.5
 
 
 class RiskLevers(Levers):
@@ -147,9 +148,8 @@ class RiskDescent(Descent):
             at_cap_zero = np.where(available_mw > 0, 1.0, 0.0)
             in_use = np.divide(np.minimum(cap_mw, available_mw), cap_mw, out=at_cap_zero, where=cap_mw > 0)
             effect[period == t, levers.capped] = in_use[solved[period == t]]
-            effect[is_typical & (period == t), levers.capped] = self._price_caps(
-                t, available_mw, outcomes.imbalance_mw[:, t]
-            )
+            binding_weight = self._price_caps(t, available_mw, outcomes.imbalance_mw[:, t])
+            effect[is_typical & (period == t), levers.capped] = binding_weight
 
         amounts = cases_of(self.model.site, self.model.seen, decisions.orders, solved, period.copy()).amounts
         has_limits = ~is_typical & ~self.is_given_up[solved]
@@ -190,12 +190,9 @@ class RiskDescent(Descent):
     def _price_caps(self, t: int, available_mw: Array, imbalance_mw: Array) -> Array:
         """Set the prices of period t's caps, and return the weight of the scenarios in which each one binds."""
         levers = self.levers
-        imbalance = self.model.imbalance
         cap_mw = self.dispatch.levers[t, levers.capped]
         binds = (available_mw >= AT_THE_TOP * cap_mw) & (available_mw > 0)
-        worth = self.model.seen.price[:, t] + np.where(
-            imbalance_mw > 0, imbalance.short_surcharge, -imbalance.long_discount
-        )
+        worth = self.model.seen.price[:, t] + self.model.margin_of(imbalance_mw)
         # The balance pays the mean worth of a MWh. A cap that binds in dearer or cheaper scenarios gets the difference.
         share = self.weight @ binds
         above_mean = (self.weight * (worth - self.weight @ worth)) @ binds

@@ -30,7 +30,7 @@ class Site(NamedTuple):
 
 
 class Orders(NamedTuple):
-    """What a schedule tells the resources, whatever the scenario. Several schedules have one more axis in front."""
+    """What a schedule tells the resources, whatever the scenario."""
 
     fixed_amounts: Array  # (periods, sources) of the batteries and the units
     cap_mw: Array  # (periods, renewables); infinite for one that may give all that it has
@@ -125,7 +125,7 @@ def _add_renewables(site: Site, outlook: Outlook, orders: Orders, t: int, block:
     for k in range(len(site.renewable_bus)):
         available_mw = outlook.renewable_mw.size[t, k] * row(block.factor, (outlook.renewable_mw.column[k],))
         given_mw = minimum(orders.cap_mw[t, k], available_mw)
-        _add(block, np.int64(site.renewable_bus[k]), -given_mw)
+        _add(block, site.renewable_bus[k], -given_mw)
         cost += available_mw * site.renewable_price[k] + (available_mw - given_mw) * site.curtailment_price[k]
     return cost
 

@@ -23,7 +23,10 @@ from dist_lem.problems.energy_resources.uncertain.risk import is_violated, risk_
 
 BLOCK_NUMBERS = 2**17  # of demand, for the cases that are solved at a time. So they stay in the processor's cache
 AT_THE_TOP = 1 - 1e-9  # of its range: such a cap is none, also in a scenario that has more than any known one
-COST, EXCESS = 0, 1  # the two figures of a scenario
+
+# The places of a scenario's two figures.
+COST = 0
+EXCESS = 1
 
 
 class Decisions(NamedTuple):
@@ -179,12 +182,15 @@ class UncertainDay:
         """Run the power flows of those scenarios, and pay for their imbalances."""
         case = self.case
         numbers = np.arange(len(outlook.probability))[scenarios]
-        slack_mw, loss_mw, excess_kva, resource_cost = flat = np.empty((4, len(numbers) * case.periods))
         period = np.repeat(np.arange(case.periods), len(numbers))
         scenario = np.tile(numbers, case.periods)
+        slack_mw = np.empty(len(period))
+        loss_mw = np.empty(len(period))
+        excess_kva = np.empty(len(period))
+        resource_cost = np.empty(len(period))
         at_a_time = max(BLOCK_NUMBERS // self.assessor.spread.shape[0], 1)
         allowed = case.slack.supplier_mvar
-        for first in range(0, flat.shape[1], at_a_time):
+        for first in range(0, len(period), at_a_time):
             block = slice(first, first + at_a_time)
             cases = cases_of(self.site, outlook, decisions.orders, scenario[block], period[block])
             grid = self.assessor.assess(cases.amounts)
@@ -194,12 +200,24 @@ class UncertainDay:
             excess_kva[block] = grid.excess_kva + KILO * excess_mvar
             resource_cost[block] = cases.hourly_cost
 
-        slack_mw, loss_mw, excess_kva, resource_cost = flat.reshape(4, case.periods, len(numbers)).swapaxes(1, 2)
-        imbalance_mw = slack_mw - (decisions.supplier_mw + decisions.market_mw)
-        margin = np.where(imbalance_mw > 0, self.imbalance.short_surcharge, -self.imbalance.long_discount)
-        hourly_cost = resource_cost + imbalance_mw * (outlook.price[scenarios] + margin)
-        cost = decisions.cost + case.clock.hours * over_the_day(hourly_cost)
-        return Outcomes(slack_mw, imbalance_mw, loss_mw, excess_kva, resource_cost, cost)
+        def by_scenario(values: Array) -> Array:
+            return values.reshape(case.periods, len(numbers)).T
+
+        imbalance_mw = by_scenario(slack_mw) - (decisions.supplier_mw + decisions.market_mw)
+        imbalance_price = outlook.price[scenarios] + self.margin_of(imbalance_mw)
+        hourly_cost = by_scenario(resource_cost) + imbalance_mw * imbalance_price
+        return Outcomes(
+            slack_mw=by_scenario(slack_mw),
+            imbalance_mw=imbalance_mw,
+            loss_mw=by_scenario(loss_mw),
+            excess_kva=by_scenario(excess_kva),
+            resource_cost=by_scenario(resource_cost),
+            cost=decisions.cost + case.clock.hours * over_the_day(hourly_cost),
+        )
+
+    def margin_of(self, imbalance_mw: Array) -> Array:
+        """Return what is added to the real-time price of each of those imbalances."""
+        return np.where(imbalance_mw > 0, self.imbalance.short_surcharge, -self.imbalance.long_discount)
 
     # --- The rest of the contract ---
 
@@ -245,7 +263,7 @@ def _site_of(case: Case, assessor: Assessor) -> Site:
         load_bus=case.load_bus.astype(np.int64),
         reduction_price=reduction_price,
         unserved_price=offers.price[case.of_kind(UNSERVED)].copy(),
-        renewable_bus=offers.bus[case.of_kind(RENEWABLE)].copy(),
+        renewable_bus=offers.bus[case.of_kind(RENEWABLE)].astype(np.int64),
         renewable_price=np.array(case.renewable_price, float),
         curtailment_price=-offers.price[case.of_kind(RENEWABLE)],
     )

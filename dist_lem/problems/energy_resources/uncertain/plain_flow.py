@@ -62,7 +62,8 @@ def _excess_kva(limits: Limits, voltage: Array) -> Array:
     turned_pu = vm_pu * np.sin(moved - np.radians(limits.max_angle_degree))
 
     y = layout.branch_admittance
-    at_from, at_to = voltage[:, layout.ends[:, 0]], voltage[:, layout.ends[:, 1]]
+    at_from = voltage[:, layout.ends[:, 0]]
+    at_to = voltage[:, layout.ends[:, 1]]
     currents = np.abs(np.stack([y.ff * at_from + y.ft * at_to, y.tf * at_from + y.tt * at_to], axis=-1))
     loading = np.pad((currents / layout.rating_mva).max(axis=-1), ((0, 0), (0, 1)))[:, layout.listed]
     overload_kva = (loading - limits.max_loading_percent / 100) * limits.rating_kva

@@ -46,7 +46,7 @@ def _scenario_table(model: UncertainDay, outcomes: Outcomes) -> "pd.DataFrame":
         "probability": model.seen.probability,
         "cost": outcomes.cost,
         "short_mwh": hours * over_the_day(np.maximum(outcomes.imbalance_mw, 0)),
-        "long_mwh": hours * over_the_day(np.maximum(-outcomes.imbalance_mw, 0)) + 0.0,
+        "long_mwh": hours * over_the_day(np.maximum(-outcomes.imbalance_mw, 0)) + 0.0,  # never −0
         "violated": is_violated(over_the_day(outcomes.excess_kva)),
     }
     return pd.DataFrame(columns)
