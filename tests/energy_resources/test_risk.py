@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 from plain_risk import PlainDay, plain_optimum
 from random_networks import WIDE_LIMITS, random_network, three_buses
+from scipy.stats import binomtest
 from support import ROOT, assert_same_run, problem_of, solve, sweep
 
 from dist_lem.algorithms import ALGORITHMS
+from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -132,7 +134,7 @@ def test_any_point_equals_its_audit(seed, encoding):
     x = np.random.default_rng(1).uniform(problem.lower, problem.upper)
     x = np.where(problem.integer, x.round(), x)
     (objective,), (violation,) = problem.evaluate(x[None])
-    audit = problem.audit(problem.metrics(x), problem.tables(x))
+    audit = problem.audit(problem.metrics(x), problem.tables(x) | problem.slow_tables(x))
     assert not audit.faults
     assert audit.objective == pytest.approx(objective)
     assert audit.violation == pytest.approx(violation, rel=1e-4, abs=0.05)
@@ -141,15 +143,65 @@ def test_any_point_equals_its_audit(seed, encoding):
 
 @pytest.mark.parametrize(
     ("table", "column", "words"),
-    [("scenarios", "cost", "costs"), ("market", "bought_mw", "another imbalance"), ("loads", "reduced_mw", "costs")],
+    [
+        ("scenarios", "cost", "costs"),
+        ("market", "bought_mw", "another imbalance"),
+        ("loads", "reduced_mw", "costs"),
+        ("imbalance", "mean_mw", "another mean"),
+        ("imbalance", "p75_mw", "another 75th percentile"),
+        ("unseen", "value", "in unseen scenarios"),
+    ],
 )
 def test_the_audit_finds_a_wrong_figure(table, column, words):
     problem = problem_of(**EXAMPLE, scenarios=GENERATED)
     x = problem.exact(60).x
-    tables = problem.tables(x)
+    tables = problem.tables(x) | (problem.slow_tables(x) if table == "unseen" else {})
     tables[table][column] += 0.5
     assert words in str(problem.audit(problem.metrics(x), tables).faults)
-    assert "cvar" in str(problem.audit(problem.metrics(x) | {"cvar": 1.0}, problem.tables(x)).faults)
+
+
+@pytest.mark.parametrize("cvar", [1.0, 0.0])
+def test_the_audit_finds_a_wrong_metric(cvar):
+    problem = problem_of(**EXAMPLE, scenarios=GENERATED)
+    x = problem.exact(60).x
+    assert "cvar" in str(problem.audit(problem.metrics(x) | {"cvar": cvar}, problem.tables(x)).faults)
+
+
+def test_verify_finds_kernels_that_are_wrong_only_in_unseen_scenarios(monkeypatch):
+    run = sweep({"problem": one_hour() | {"test_scenarios": {"count": 50, "error": {"loads": 0.2}}}})
+    assert run.verify().empty
+    right = UncertainDay.outcomes
+
+    def wrong(model, decisions, outlook, scenarios=slice(None)):
+        outcomes = right(model, decisions, outlook, scenarios)
+        return outcomes._replace(cost=outcomes.cost + 0.5) if outlook is model.unseen else outcomes
+
+    monkeypatch.setattr(UncertainDay, "outcomes", wrong)
+    assert "unseen scenario" in run.verify()["mismatch"].item()
+
+
+def test_the_unseen_table_against_its_costs_by_hand_and_scipys_interval():
+    table = thin_feeder(violation_share=0)
+    load_mw = np.random.default_rng(1).uniform(1, 3.5, (400, 2))
+    pd.DataFrame(in_rows([1 / 400] * 400, load=load_mw)).to_csv("unseen.csv", index=False)
+    solution = solve({"problem": table | {"test_scenarios": "unseen.csv"}})
+    told = solution.tables["unseen"].set_index(["schedule", "figure"])
+
+    own_unit_mw = solution.tables["generators"]["mw"].to_numpy()
+    own_bought_mw = (solution.tables["market"]["bought_mw"] - solution.tables["market"]["sold_mw"]).to_numpy()
+    schedules = [("this schedule", own_unit_mw, own_bought_mw), ("for the forecast", np.zeros(2), np.ones(2))]
+    for schedule, unit_mw, bought_mw in schedules:
+        short_mw = load_mw - unit_mw - bought_mw
+        cost = (300 * unit_mw + 50 * bought_mw + np.where(short_mw > 0, 50 + 60, 50 - 40) * short_mw).sum(axis=1)
+        mean = told.loc[schedule, "expected_cost"]
+        assert mean["value"] == pytest.approx(cost.mean())
+        assert mean["high"] - mean["low"] == pytest.approx(2 * 1.96 * cost.std() / 400**0.5, rel=0.1)
+        assert told.loc[schedule, "cvar"]["value"] == pytest.approx(np.sort(cost)[-20:].mean())
+
+        overloads = (load_mw - unit_mw > 3**0.5 * 20 * 0.06).any(axis=1).sum()
+        wilson = binomtest(overloads, 400).proportion_ci(method="wilson")
+        share = told.loc[schedule, "violation_share"]
+        assert (share["value"], share["low"], share["high"]) == pytest.approx((overloads / 400, *wilson))
 
 
 def test_how_the_scenarios_are_shared_changes_no_bit():

@@ -54,12 +54,12 @@ def audit_schedule(model: EnergyResources, metrics: Metrics, tables: Tables) -> 
     _check_renewables(audit, case, stated)
     _check_loads(audit, case, stated)
     check_trades(audit, case, stated)
-    _check_grid(audit, case, stated, _grid_audit(model))
+    _check_grid(audit, case, stated, grid_audit_of(model))
     return audit
 
 
 @lru_cache(maxsize=1)
-def _grid_audit(model: EnergyResources) -> GridAudit:
+def grid_audit_of(model: EnergyResources) -> GridAudit:
     """Return pandapower's copy of the network, which takes long enough to make that a run's audits share it."""
     return GridAudit(model.assessor.net, model.assessor.limits)
 

@@ -1,7 +1,7 @@
 """All that can be done with a day under scenarios."""
 
 from dist_lem.contract.problem import Abilities, InParts
-from dist_lem.problems.energy_resources.uncertain.audit import audit_risk
+from dist_lem.problems.energy_resources.uncertain.audit import audit_risk, broken_limits
 from dist_lem.problems.energy_resources.uncertain.bound import has_bound, lower_bound
 from dist_lem.problems.energy_resources.uncertain.exact import exact_gives_the_bound, exact_obstacle, schedule_optimally
 from dist_lem.problems.energy_resources.uncertain.figures import risk_charts
@@ -15,6 +15,7 @@ UNDER_SCENARIOS = Abilities(
     slow_tables=unseen_tables,
     charts=risk_charts,
     audit=audit_risk,
+    broken=broken_limits,
     lower_bound=lower_bound,
     has_bound=has_bound,
     exact=schedule_optimally,

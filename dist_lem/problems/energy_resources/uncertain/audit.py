@@ -1,189 +1,131 @@
 """Every scenario's cost and limits, and the figures of risk, worked out anew from a schedule's tables.
 
-Each scenario is made a day of its own, and checked as `energy_resources.audit` checks one. pandapower solves its
-power flows. If those are too many, it takes the dearest scenario, and a plain solver takes the others.
+pandapower solves the power flows. If those are too many, it takes the dearest scenario, and a plain solver takes the
+others. unseen_audit.py checks the test on unseen scenarios.
 """
-
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
 from dist_lem.contract.problem import Metrics, Tables
-from dist_lem.grid.reference import slack_mva
-from dist_lem.problems.energy_resources.audit import (
-    StatedSchedule,
-    check_batteries,
-    check_trades,
-    check_units,
-    cost_of,
-    demand_mva_of,
-    forbid,
-    read_tables,
-    served_mva_of,
-    set_own_elements,
-)
-from dist_lem.problems.energy_resources.case import KILO, RENEWABLE, Case
+from dist_lem.problems.energy_resources.audit import check_batteries, check_trades, check_units, forbid
+from dist_lem.problems.energy_resources.case import RENEWABLE, Case
 from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
-from dist_lem.problems.energy_resources.uncertain.outlook import Scaled
-from dist_lem.problems.energy_resources.uncertain.plain_flow import can_solve, plain_flows
-from dist_lem.problems.grid_audit import SLACK_KVA, GridAudit
+from dist_lem.problems.energy_resources.uncertain.plain_flow import can_solve
+from dist_lem.problems.energy_resources.uncertain.replay import (
+    ROUNDING,
+    Decided,
+    Replay,
+    figures_by_definition,
+    replay_scenario,
+)
+from dist_lem.problems.energy_resources.uncertain.tables import PERCENTILES, risk_tables
+from dist_lem.problems.energy_resources.uncertain.unseen_audit import check_unseen
 
 MOST_FOR_PANDAPOWER = 200  # power flows, which take it about five seconds
-AGREEMENT_MW = 1e-6  # between the slack's power here and in the kernels, for each MW of it and for one more
-ROUNDING = 1e-9  # of a sum of probabilities
-
-
-class ScenarioDay(NamedTuple):
-    """One scenario as a day without uncertainty, and what the resources do in it."""
-
-    case: Case
-    stated: StatedSchedule
-
-
-class Replay(NamedTuple):
-    """What one scenario's power flows show."""
-
-    slack_mw: Array  # (periods,)
-    excess_kva: float
-    broken: list[str]
 
 
 def audit_risk(model: UncertainDay, metrics: Metrics, tables: Tables) -> Audit:
     """Return the objective and the violation as the tables give them, and every rule that they break."""
-    case = model.case
-    stated = read_tables(tables, case.periods)
-    cap_mw = tables["renewables"]["cap_mw"].fillna(np.inf).to_numpy(float).reshape(stated.renewable_mw.shape)
-    audit = Audit()
-    check_batteries(audit, case, stated)
-    check_units(audit, case, stated)
-    check_trades(audit, case, stated)
-    forbid(audit, cap_mw < 0, case.offer_names[case.of_kind(RENEWABLE)], "has a cap below 0")
-    forbid(audit, np.minimum(stated.reduced_mw, stated.unserved_mw) < 0, case.load_names, "is told to draw more")
-
-    told = tables["scenarios"]
-    grid = GridAudit(model.assessor.net, model.assessor.limits)
-    is_large = len(told) * case.periods > MOST_FOR_PANDAPOWER and can_solve(grid.limits.layout)
-    dearest = told["cost"].to_numpy().argmax()
-    costs = np.empty(len(told))
-    replays = []
-    for s, row in enumerate(told.itertuples()):
-        day = _day_of(model, s, stated, cap_mw)
-        replay = _plain_replay(day, grid) if is_large and s != dearest else None
-        replay = replay or _replay_in_pandapower(audit, day, grid)
-        imbalance_mw = replay.slack_mw - (stated.supplier_mw + stated.bought_mw - stated.sold_mw).ravel()
-        short_mwh = case.clock.hours * np.maximum(imbalance_mw, 0)
-        long_mwh = case.clock.hours * np.maximum(-imbalance_mw, 0)
-        short_price = model.seen.price[s] + model.imbalance.short_surcharge
-        long_price = model.seen.price[s] - model.imbalance.long_discount
-        costs[s] = cost_of(*day) + short_mwh @ short_price - long_mwh @ long_price
-        replays.append(replay)
-
-        slack_mwh = case.clock.hours * AGREEMENT_MW * (1 + np.abs(replay.slack_mw)).sum()
-        slack_cost = slack_mwh * np.abs([short_price, long_price]).max()
-        audit.objective_slack = max(audit.objective_slack, slack_cost)
-        has_same_energies = np.allclose([short_mwh.sum(), long_mwh.sum()], [row.short_mwh, row.long_mwh], 0, slack_mwh)
-        audit.require(has_same_energies, f"scenario {row.scenario} has another imbalance")
-        audit.require(abs(costs[s] - row.cost) <= slack_cost, f"scenario {row.scenario} costs {costs[s]:.9g}")
-        is_as_told = replay.excess_kva > 0 if row.violated else not replay.broken
-        audit.require(is_as_told, f"scenario {row.scenario} is wrongly marked as to its limits")
-
-    _check_risk(audit, model, metrics, costs)
-    _check_share(audit, model, metrics, replays, told["violated"].to_numpy())
+    audit = _audit_in_seen(model, metrics, tables)
+    if not audit.faults:  # else the tables describe no schedule that could be tested
+        check_unseen(audit, model, tables)
     return audit
 
 
-def _day_of(model: UncertainDay, s: int, decided: StatedSchedule, cap_mw: Array) -> ScenarioDay:
-    """Return scenario s, with each renewable and each load giving what it can of what was decided."""
-    outlook = model.seen
-
-    def powers(scaled: Scaled) -> Array:
-        return scaled.size * outlook.factor[s][:, scaled.column]
-
-    load_mw = powers(outlook.load_mw)
-    allowed_mw = np.maximum(powers(outlook.reduction_mw), 0)
-    available_mw = powers(outlook.renewable_mw)
-    stated = decided._replace(
-        renewable_mw=np.minimum(cap_mw, available_mw),
-        curtailed_mw=np.maximum(available_mw - cap_mw, 0),
-        reduced_mw=np.minimum(decided.reduced_mw, allowed_mw),
-        unserved_mw=np.minimum(decided.unserved_mw, np.maximum(load_mw, 0) - allowed_mw),
-    )
-    case = model.case
-    max_mw = case.offers.max_mw.copy()
-    max_mw[:, case.of_kind(RENEWABLE)] = available_mw
-    load_mva = load_mw + 1j * powers(outlook.load_mvar)
-    return ScenarioDay(replace(case, offers=case.offers._replace(max_mw=max_mw), load_mva=load_mva), stated)
+def broken_limits(model: UncertainDay, x: Array) -> list[str]:
+    """Name the limits that a point breaks. The unseen scenarios have no part in that, so their audit is spared."""
+    return _audit_in_seen(model, {}, risk_tables(model, x)).broken
 
 
-def _replay_in_pandapower(audit: Audit, day: ScenarioDay, grid: GridAudit) -> Replay:
-    """Run pandapower in each period. A flow that diverges is a fault of the whole audit."""
-    case, stated = day
-    served_mva = served_mva_of(case, stated)
-    demand_mva = demand_mva_of(case, stated, served_mva)
-    own = Audit()
-    slack = np.full(case.periods, np.nan, complex)
-    for t in range(case.periods):
-        set_own_elements(grid.net, case.taken, served_mva[t], stated.unit_mw[t])
-        net = grid.check(own, demand_mva[t], t + 1)
-        if net is not None:
-            slack[t] = slack_mva(net)
-    own.limit(_excess_kvar(case, slack), "the supplier's reactive power is past its limit", SLACK_KVA)
-    audit.faults += own.faults
-    return Replay(slack.real, own.violation, own.broken)
+def _audit_in_seen(model: UncertainDay, metrics: Metrics, tables: Tables) -> Audit:
+    """Check what is decided, and what comes of it in the scenarios of the search."""
+    decided = Decided.read(tables, model.case.periods)
+    audit = Audit()
+    _check_decided(audit, model.case, decided)
+    replays = _checked_scenarios(audit, model, tables, decided)
+    _check_risk(audit, model, metrics, replays)
+    _check_fan(audit, model.seen.probability, tables, replays)
+    _check_share(audit, model, metrics, replays, tables["scenarios"]["violated"].to_numpy())
+    return audit
 
 
-def _plain_replay(day: ScenarioDay, grid: GridAudit) -> Replay | None:
-    """Run the plain solver in all periods, or return None if it does not converge in one."""
-    case, stated = day
-    as_tables = replace(case, taken=type(case.taken)())  # so that the network's own elements count as added demand
-    flows = plain_flows(grid.limits, demand_mva_of(as_tables, stated, served_mva_of(case, stated)))
-    if np.isnan(flows.slack_mva).any():
-        return None
-    excess_kvar = _excess_kvar(case, flows.slack_mva)
-    broken = [f"a limit is broken in period {t + 1}" for t in np.flatnonzero(flows.excess_kva > SLACK_KVA)]
-    if excess_kvar > SLACK_KVA:
-        broken.append("the supplier's reactive power is past its limit")
-    return Replay(flows.slack_mva.real, flows.excess_kva.sum() + excess_kvar, broken)
+def _check_decided(audit: Audit, case: Case, decided: Decided) -> None:
+    """Check the rules that hold whatever the scenario."""
+    stated = decided.stated
+    check_batteries(audit, case, stated)
+    check_units(audit, case, stated)
+    check_trades(audit, case, stated)
+    forbid(audit, decided.cap_mw < 0, case.offer_names[case.of_kind(RENEWABLE)], "has a cap below 0")
+    forbid(audit, np.minimum(stated.reduced_mw, stated.unserved_mw) < 0, case.load_names, "is told to draw more")
 
 
-def _excess_kvar(case: Case, slack: Array) -> float:
-    allowed = case.slack.supplier_mvar
-    return float(KILO * np.maximum(np.maximum(allowed.low - slack.imag, slack.imag - allowed.high), 0).sum())
+def _checked_scenarios(audit: Audit, model: UncertainDay, tables: Tables, decided: Decided) -> list[Replay]:
+    """Work out each scenario, and compare it with its row of the table `scenarios`."""
+    told = tables["scenarios"]
+    hours = model.case.clock.hours
+    is_large = len(told) * model.case.periods > MOST_FOR_PANDAPOWER and can_solve(model.assessor.limits.layout)
+    dearest = told["cost"].to_numpy().argmax()
+    replays = []
+    for s, row in enumerate(told.itertuples()):
+        replay = replay_scenario(model, model.seen, s, decided, plainly=is_large and s != dearest)
+        replays.append(replay)
+        audit.faults += replay.limits.faults
+        audit.objective_slack = max(audit.objective_slack, replay.cost_tolerance)
+
+        short_mwh = hours * np.maximum(replay.imbalance_mw, 0).sum()
+        long_mwh = hours * np.maximum(-replay.imbalance_mw, 0).sum()
+        tolerance_mwh = hours * replay.tolerance_mw.sum()
+        is_same = np.allclose([short_mwh, long_mwh], [row.short_mwh, row.long_mwh], rtol=0, atol=tolerance_mwh)
+        audit.require(is_same, f"scenario {row.scenario} has another imbalance")
+        replay.check(audit, f"scenario {row.scenario}", row.cost, row.violated)
+    return replays
 
 
-def _check_risk(audit: Audit, model: UncertainDay, metrics: Metrics, costs: Array) -> None:
-    """Work out the CVaR as the least of its formula over all costs, and from that the objective."""
-    probability = model.seen.probability
+def _check_risk(audit: Audit, model: UncertainDay, metrics: Metrics, replays: list[Replay]) -> None:
+    """Check the figures of risk, and work out the objective from them."""
     risk = model.risk
-    rising = np.sort(costs)
-    at_each = np.array([value + probability @ np.maximum(costs - value, 0) / (1 - risk.alpha) for value in rising])
-    chance_above = np.array([probability[costs > value].sum() for value in rising])
-    found = {
-        "expected_cost": probability @ costs,
-        "var": rising[np.argmax(chance_above <= 1 - risk.alpha + ROUNDING)],
-        "cvar": at_each.min(),
-    }
-    audit.objective = float((1 - risk.weight) * found["expected_cost"] + risk.weight * found["cvar"])
+    costs = np.array([replay.cost for replay in replays])
+    found = figures_by_definition(costs, model.seen.probability, risk.alpha)
+    audit.objective = (1 - risk.weight) * found["expected_cost"] + risk.weight * found["cvar"]
     for name, value in found.items():
-        is_same = abs(float(metrics.get(name) or value) - value) <= audit.objective_slack
-        audit.require(is_same, f"its {name} is {value:.9g}")
+        _check_metric(audit, metrics, name, value, audit.objective_slack)
+
+
+def _check_metric(audit: Audit, metrics: Metrics, name: str, value: float, tolerance: float) -> None:
+    """Require that a metric has that value, if it is given."""
+    told = metrics.get(name)
+    if told is not None:
+        audit.require(abs(float(told) - value) <= tolerance, f"its {name} is {value:.9g}")
+
+
+def _check_fan(audit: Audit, probability: Array, tables: Tables, replays: list[Replay]) -> None:
+    """Check the mean and the percentiles of each period's imbalance."""
+    told = tables["imbalance"]
+    imbalance_mw = np.array([replay.imbalance_mw for replay in replays])
+    tolerance_mw = np.max([replay.tolerance_mw for replay in replays], axis=0)
+    is_mean = np.abs(probability @ imbalance_mw - told["mean_mw"].to_numpy()) <= tolerance_mw
+    audit.require(is_mean.all(), "the imbalance has another mean")
+    for percent in PERCENTILES:
+        told_mw = told[f"p{percent}_mw"].to_numpy()
+        chance_below = probability @ (imbalance_mw < told_mw - tolerance_mw)
+        chance_up_to = probability @ (imbalance_mw <= told_mw + tolerance_mw)
+        is_percentile = (chance_below - ROUNDING <= percent / 100) & (percent / 100 <= chance_up_to + ROUNDING)
+        audit.require(is_percentile.all(), f"the imbalance has another {percent}th percentile")
 
 
 def _check_share(audit: Audit, model: UncertainDay, metrics: Metrics, replays: list[Replay], violated: Array) -> None:
     """Forgive the worst scenarios up to the allowed share, and count the others' broken limits."""
     probability = model.seen.probability
-    share = probability[violated].sum()
-    told_share = metrics.get("violation_share", share)
-    audit.require(abs(float(told_share or 0) - share) < ROUNDING, f"its violation_share is {share:.9g}")
+    _check_metric(audit, metrics, "violation_share", probability[violated].sum(), ROUNDING)
 
     left = model.risk.violation_share
-    for s in sorted(range(len(replays)), key=lambda s: -replays[s].excess_kva):
+    for s in sorted(range(len(replays)), key=lambda s: -replays[s].limits.violation):
+        limits = replays[s].limits
         forgiven = probability[s] if left > probability[s] - ROUNDING else left
         left = max(left - forgiven, 0.0)
         if forgiven < probability[s]:
-            audit.violation += replays[s].excess_kva * (1 - forgiven / probability[s])
-            audit.broken += [f"in scenario {model.names[s]}, {rule}" for rule in replays[s].broken]
-            audit.slack += SLACK_KVA * model.case.periods
+            audit.violation += limits.violation * (1 - forgiven / probability[s])
+            audit.broken += [f"in scenario {model.names[s]}, {rule}" for rule in limits.broken]
+            audit.slack += limits.slack

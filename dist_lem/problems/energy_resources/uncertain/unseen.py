@@ -1,7 +1,7 @@
 """The honest test: a schedule in scenarios that its search never saw, beside the one made for the forecast alone."""
 
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from dist_lem.problems.energy_resources.case import RENEWABLE
 from dist_lem.problems.energy_resources.exact import best_point
 from dist_lem.problems.energy_resources.schedule import ProposedPowers
 from dist_lem.problems.energy_resources.uncertain.model import AT_THE_TOP, UncertainDay, over_the_day
+from dist_lem.problems.energy_resources.uncertain.outlook import Outlook
 from dist_lem.problems.energy_resources.uncertain.risk import is_violated, risk_figures
 
 if TYPE_CHECKING:
@@ -24,14 +25,26 @@ FORECAST = "for the forecast"
 DIFFERENCE = "difference"
 
 
+class UnseenResults(NamedTuple):
+    """What comes of one schedule in each unseen scenario."""
+
+    cost: Array  # NaN for a scenario without a power flow
+    is_violated: Array
+
+
 def unseen_tables(model: UncertainDay, x: Array) -> Tables:
     """Return the table `unseen`, or nothing if the job has no other scenarios."""
     if model.unseen is None:
         return {}
-    results = [model.outcomes(model.decide(point[None])[0], model.unseen) for point in (x, forecast_point(model))]
-    costs = np.array([outcomes.cost for outcomes in results])
-    violated = np.array([is_violated(over_the_day(outcomes.excess_kva)) for outcomes in results])
-    return {"unseen": _table(costs, violated, model.unseen.probability, model.risk.alpha)}
+    this = results_in(model.unseen, model, x)
+    forecast = results_in(model.unseen, model, forecast_point(model))
+    return {"unseen": unseen_table(this, forecast, model.unseen.probability, model.risk.alpha)}
+
+
+def results_in(unseen: Outlook, model: UncertainDay, x: Array) -> UnseenResults:
+    """Score one point in each of those scenarios."""
+    outcomes = model.outcomes(model.decide(x[None])[0], unseen)
+    return UnseenResults(outcomes.cost, is_violated(over_the_day(outcomes.excess_kva)))
 
 
 def forecast_point(model: UncertainDay) -> Array:
@@ -43,15 +56,16 @@ def forecast_point(model: UncertainDay) -> Array:
     is_whole = offer_mw[:, renewables] >= AT_THE_TOP * forecast.case.offers.max_mw[:, renewables]
     offer_mw[:, renewables] = np.where(is_whole, model.case.offers.max_mw[:, renewables], offer_mw[:, renewables])
     bought_mw = np.nan_to_num(schedule.supplier_mw + schedule.market_mw)
-    return model.stated.point_of(
-        model.lower, ProposedPowers(schedule.battery_mw, offer_mw, schedule.unit_mvar, bought_mw)
-    )
+    powers = ProposedPowers(schedule.battery_mw, offer_mw, schedule.unit_mvar, bought_mw)
+    return model.stated.point_of(model.lower, powers)
 
 
-def _table(costs: Array, violated: Array, probability: Array, alpha: float) -> "pd.DataFrame":
-    """Return a row for each figure of each schedule and of their difference. The arrays are (2, scenarios)."""
+def unseen_table(this: UnseenResults, forecast: UnseenResults, probability: Array, alpha: float) -> "pd.DataFrame":
+    """Return a row for each figure of each schedule and of their difference."""
     import pandas as pd
 
+    costs = np.array([this.cost, forecast.cost])
+    violated = np.array([this.is_violated, forecast.is_violated])
     rng = np.random.default_rng(0)  # the same point must always give the same table
     count = len(probability)
     value = _figures(costs, violated, probability, alpha)
@@ -60,8 +74,11 @@ def _table(costs: Array, violated: Array, probability: Array, alpha: float) -> "
         drawn = rng.integers(count, size=count)  # the same for both schedules, so that their difference is paired
         resampled.append(_figures(costs[:, drawn], violated[:, drawn], probability[drawn], alpha))
     low, high = np.quantile(resampled, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0)
-    # A bootstrap would call a share of 0 certain.
-    low[:2, -1], high[:2, -1] = _wilson_interval(value[:2, -1], 1 / (probability**2).sum())
+
+    # A bootstrap would call a share of 0 certain, so each schedule's own share gets Wilson's interval.
+    own_shares = np.s_[:2, FIGURES.index("violation_share")]
+    effective_count = 1 / (probability**2).sum()  # the count itself if all are equally likely
+    low[own_shares], high[own_shares] = _wilson_interval(value[own_shares], effective_count)
 
     index = pd.MultiIndex.from_product([[THIS, FORECAST, DIFFERENCE], FIGURES], names=["schedule", "figure"])
     columns = {"value": value.ravel(), "low": low.ravel(), "high": high.ravel(), "scenarios": count}
