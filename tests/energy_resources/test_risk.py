@@ -180,6 +180,13 @@ def test_verify_finds_kernels_that_are_wrong_only_in_unseen_scenarios(monkeypatc
     assert "unseen scenario" in run.verify()["mismatch"].item()
 
 
+def test_two_schedules_that_never_break_a_limit_are_not_called_certainly_alike():
+    solution = solve({"problem": one_hour() | {"test_scenarios": {"count": 50, "error": {"loads": 0.2}}}})
+    share = solution.tables["unseen"].set_index(["schedule", "figure"]).loc["difference", "violation_share"]
+    most = binomtest(0, 50).proportion_ci(method="wilson").high
+    assert (share["value"], share["low"], share["high"]) == pytest.approx((0, -most, most))
+
+
 def test_the_unseen_table_against_its_costs_by_hand_and_scipys_interval():
     table = thin_feeder(violation_share=0)
     load_mw = np.random.default_rng(1).uniform(1, 3.5, (400, 2))

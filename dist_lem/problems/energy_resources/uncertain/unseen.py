@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 RESAMPLES = 1000
 CONFIDENCE = 0.95
 FIGURES = ("expected_cost", "cvar", "violation_share")
+SHARE = FIGURES.index("violation_share")
 THIS = "this schedule"
 FORECAST = "for the forecast"
 DIFFERENCE = "difference"
@@ -76,9 +77,14 @@ def unseen_table(this: UnseenResults, forecast: UnseenResults, probability: Arra
     low, high = np.quantile(resampled, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0)
 
     # A bootstrap would call a share of 0 certain, so each schedule's own share gets Wilson's interval.
-    own_shares = np.s_[:2, FIGURES.index("violation_share")]
+    own_shares = np.s_[:2, SHARE]
     effective_count = 1 / (probability**2).sum()  # the count itself if all are equally likely
     low[own_shares], high[own_shares] = _wilson_interval(value[own_shares], effective_count)
+    if np.array_equal(this.is_violated, forecast.is_violated):
+        # Likewise, their shares may differ by as much as that of the scenarios in which only one breaks a limit.
+        _, (most,) = _wilson_interval(np.zeros(1), effective_count)
+        low[-1, SHARE] = -most
+        high[-1, SHARE] = most
 
     index = pd.MultiIndex.from_product([[THIS, FORECAST, DIFFERENCE], FIGURES], names=["schedule", "figure"])
     columns = {"value": value.ravel(), "low": low.ravel(), "high": high.ravel(), "scenarios": count}
@@ -92,8 +98,8 @@ def _figures(costs: Array, violated: Array, weight: Array, alpha: float) -> Arra
     for row, cost, is_broken in zip(rows, costs, violated, strict=True):
         if has_cost.any():
             figures = risk_figures(cost[has_cost], weight[has_cost] / weight[has_cost].sum(), alpha)
-            row[:2] = figures.expected_cost, figures.cvar
-        row[2] = weight[is_broken].sum() / weight.sum()
+            row[:SHARE] = figures.expected_cost, figures.cvar
+        row[SHARE] = weight[is_broken].sum() / weight.sum()
     return np.vstack([rows, rows[0] - rows[1]])
 
 
