@@ -1,5 +1,6 @@
 """Timing and process figures that the benchmarks share."""
 
+import compileall
 import subprocess
 import sys
 import time
@@ -20,8 +21,18 @@ from dist_lem.search.outcome import Outcome
 from dist_lem.search.trial import Trial
 
 JOBS = Path(__file__).parent.parent / "jobs"
+LAST_RELEASE = "af849f0"
 MARKET = {"kind": "contract-market", "case": "four-aggregators", "encoding": "direct"}
 POLL_S = 0.05  # between two looks at a command; more frequent ones would take CPU time from it
+
+
+def unpack_commit(commit: str, folder: Path) -> None:
+    """Put a commit's package and jobs into a folder. Both it and this checkout are compiled, as pip would do."""
+    folder.mkdir(parents=True, exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", commit, "dist_lem", "jobs"], cwd=JOBS.parent)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    for checkout in (folder, JOBS.parent):
+        compileall.compile_dir(checkout / "dist_lem", quiet=1)
 
 
 def race(entrants: Mapping[str, Callable[[], object]], rounds: int = 5, warm: bool = True) -> dict[str, float]:

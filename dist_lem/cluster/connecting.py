@@ -9,7 +9,6 @@ from typing import NamedTuple, Self
 
 from dist_lem.cluster.cpus import available_cpus
 
-
 # Starting Ray waits for the system a thousand times, and after each its thread must wait for a turn in Python.
 QUICK_TURNS_S = 0.0002
 

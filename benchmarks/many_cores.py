@@ -1,0 +1,232 @@
+"""What a large cluster costs the driver: measured on a real Ray of several nodes, and projected to 1,000 cores.
+
+The trials sleep, so this machine can hold as many workers as its memory allows, whatever its cores.
+"""
+
+import math
+import os
+import pickle
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+
+import dist_lem
+from benchmarks.measure import MARKET
+from dist_lem.cluster import backlog
+from dist_lem.cluster.joining import joined
+from dist_lem.cluster.station import BRANCHES
+from dist_lem.cluster.tasks import RayWorkers
+from dist_lem.job.file import load_job
+from dist_lem.job.plan import Plan
+from dist_lem.search.bound import Bound
+from dist_lem.search.trial import Trial
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+from nodes import Cluster
+
+CPUS_PER_NODE = 8
+WORKER_MB = 200  # with its share of its node's other processes
+SPARE_MB = 3000
+SLEEP_S = 0.1  # of a trial; shorter ones would leave two cores no time to wake a hundred workers
+RUN_S = 30
+
+EPOCHS = 200
+WARM_EPOCHS = 5
+ONE_LEVEL = 1 + BRANCHES  # hosts in a full tree of that depth
+TWO_LEVELS = 1 + BRANCHES * ONE_LEVEL
+
+PROJECTED_CORES = 1000
+PROJECTED_TRIAL_S = 0.01
+PROJECTED_HOSTS = 256
+PROJECTED_EPOCH_S = 0.1
+
+DE = {"kind": "de", "population": 10}
+
+
+class Sleeper:
+    """A problem that takes its time without a core."""
+
+    lower, upper = [-5] * 27, [5] * 27  # as many genes as the tuning study has
+
+    def __init__(self, seconds: float, log_folder: str = "") -> None:
+        self.seconds = seconds
+        self.log_folder = log_folder
+
+    def evaluate(self, x: np.ndarray) -> np.ndarray:
+        """Sleep once for a whole population. With a `log_folder`, note when that began, in a file for each process."""
+        if self.log_folder:
+            with Path(self.log_folder, str(os.getpid())).open("a") as log:
+                print(time.time(), file=log)
+        time.sleep(self.seconds)
+        return (x**2).sum(axis=1)
+
+
+class Cost(NamedTuple):
+    """What one job took."""
+
+    seconds: float  # from the call to its return
+    driver_s: float  # the processor time of all the driver's threads
+    in_trials_s: float
+    calls: int  # that the driver made to tasks
+
+
+def cost_of(job: dict[str, Any], cpus: int | None = None) -> Cost:
+    """Run a job on the connected cluster, and return what it took."""
+    calls = []
+    submit = RayWorkers.submit
+    RayWorkers.submit = lambda *arguments, **options: calls.append(submit(*arguments, **options))
+    with tempfile.TemporaryDirectory() as out:
+        started = time.perf_counter()
+        started_cpu_s = time.process_time()
+        run = dist_lem.sweep(job, out=out, cpus=cpus, quiet=True, report=False)
+        driver_s = time.process_time() - started_cpu_s
+        seconds = time.perf_counter() - started
+        RayWorkers.submit = submit
+        assert (run.trials["status"] == "ok").all()
+        return Cost(seconds, driver_s, run.trials["seconds"].sum(), len(calls))
+
+
+def sleeping(trials: int) -> dict[str, Any]:
+    """Return a job whose trials each sleep once."""
+    problem = {"kind": Sleeper, "seconds": SLEEP_S}
+    return {"trials": trials, "problem": problem, "algorithm": DE, "budget": {"generations": 1}}
+
+
+def batch_cost_with(workers: int, cluster: Cluster) -> float:
+    """Grow the cluster to that many workers. Print how busy they are kept, and return the driver's time for a batch."""
+    while (cpus := CPUS_PER_NODE * (len(cluster.nodes) - 1)) < workers:
+        cluster.add(CPUS_PER_NODE)
+        while len(cluster.processes("ray::IDLE")) < cpus + CPUS_PER_NODE:
+            cost_of(sleeping(40 * (cpus + CPUS_PER_NODE)))  # the new workers start, and load the kernels
+    cost_of(sleeping(50 * workers))
+    cost = cost_of(sleeping(round(workers * RUN_S / SLEEP_S)))
+    batch_s = cost.driver_s / cost.calls
+    print(
+        f"{workers} workers on {len(cluster.nodes) - 1} nodes: {cost.in_trials_s / workers / cost.seconds:.1%} busy; "
+        f"the driver takes {cost.driver_s / cost.seconds:.0%} of a core, {1000 * batch_s:.2f} ms a batch",
+        flush=True,
+    )
+    return batch_s
+
+
+def trial_cost(trials_each: int) -> float:
+    """Return the driver's whole time for a trial, in batches as large as the projected cluster's.
+
+    The trials take next to no time, and their 240 genes make them as large as the tuning study's with their history.
+    """
+    trials = 200_000
+    configurations = trials // trials_each
+    job = {
+        "trials": trials_each,
+        "problem": MARKET | {"case": {"conventional": 2, "thermal": 2, "periods": 20}},
+        "algorithm": DE | {"sweep": {"F": np.linspace(0.1, 1, configurations).tolist()}},
+        "budget": {"evaluations": 10},
+        "run": {"bound_time_limit_s": 0},
+    }
+    usual_size = backlog.MAX_BATCH
+    backlog.MAX_BATCH = round(backlog.batch_seconds(PROJECTED_CORES) / PROJECTED_TRIAL_S)
+    cost_of(job | {"trials": max(trials_each // 20, 1)}, cpus=4)
+    trial_s = cost_of(job, cpus=4).driver_s / trials
+    backlog.MAX_BATCH = usual_size
+    print(f"{trials_each:,} trials a configuration: the driver takes {1e6 * trial_s:.1f} µs a trial", flush=True)
+    return trial_s
+
+
+def project_trials(batch_s: float, trial_s: dict[int, float]) -> None:
+    """Print the cores that the driver would need. A batch's cost is counted twice, as it is in a trial's too."""
+    batches_per_s = PROJECTED_CORES / backlog.batch_seconds(PROJECTED_CORES)
+    for trials_each, seconds in trial_s.items():
+        load = batches_per_s * batch_s + PROJECTED_CORES / PROJECTED_TRIAL_S * seconds
+        print(
+            f"projection, {PROJECTED_CORES:,} cores on trials of {1000 * PROJECTED_TRIAL_S:.0f} ms, "
+            f"{trials_each:,} a configuration: the driver takes {load:.2f} cores"
+        )
+
+
+class EpochCost(NamedTuple):
+    """By how much an epoch on actors outlasts its islands' work."""
+
+    within_slice_s: float  # the median
+    with_slices_s: float  # the mean, which includes handing the trial to the driver and back
+    driver_s: float  # its processor time
+
+
+def islands_job(count: int, problem: dict[str, Any]) -> dict[str, Any]:
+    """Return a job with one trial of that many islands, which migrate after every generation."""
+    algorithm = {"kind": "islands", "count": count, "every": 1, "members": [DE]}
+    return {"problem": problem, "algorithm": algorithm, "budget": {"generations": EPOCHS}}
+
+
+def epoch_cost(hosts: int) -> EpochCost:
+    """Run an island on each of that many actors. Print and return what an epoch costs once all of them are up."""
+    with tempfile.TemporaryDirectory() as log_folder:
+        job = islands_job(hosts, {"kind": Sleeper, "seconds": PROJECTED_EPOCH_S, "log_folder": log_folder})
+        cost = cost_of(job | {"run": {"islands": "actors", "evaluation": "local"}})
+        starts = [np.loadtxt(file, ndmin=1) for file in Path(log_folder).iterdir()]
+    assert len(starts) == hosts
+    of_last_host = max(starts, key=min)
+    delays_s = np.diff(of_last_host[WARM_EPOCHS:]) - PROJECTED_EPOCH_S
+    epoch = EpochCost(float(np.median(delays_s)), float(delays_s.mean()), cost.driver_s / EPOCHS)
+    print(
+        f"{hosts} island actors: {PROJECTED_EPOCH_S / (PROJECTED_EPOCH_S + epoch.with_slices_s):.1%} busy; an epoch "
+        f"waits {1000 * epoch.within_slice_s:.1f} ms, or {1000 * epoch.with_slices_s:.1f} ms with the slices' ends; "
+        f"the driver takes {1000 * epoch.driver_s:.1f} ms of it",
+        flush=True,
+    )
+    return epoch
+
+
+def routing_s(islands: int) -> float:
+    """Return the lead's own time for an epoch of that many islands: to read, to route and to write the messages."""
+    plan = Plan(load_job(islands_job(islands, MARKET), {}))
+    problem = plan.instance(0).problem
+    archipelago = Trial(plan.config(0).recipe, 0, Bound()).search
+    times_s = []
+    for _ in range(30):
+        requests = archipelago.requests.items()
+        replies = pickle.dumps({n: archipelago.islands[n].run_epoch(problem, each, np.inf) for n, each in requests})
+        started = time.perf_counter()
+        for number, report in pickle.loads(replies).items():
+            archipelago.take_report(number, report)
+        pickle.dumps(archipelago.requests)
+        times_s.append(time.perf_counter() - started)
+    return float(np.median(times_s))
+
+
+def project_islands(one_level: EpochCost, two_levels: EpochCost) -> None:
+    """Print an epoch's wait on a cluster with a core for each host. The trees that were measured shared two cores."""
+    levels = math.ceil(math.log(PROJECTED_HOSTS * (BRANCHES - 1) + 1, BRANCHES)) - 1
+    calls_s = levels * one_level.within_slice_s
+    lead_s = routing_s(PROJECTED_HOSTS)
+    slices_s = max(two_levels.with_slices_s - two_levels.within_slice_s, 0) * PROJECTED_HOSTS / TWO_LEVELS
+    busy = PROJECTED_EPOCH_S / (PROJECTED_EPOCH_S + calls_s + lead_s + slices_s)
+    print(
+        f"projection, {PROJECTED_HOSTS} island actors on epochs of {PROJECTED_EPOCH_S} s: {busy:.0%} busy, with "
+        f"{1000 * calls_s:.1f} ms for {levels} levels of calls, {1000 * lead_s:.1f} ms for routing, and "
+        f"{1000 * slices_s:.1f} ms for the slices' ends"
+    )
+
+
+def main() -> None:
+    """Measure on ever more workers, and project."""
+    affordable = (psutil.virtual_memory().available // 2**20 - SPARE_MB) // WORKER_MB
+    most_workers = affordable // CPUS_PER_NODE * CPUS_PER_NODE
+    with Cluster() as cluster:
+        os.environ.update(cluster.environment)
+        with joined(cluster.address):
+            batch_cost_with(CPUS_PER_NODE, cluster)
+            trial_s = {trials_each: trial_cost(trials_each) for trials_each in (10_000, 100, 10)}
+            batch_cost_with(4 * CPUS_PER_NODE, cluster)
+            project_trials(batch_cost_with(most_workers, cluster), trial_s)
+            two_levels = epoch_cost(TWO_LEVELS)
+            epoch_cost(TWO_LEVELS // 2)
+            project_islands(epoch_cost(ONE_LEVEL), two_levels)
+
+
+if __name__ == "__main__":
+    main()
