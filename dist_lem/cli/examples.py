@@ -5,13 +5,15 @@ from pathlib import Path
 from dist_lem.errors import InputError
 
 _PACKAGE = Path(__file__).parent.parent
+_CLUSTER_FILES = ("cluster.yaml", "cluster.sbatch")  # for Ray's launcher, and for SLURM
 
 
 def write_examples(folder: Path) -> None:
-    """Copy the example jobs, their data and cluster.yaml into the folder, and name each file."""
+    """Copy the example jobs, their data and the files for clusters into the folder, and name each file."""
     root = _examples_root()
     job_files = [path for path in sorted(root.glob("jobs/**/*")) if path.is_file() and path.suffix != ".pyc"]
-    for source in [*job_files, root / "cluster.yaml"]:
+    cluster_files = [root / name for name in _CLUSTER_FILES]
+    for source in [*job_files, *cluster_files]:
         _copy_unless_present(source, folder / source.relative_to(root))
     print(f"\nNext: dist-lem solve {folder / 'jobs' / 'clear-market.toml'}")
 

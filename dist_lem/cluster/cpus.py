@@ -19,10 +19,9 @@ def _system_cpus() -> int:
 
 
 def _slurm_cpus() -> int | None:
-    try:
-        return int(os.environ["SLURM_CPUS_PER_TASK"])
-    except (KeyError, ValueError):
-        return None
+    # SLURM sets the first only for a job that asked with --cpus-per-task.
+    cpus = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
+    return int(cpus) if cpus.isdecimal() else None
 
 
 def _container_cpus() -> int | None:

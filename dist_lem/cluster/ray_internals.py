@@ -12,9 +12,11 @@ import json
 import logging
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from pkgutil import resolve_name
+from types import FrameType
 from typing import NamedTuple
 
 import ray
@@ -44,15 +46,20 @@ _CONSTANTS = "ray._private.ray_constants"
 _WORKER = "ray._private.worker"
 _NODE = "ray._private.node:Node"
 
+# These hold for every node that dist-lem starts.
+FOR_ANY_NODE = (
+    # The dashboard's process probes cloud metadata addresses, even with the dashboard and usage statistics off.
+    Replacement(_NODE, "start_api_server", _do_nothing, used_by=f"{_NODE}.start_head_processes"),
+    # The monitors serve autoscaling and log forwarding, which dist-lem's own nodes do not use.
+    Replacement(_NODE, "start_monitor", _do_nothing, used_by=f"{_NODE}.start_head_processes"),
+    Replacement(_NODE, "start_log_monitor", _do_nothing, used_by=f"{_NODE}.start_ray_processes"),
+)
+
 # These hold for as long as a private Ray runs.
 FOR_PRIVATE_RAY = (
     # This process binds to loopback. Ray read LOOPBACK_VARIABLE when it was imported, so that comes too late here.
     Replacement(_CONSTANTS, "ENABLE_RAY_CLUSTER", False, used_by="ray._private.services:get_node_ip_address"),
-    # The dashboard's process probes cloud metadata addresses, even with the dashboard and usage statistics off.
-    Replacement(_NODE, "start_api_server", _do_nothing, used_by=f"{_NODE}.start_head_processes"),
-    # The monitors serve autoscaling and log forwarding, which a private Ray does not use.
-    Replacement(_NODE, "start_monitor", _do_nothing, used_by=f"{_NODE}.start_head_processes"),
-    Replacement(_NODE, "start_log_monitor", _do_nothing, used_by=f"{_NODE}.start_ray_processes"),
+    *FOR_ANY_NODE,
 )
 
 # These hold during `ray.init`, for a private Ray and a cluster alike.
@@ -69,6 +76,8 @@ FOR_INIT = (
 _CALLED = (
     "ray._common.utils:get_system_memory",
     "ray._private.authentication.authentication_token_setup:ensure_token_if_auth_enabled",
+    "ray._private.node:Node.kill_all_processes",
+    "ray._private.parameter:RayParams",
     "ray._private.services:canonicalize_bootstrap_address_or_die",
     "ray._private.services:find_node_ids",
     "ray._raylet:AuthenticationTokenLoader.reset_cache",
@@ -144,14 +153,56 @@ def replaced(replacements: tuple[Replacement, ...]) -> Iterator[None]:
 @contextmanager
 def initialised(**options: object) -> Iterator[None]:
     """Call `ray.init` with those options, quietly, and shut Ray down after the block."""
+    callers_handler = signal.getsignal(signal.SIGTERM)
     with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():  # no other thread may set a handler
-            callers_handler = signal.getsignal(signal.SIGTERM) or signal.SIG_DFL
-            stack.callback(signal.signal, signal.SIGTERM, callers_handler)
+        stack.callback(_handle_sigterm_with, callers_handler)
         with replaced(FOR_INIT):
             stack.callback(ray.shutdown)
             ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+        # Ray's C++ part has put a handler in front, which prints a stack and lets a second SIGTERM kill the process.
+        _handle_sigterm_with(callers_handler)
         yield
+
+
+def _handle_sigterm_with(handler: Callable[[int, FrameType | None], object] | int | None) -> None:
+    if threading.current_thread() is threading.main_thread():  # no other thread may set a handler
+        signal.signal(signal.SIGTERM, handler or signal.SIG_DFL)
+
+
+@contextmanager
+def started_node(
+    *, head: str | None, ip_address: str | None, cpus: int, object_store_bytes: int, folder: Path
+) -> Iterator[str]:
+    """Run a node of a cluster for the length of the block, as `ray start` would, and give the head's host:port.
+
+    Args:
+        head: The host:port of the head to join, or None to become the head.
+        ip_address: The address by which other nodes reach this one, or None for the one that leads to the head.
+        cpus: How many workers may run at once.
+        object_store_bytes: The ceiling of its object store.
+        folder: Where its sockets and logs go.
+    """
+    with replaced(FOR_ANY_NODE):
+        from ray._private.node import Node
+        from ray._private.parameter import RayParams
+        from ray._private.services import get_node_ip_address
+
+        parameters = RayParams(
+            gcs_address=head,
+            node_ip_address=ip_address or get_node_ip_address(head),
+            num_cpus=cpus,
+            num_gpus=0,
+            object_store_memory=object_store_bytes,
+            temp_dir=str(folder),
+            include_dashboard=False,
+            dashboard_agent_listen_port=0,  # any free one, as all other ports are by default
+        )
+        # With a reaper, Ray's processes end even if this one is killed.
+        node = Node(parameters, head=head is None, shutdown_at_exit=False, spawn_reaper=True)
+    try:
+        yield node.address
+    finally:
+        node.kill_all_processes(check_alive=False, allow_graceful=False)
 
 
 @contextmanager
