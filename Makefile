@@ -2,13 +2,19 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: sweep test lint wheel-check benchmarks
+.PHONY: sweep install test test-cluster lint wheel-check benchmarks
 
 sweep: .venv/.core
 	$(BIN)/dist-lem sweep jobs/tuning.toml
 
+install: .venv/.test
+
 test: .venv/.test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+test-cluster: export PATH := $(PATH):/usr/sbin:$(CURDIR)/.minio/bin
+test-cluster: .venv/.test
+	$(BIN)/python tests/servers/private_network.py $(BIN)/python -m pytest tests/servers
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -32,8 +32,10 @@ setup_commands:
 
 head_start_ray_commands:
   - ~/dist-lem/env/bin/ray stop
+  # Ray sends one usage report even when that is turned off, so its address is set to a port where nothing listens.
   - >-
-    ulimit -n 65536; RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 ~/dist-lem/env/bin/ray start --head --port=6379
+    ulimit -n 65536; RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
+    ~/dist-lem/env/bin/ray start --head --port=6379
     --dashboard-host=127.0.0.1 --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:

@@ -36,10 +36,7 @@ def test_jobs(cli, code, monkeypatch):
     assert len(trials) and (trials["status"] == "ok").all()
 
 
-@pytest.mark.parametrize(
-    "code",
-    [one for one in snippets("sh") if re.search("^dist-lem", one.values[0], re.M) and "SBATCH" not in one.values[0]],
-)
+@pytest.mark.parametrize("code", [one for one in snippets("sh") if re.search("^dist-lem", one.values[0], re.M)])
 def test_commands(cli, code):
     cli("init")
     for line in re.findall("^dist-lem (.*)", code, re.MULTILINE):
@@ -52,6 +49,21 @@ def test_shell_scripts_and_manifests_are_well_formed():
     for (code,), *_ in snippets("sh"):
         subprocess.run(["bash", "-n"], input=code, text=True, check=True)
     assert [yaml.safe_load(code)["kind"] for (code,), *_ in snippets("yaml")] == ["RayJob"]
+
+
+def test_rays_own_autoscaler_reads_the_kuberay_manifest_as_meant():
+    import ray
+    from ray.autoscaler._private.kuberay.autoscaling_config import _derive_autoscaling_config_from_ray_cr
+
+    (manifest,) = snippets("yaml")
+    cluster = yaml.safe_load(manifest.values[0])["spec"]["rayClusterSpec"]
+    assert cluster["rayVersion"].split(".")[:2] == ray.__version__.split(".")[:2]
+
+    resource = {"metadata": {"name": "tuning", "namespace": "default"}, "spec": cluster}
+    groups = _derive_autoscaling_config_from_ray_cr(resource)["available_node_types"]
+    assert groups["headgroup"]["resources"]["CPU"] == 0
+    assert groups["workers"]["resources"]["CPU"] == 8
+    assert groups["workers"]["max_workers"] == 16
 
 
 def test_links_lead_somewhere():

@@ -46,6 +46,8 @@ def check(scratch, python, source, everything):
     kept = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
     options = {"cwd": home, "env": kept | {"PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}}
     run(scripts / "dist-lem", "init", **options)
+    for name in ("cluster.yaml", "cluster.sbatch"):
+        assert (home / name).read_bytes() == (ROOT / name).read_bytes(), f"the wheel has another {name}"
     for job in sorted(home.glob("jobs/*.toml")):
         if job.stem.startswith("simbench"):  # the wheel is installed without extras
             continue

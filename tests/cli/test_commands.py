@@ -35,6 +35,12 @@ def test_solve_answers_a_small_case_without_ray(cli):
     assert "highspy" in modules and "ray" not in modules
 
 
+def test_init_writes_the_files_for_clusters(cli):
+    cli("init", "study")
+    assert "\nprovider:" in Path("study/cluster.yaml").read_text()
+    assert Path("study/cluster.sbatch").read_bytes().startswith(b"#!/bin/bash\n")  # sbatch refuses any other start
+
+
 def test_init_overwrites_nothing(cli):
     cli("init", "study")
     Path("study/jobs/tuning.toml").write_text("mine")

@@ -5,7 +5,6 @@ python tests/servers/private_network.py COMMAND...
 It first checks for everything that the tests in this folder need, and says how to install what is missing.
 """
 
-import importlib.util
 import os
 import shutil
 import subprocess
@@ -18,7 +17,7 @@ SOURCE_OF_PROGRAM = {
     "slurmctld": "apt-get install slurm-wlm",
     "slurmd": "apt-get install slurm-wlm",
     "sbatch": "apt-get install slurm-wlm",
-    "minio": "micromamba create -y -p .minio -c conda-forge minio-server",
+    "minio": "micromamba create -y -p ./.minio -c conda-forge minio-server",
 }
 # When the first process of a process namespace ends, the kernel kills all the others.
 UNSHARE = ("unshare", "--net", "--pid", "--mount-proc", "--kill-child")
@@ -32,8 +31,6 @@ def remedies():
     for program, source in SOURCE_OF_PROGRAM.items():
         if shutil.which(program) is None:
             lines.append(f"{program} is not on PATH: {source}")
-    if importlib.util.find_spec("aiohttp_cors") is None:
-        lines.append("Ray's dashboard is missing: pip install --constraint constraints.txt '.[cluster]'")
     if sys.platform != "linux" or os.geteuid() != 0:
         lines.append("SLURM's daemons need root, on Linux: sudo make test-cluster")
     elif shutil.which("unshare") and subprocess.run([*UNSHARE, "true"]).returncode != 0:

@@ -89,11 +89,13 @@ def test_a_sweep_that_the_time_limit_cuts_off_is_finished_by_a_second_submission
     folders = set(re.findall(r"--temp_dir=(\S+)", running))
     assert len(folders) == 4
 
+    wait_for(lambda: stored_ids("outputs/sleepy"))
     # The warning is due 60 s before the end, and SLURM looks every 30 s, so its next look sends it.
     slurm.run("scontrol", "update", f"JobId={first}", "EndTime=now+89")
     slurm.run("scancel", neighbour)
     assert exit_status(slurm, first) == 130
     assert "to resume" in log_of(first)
+    assert "SIGTERM received" not in log_of(first)  # the start of a stack that Ray would print
     stored = len(stored_ids("outputs/sleepy"))
     assert 0 < stored < TRIALS
 
