@@ -12,7 +12,6 @@ install: .venv/.test
 test: .venv/.test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-test-cluster: export PATH := $(PATH):/usr/sbin:$(CURDIR)/.minio/bin
 test-cluster: .venv/.test
 	$(BIN)/python tests/servers/private_network.py $(BIN)/python -m pytest tests/servers
 

@@ -10,7 +10,6 @@
 #SBATCH --job-name=dist-lem
 #SBATCH --nodes=1
 #SBATCH --cpus-per-task=8
-#SBATCH --mem-per-cpu=1G
 #SBATCH --time=1:00:00
 
 # Each node has one task, which runs a Ray worker on each of its CPUs.

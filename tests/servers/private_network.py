@@ -9,7 +9,10 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+ROOT = Path(__file__).absolute().parents[2]
+MORE_PATH = ("/usr/sbin", str(ROOT / ".minio/bin"))  # where the commands below put their programs
 SOURCE_OF_PROGRAM = {
     "unshare": "apt-get install util-linux",
     "ip": "apt-get install iproute2",
@@ -39,6 +42,7 @@ def remedies():
 
 
 if __name__ == "__main__":
+    os.environ["PATH"] = os.pathsep.join([os.environ["PATH"], *MORE_PATH])
     if missing := remedies():
         sys.exit("\n  ".join(["The tests in tests/servers cannot run.", *missing]))
     os.execvp("unshare", [*UNSHARE, *WITH_LOOPBACK, *sys.argv[1:]])

@@ -41,7 +41,7 @@ SchedulerParameters=batch_sched_delay=0
 MessageTimeout=60
 
 SlurmdParameters=config_overrides
-NodeName={names} NodeAddr={addresses} CPUs={cpus} RealMemory=8000
+NodeName={names} NodeAddr={addresses} CPUs={cpus}
 PartitionName=all Nodes=ALL Default=YES OverSubscribe=FORCE:2
 """
 
