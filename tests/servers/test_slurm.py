@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import stat
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -86,8 +87,8 @@ def test_a_sweep_that_the_time_limit_cuts_off_is_finished_by_a_second_submission
     assert len(tokens) == 2
     assert not any(token in running for token in tokens)
     assert "dashboard.py" not in running  # the process that would probe cloud addresses
-    folders = set(re.findall(r"--temp_dir=(\S+)", running))
-    assert len(folders) == 4
+    folders = {Path(name).parent for name in re.findall(r"--temp_dir=(\S+)", running)}
+    assert [stat.S_IMODE(folder.stat().st_mode) for folder in folders] == [0o700] * 4
 
     wait_for(lambda: stored_ids("outputs/sleepy"))
     # The warning is due 60 s before the end, and SLURM looks every 30 s, so its next look sends it.
@@ -101,7 +102,7 @@ def test_a_sweep_that_the_time_limit_cuts_off_is_finished_by_a_second_submission
 
     wait_for(lambda: slurm.has_ended(neighbour))
     assert "to resume" in log_of(neighbour)
-    assert [folder for folder in folders if Path(folder).exists()] == []
+    assert [folder for folder in folders if folder.exists()] == []
     assert [line for line in slurm.command_lines() if "ray" in line] == []
 
     Path("brake").unlink()
