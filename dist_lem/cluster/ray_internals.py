@@ -12,11 +12,10 @@ import json
 import logging
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
-from types import FrameType
 from typing import NamedTuple
 
 import ray
@@ -35,7 +34,8 @@ class Replacement(NamedTuple):
     owner: str  # the module or class that has the name
     name: str
     value: object
-    used_by: str  # the function of Ray that must look the name up, or else replacing it achieves nothing
+    # The function of Ray that must look the name up, or else replacing it achieves nothing. None is compiled code.
+    used_by: str | None
 
 
 def _do_nothing(*arguments: object, **options: object) -> None:
@@ -66,6 +66,8 @@ FOR_PRIVATE_RAY = (
 FOR_INIT = (
     # Ray would replace the handler of SIGTERM, with which the command stores its trials before it ends.
     Replacement("ray._private.utils", "set_sigterm_handler", _do_nothing, used_by=f"{_WORKER}:init"),
+    # Its C++ part would put another in front, which prints a stack and lets a second SIGTERM kill the process.
+    Replacement(_CONSTANTS, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True, used_by=None),
     # Ray would print a page for each lost worker.
     Replacement(_WORKER, "listen_error_messages", _do_nothing, used_by=f"{_WORKER}:connect"),
     # Under `uv run`, Ray would upload the working folder.
@@ -104,7 +106,7 @@ def _surprises() -> Iterator[str]:
         place = _place_of(replacement)
         if _find(place) is None:
             yield f"{place} is missing"
-        elif not _looks_up(_find(replacement.used_by), replacement.name):
+        elif replacement.used_by is not None and not _looks_up(_find(replacement.used_by), replacement.name):
             yield f"{replacement.used_by} does not use {replacement.name}"
     for place in _CALLED:
         if _find(place) is None:
@@ -153,20 +155,14 @@ def replaced(replacements: tuple[Replacement, ...]) -> Iterator[None]:
 @contextmanager
 def initialised(**options: object) -> Iterator[None]:
     """Call `ray.init` with those options, quietly, and shut Ray down after the block."""
-    callers_handler = signal.getsignal(signal.SIGTERM)
     with ExitStack() as stack:
-        stack.callback(_handle_sigterm_with, callers_handler)
+        if threading.current_thread() is threading.main_thread():  # no other thread may set a handler
+            callers_handler = signal.getsignal(signal.SIGTERM) or signal.SIG_DFL
+            stack.callback(signal.signal, signal.SIGTERM, callers_handler)
         with replaced(FOR_INIT):
             stack.callback(ray.shutdown)
             ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
-        # Ray's C++ part has put a handler in front, which prints a stack and lets a second SIGTERM kill the process.
-        _handle_sigterm_with(callers_handler)
         yield
-
-
-def _handle_sigterm_with(handler: Callable[[int, FrameType | None], object] | int | None) -> None:
-    if threading.current_thread() is threading.main_thread():  # no other thread may set a handler
-        signal.signal(signal.SIGTERM, handler or signal.SIG_DFL)
 
 
 @contextmanager
