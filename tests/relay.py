@@ -14,8 +14,8 @@ class Relay:
 
     Attributes:
         requests: How many of each kind have passed, such as "PUT" or "LIST".
-        lose_request: The next request whose path holds this text does not reach the server.
-        lose_answer: The next request whose path holds this text reaches the server, but its answer is lost.
+        requests_to_lose: For each text, how many more requests whose path holds it do not reach the server.
+        answers_to_lose: The same for requests that reach the server, but whose answers are lost.
         is_cut: While this is set, nothing passes.
     """
 
@@ -25,8 +25,8 @@ class Relay:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"http://127.0.0.1:{self._listener.getsockname()[1]}"
         self.requests = Counter()
-        self.lose_request = None
-        self.lose_answer = None
+        self.requests_to_lose = {}
+        self.answers_to_lose = {}
         self.is_cut = False
 
     def __enter__(self):
@@ -53,11 +53,9 @@ class Relay:
                 if request := REQUEST.match(data):
                     method, path = (group.decode() for group in request.groups())
                     self.requests["LIST" if "list-type" in path else method] += 1
-                    if self.lose_request is not None and self.lose_request in path:
-                        self.lose_request = None
+                    if _is_lost(path, self.requests_to_lose):
                         break
-                    if self.lose_answer is not None and self.lose_answer in path:
-                        self.lose_answer = None
+                    if _is_lost(path, self.answers_to_lose):
                         is_deaf.set()
                 server.sendall(data)
         _hang_up(client, server)
@@ -69,6 +67,14 @@ class Relay:
                     break
                 client.sendall(data)
         _hang_up(client, server)
+
+
+def _is_lost(path, losses_left):
+    for text, count in losses_left.items():
+        if count > 0 and text in path:
+            losses_left[text] -= 1
+            return True
+    return False
 
 
 def _hang_up(*ends):

@@ -1,5 +1,6 @@
 """Runs in a real MinIO equal runs on disk, whatever happens to the writer, the network or the store."""
 
+import gc
 import json
 import os
 import secrets
@@ -26,6 +27,7 @@ from dist_lem.storage.paths import location_of
 from dist_lem.storage.s3 import failures, lease
 
 HERE = ("--cpus", "1", "--no-report")
+LOSSES = 3  # in a row, since the HTTP library under pyarrow makes up for a single one by itself
 
 # Its trials crawl while the file `brake` exists, so that a test can act in mid-run on a machine of any speed.
 BRAKED = """
@@ -291,9 +293,10 @@ def test_of_writers_that_start_at_once_one_gets_the_lease(uri):
 def test_a_put_whose_answer_is_lost_does_not_double_its_part(relay, uri):
     folder = RunFolder(location_of(uri))
     with folder.locked():
-        relay.lose_answer = "/history/part-"
+        relay.answers_to_lose["/history/part-"] = LOSSES
         folder.parts("history").append(pa.table({"n": [1, 2]}))
-    assert relay.lose_answer is None and pd.read_parquet(f"{uri}/history")["n"].tolist() == [1, 2]
+    assert relay.answers_to_lose["/history/part-"] == 0
+    assert pd.read_parquet(f"{uri}/history")["n"].tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(("size", "lost"), [(1000, "file"), (25 * 2**20, "partNumber=2")], ids=["one put", "pieces"])
@@ -303,12 +306,14 @@ def test_a_write_that_fails_half_way_leaves_the_old_object(minio, relay, uri, mo
     content = os.urandom(size)
     with monkeypatch.context() as patch, pytest.raises(RunError):
         patch.setattr(failures, "PATIENCE_S", -1)
-        relay.lose_request = lost
+        relay.requests_to_lose[lost] = 1000
         write_file(file, content)
+    relay.requests_to_lose.clear()
+    gc.collect()  # a stream that was left open would now store what it holds
     assert file.read_bytes() == b"old"
 
     with RunFolder(file.parent).locked():  # which clears the draft of the first try
-        relay.lose_request = lost
+        relay.requests_to_lose[lost] = LOSSES
         write_file(file, content)
     assert file.read_bytes() == content and list(objects_in(minio, uri)) == ["file"]
 
@@ -316,7 +321,7 @@ def test_a_write_that_fails_half_way_leaves_the_old_object(minio, relay, uri, mo
 def test_parts_and_bounds_take_few_requests(relay, uri, monkeypatch):
     monkeypatch.setattr(lease, "BEAT_S", 60)  # so that only the work is counted
     monkeypatch.setattr(lease, "TRUSTED_S", 60)
-    count = 100
+    count = 70  # more than are read ahead at once
     folder = RunFolder(location_of(uri))
     with folder.locked():
         relay.requests.clear()
