@@ -36,10 +36,11 @@ class RunFolder:
     def __init__(self, path: Location) -> None:
         self.path = path
         self.bounds = Bounds(path / "bounds")
+        self._parts: dict[str, Parts] = {}
 
     def parts(self, name: str) -> Parts:
         """Return the Parquet parts of the table with that name."""
-        return Parts(self.path / name)
+        return self._parts.setdefault(name, Parts(self.path / name))
 
     @cached_property
     def checkpoints(self) -> Checkpoints:

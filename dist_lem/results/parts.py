@@ -20,6 +20,7 @@ class Parts:
 
     def __init__(self, path: Location) -> None:
         self.path = path
+        self._last_number: int | None = None  # kept, so that an append need not look at a thousand parts
 
     def files(self) -> list[Location]:
         """Return the parts that readers see, oldest first."""
@@ -76,9 +77,15 @@ class Parts:
             remove_files(files)
 
     def _next_name(self) -> Location:
-        numbers = (file.stem.removeprefix("part-").partition("-")[0] for file in self.files())
-        last = max((int(number) for number in numbers if number.isdecimal()), default=0)
-        return self.path / f"part-{last + 1:08}{writer_tag(self.path)}.parquet"
+        """Return a name that no part has."""
+        if self._last_number is None or self._name_of(self._last_number + 1).is_file():
+            numbers = (file.stem.removeprefix("part-").partition("-")[0] for file in self.files())
+            self._last_number = max((int(number) for number in numbers if number.isdecimal()), default=0)
+        self._last_number += 1
+        return self._name_of(self._last_number)
+
+    def _name_of(self, number: int) -> Location:
+        return self.path / f"part-{number:08}{writer_tag(self.path)}.parquet"
 
     def _write(self, file: Location, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
         with replacing(file) as draft:

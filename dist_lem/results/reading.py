@@ -50,9 +50,10 @@ def _read(folder: RunFolder, name: str, columns: list[str] | None, trial_ids: pa
 
 def _rows_of(trial_ids: pa.Array, piece: pa.Table) -> pa.Table:
     """Return the piece's rows of those trials."""
-    # `is_in` hashes its second argument at every call, so a run's million ids are first cut down to the piece's.
-    present = trial_ids.filter(pc.is_in(trial_ids, pc.unique(piece["trial_id"])))
-    return piece.filter(pc.is_in(piece["trial_id"], present))
+    if len(trial_ids) > len(piece):
+        # `is_in` hashes its second argument at every call, so a run's million ids are first cut down to the piece's.
+        trial_ids = trial_ids.filter(pc.is_in(trial_ids, pc.unique(piece["trial_id"])))
+    return piece.filter(pc.is_in(piece["trial_id"], trial_ids))
 
 
 def _without_twins(rows_by_part: list[pa.Table]) -> Iterator[pa.Table]:

@@ -92,6 +92,13 @@ def test_compaction_keeps_every_row_once():
     assert sorted(pd.read_parquet("parts")["n"]) == list(range(300))
 
 
+def test_an_append_never_replaces_a_part_that_was_added_meanwhile():
+    first, second = Parts(Path("parts")), Parts(Path("parts"))
+    for number, parts in enumerate([first, second, second, first, second]):
+        parts.append(pa.table({"n": [number]}))
+    assert pd.read_parquet("parts")["n"].tolist() == [0, 1, 2, 3, 4]
+
+
 def test_compaction_leaves_a_part_of_a_megabyte_alone():
     parts = Parts(Path("parts"))
     numbers = np.random.default_rng(1).random(140_010)
