@@ -9,7 +9,6 @@ import typer
 from dist_lem import __version__
 from dist_lem.cli.session import FAILED, results_only, session
 from dist_lem.errors import InputError
-from dist_lem.storage.paths import local_path, scheme_of
 
 if TYPE_CHECKING:
     from dist_lem.api.study import Study
@@ -198,6 +197,8 @@ def serve(
 ) -> None:
     """Serve the coalition API, and the runs in a browser."""
     with session(interrupted="Stopped."):
+        from dist_lem.storage.paths import local_path, scheme_of
+
         if scheme_of(out) is not None:
             raise InputError("--out is a URI, and serve works only on a folder of this machine. Copy the runs to one.")
         if any(find_spec(module) is None for module in SERVE_MODULES):
@@ -212,6 +213,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Default: 
     """Write the example jobs and their data. Overwrites nothing."""
     with session():
         from dist_lem.cli.examples import write_examples
+        from dist_lem.storage.paths import local_path
 
         write_examples(local_path(folder))
 

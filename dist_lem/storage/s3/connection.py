@@ -27,7 +27,7 @@ class Connection:
     """
 
     def __init__(self, store: Store, bucket: str, silence_s: float) -> None:
-        from pyarrow import fs  # here, so that `dist-lem --help` stays quick
+        from pyarrow import fs  # here, since every worker imports this module and none uses it
 
         self._bucket = bucket
         self._s3 = fs.S3FileSystem(
