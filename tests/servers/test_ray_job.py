@@ -85,7 +85,7 @@ def test_a_job_that_is_stopped_is_finished_by_a_second_submission(user):
     Path("brake").unlink()
     Path("jobs/notes.txt").write_text("With another file, Ray unpacks the folder in another place.")
     assert submit(user, "sleepy.toml").wait(PATIENCE_S) == 0, printed()
-    assert f"already holds {stored}" in printed()
+    assert f"already holds {stored} of" in printed()
     assert_same_run(run, sweep(job, "whole").path)
 
     assert submit(user, "absent.toml").wait(PATIENCE_S) == 1

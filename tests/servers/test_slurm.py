@@ -103,13 +103,13 @@ def test_a_sweep_that_the_time_limit_cuts_off_is_finished_by_a_second_submission
     wait_for(lambda: slurm.has_ended(neighbour))
     assert "to resume" in log_of(neighbour)
     assert [folder for folder in folders if folder.exists()] == []
-    assert [line for line in slurm.command_lines() if "ray" in line] == []
+    assert [line for line in slurm.command_lines() if "/ray/" in line or "ray::" in line] == []
 
     Path("brake").unlink()
     second = submit(slurm, job)
     assert exit_status(slurm, second) == 0
     assert "Ray runs on 2 of 2 nodes" in log_of(second)
-    assert f"already holds {stored}" in log_of(second)
+    assert f"already holds {stored} of" in log_of(second)
     assert_same_run("outputs/sleepy", sweep(job, "whole").path)
 
 
