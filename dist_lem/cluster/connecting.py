@@ -17,6 +17,7 @@ class Connection(NamedTuple):
     """How much of the connected Ray a run may use."""
 
     most_cpus: int | None  # None for all that the cluster has at each moment
+    is_callers: bool = False  # whether the calling program made it, and so keeps it after the run
 
     @property
     def cpus(self) -> int:
@@ -39,7 +40,7 @@ def connected(cpus: int | None, address: str | None) -> Iterator[Connection]:
     from dist_lem.cluster.local import local_ray
 
     if is_connected():
-        yield Connection(cpus)
+        yield Connection(cpus, is_callers=True)
     elif address:
         with joined(address):
             yield Connection(cpus)

@@ -31,7 +31,7 @@ def local_ray(cpus: int) -> Iterator[None]:
     """
     with (
         ray_internals.replaced(ray_internals.FOR_PRIVATE_RAY),
-        _guarded_folder() as folder,
+        guarded_folder() as folder,
         ray_internals.token_read_anew(),
         _environment_with(_private_variables()),
         ray_internals.initialised(
@@ -39,7 +39,7 @@ def local_ray(cpus: int) -> Iterator[None]:
             num_cpus=cpus,
             num_gpus=0,
             include_dashboard=False,
-            object_store_memory=_object_store_bytes(),
+            object_store_memory=object_store_bytes(),
             _temp_dir=str(folder),
         ),
     ):
@@ -72,7 +72,8 @@ def _environment_with(variables: dict[str, str]) -> Iterator[None]:
         os.environ.update(original)
 
 
-def _object_store_bytes() -> int:
+def object_store_bytes() -> int:
+    """Return the most that the object store of a Ray on this machine may hold."""
     size = min(MAX_OBJECT_STORE_BYTES, SHARE_OF_MEMORY * ray_internals.system_memory_bytes())
     with suppress(OSError):  # only Linux has that folder
         size = min(size, SHARE_OF_SHARED_MEMORY * shutil.disk_usage("/dev/shm").free)
@@ -80,7 +81,7 @@ def _object_store_bytes() -> int:
 
 
 @contextmanager
-def _guarded_folder() -> Iterator[Path]:
+def guarded_folder() -> Iterator[Path]:
     """Make a folder for Ray, and start guard.py, which removes it and ends Ray's processes when the block ends."""
     folder = tempfile.mkdtemp(prefix=FOLDER_PREFIX, dir=_short_temporary_root())
     script = Path(__file__).with_name("guard.py")

@@ -31,12 +31,12 @@ def serve(head: str) -> None:
 @contextmanager
 def _node(cpus: int, head: str | None, ip_address: str | None) -> Iterator[str]:
     with (
-        local._guarded_folder() as folder,
+        local.guarded_folder() as folder,
         ray_internals.started_node(
             head=head,
             ip_address=ip_address,
             cpus=cpus,
-            object_store_bytes=local._object_store_bytes(),
+            object_store_bytes=local.object_store_bytes(),
             folder=folder / "ray",  # Ray opens its folder to all users, but the one around it stays closed
         ) as address,
     ):

@@ -105,7 +105,7 @@ def _run_on_ray(scheduler: Scheduler, connection: Connection, writer: Writer, ac
     from dist_lem.cluster.tasks import RayWorkers
 
     with (
-        closing(RayWorkers(connection.most_cpus, activity)) as workers,
+        closing(RayWorkers(connection.most_cpus, activity, stays_connected=connection.is_callers)) as workers,
         closing(Encoders(workers)) as encoders,
         writer.helped_by(encoders),
     ):

@@ -53,11 +53,12 @@ def _call(
 class RayWorkers:
     """The CPUs of the Ray that this process is connected to."""
 
-    def __init__(self, max_cpus: int | None, activity: "Activity") -> None:
+    def __init__(self, max_cpus: int | None, activity: "Activity", *, stays_connected: bool = True) -> None:
         """Use at most that many CPUs, or else all that the cluster has at each moment."""
         self.may_grow = max_cpus is None
         self.longest_call_s = math.inf
         self._max_cpus = max_cpus
+        self._stays_connected = stays_connected
         self._head = ray.get_runtime_context().gcs_address
         self._task = ray.remote(num_cpus=1, max_retries=0)(_call)  # the scheduler retries, and counts the tries
         self._shipper = Shipper()
@@ -96,6 +97,8 @@ class RayWorkers:
 
     def close(self) -> None:
         """Leave nothing running on a Ray that goes on without this run."""
+        if not self._stays_connected:
+            return  # disconnecting ends the tasks, and `ray.cancel` aborts this process if one ends at that moment
         with suppress(Exception):  # it must not hide the error that ended the run
             if connection_fault(self._head) is None:
                 for reference in self._in_flight.references:

@@ -43,7 +43,7 @@ def slow_job(trials):
 
 SWEEP = ("sweep", "study/job.toml", "--out", "run", "--no-report")
 BUSY_TASK = "ray::_call"  # Ray's titles for its processes
-BUSY_HOST = "ray::IslandHost.lead"
+BUSY_HOST = "ray::IslandHost."
 
 
 def on(cluster):
