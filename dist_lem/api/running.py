@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,8 +27,11 @@ class WorkDone(NamedTuple):
     seconds: float
 
 
-def run_missing(stored: Stored, placement: Placement, quiet: bool) -> WorkDone | None:
-    """Run and store the trials and bounds that the folder lacks. Return None if it lacks none."""
+def run_missing(stored: Stored, placement: Placement, later: ExitStack, quiet: bool) -> WorkDone | None:
+    """Run and store the trials and bounds that the folder lacks. Return None if it lacks none.
+
+    `later` must be closed before any other run starts. What is done until then overlaps with the end of Ray.
+    """
     plan = stored.plan
     folder = stored.folder
     stored_count = int(stored.done.sum())
@@ -44,7 +48,7 @@ def run_missing(stored: Stored, placement: Placement, quiet: bool) -> WorkDone |
         if not scheduler.has_work:
             return None
         with recording(folder) as activity:
-            run_all(scheduler, placement, writer, activity)
+            run_all(scheduler, placement, writer, activity, later)
     return WorkDone(progress.done - stored_count, recorder.misled, time.perf_counter() - started)
 
 

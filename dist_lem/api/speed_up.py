@@ -93,10 +93,10 @@ def _plan_for(plan: Plan, sample: _Sample, cores: int) -> Plan:
 
 def _evaluations_per_s(plan: Plan, placement: Placement) -> float:
     """Run a job into a temporary folder, so that the time includes all that the driver does for its trials."""
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as later:
         folder = RunFolder(Path(scratch))
         plan.instance(0).problem.warm_up()
-        work = run_missing(Preparation(folder, plan).carry_out([], []), placement, quiet=True)
+        work = run_missing(Preparation(folder, plan).carry_out([], []), placement, later, quiet=True)
         assert work is not None
         evaluations = read_table(folder, "trials", ["trial_id", "evaluations"])["evaluations"]
         return pc.sum(evaluations).as_py() / work.seconds

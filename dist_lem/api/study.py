@@ -4,6 +4,7 @@ import gc
 import logging
 import sys
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -175,17 +176,18 @@ class Study:
             for line in self.readings():
                 print(line, file=sys.stderr, flush=True)
         path = self.folder.path
-        with self.folder.locked():
+        with self.folder.locked(), ExitStack() as later:
             try:
                 if fresh:
                     self._move_old_run_aside()
                 placement = Placement(cpus, cluster_address(address, cpus), try_here_first=self.solving)
                 stored = Preparation(self.folder, self.plan).carry_out(self._readings, self._notices)
                 old_metrics = metric_columns(self.folder)
-                _tell_of(run_missing(stored, placement, quiet))
+                _tell_of(run_missing(stored, placement, later, quiet))
                 fill_new_metrics(self.folder, self.plan, old_metrics)
                 update_gaps(self.folder)
                 if self.plan.run.speed_up:
+                    later.close()
                     measure_speed_up(self.plan, self.folder, placement)
                 run = Run(path, self.plan)
                 if self.solving:

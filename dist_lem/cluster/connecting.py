@@ -69,8 +69,12 @@ class ConnectingRay:
         return self
 
     def __exit__(self, *_exception: object) -> None:
-        self._is_done_with.set()
+        self.begin_to_end()
         self._thread.join()
+
+    def begin_to_end(self) -> None:
+        """Have the thread shut Ray down, which takes most of a second. The end of the block waits for that."""
+        self._is_done_with.set()
 
     def has_ended(self) -> bool:
         """Say whether Ray is up, or has failed to start."""

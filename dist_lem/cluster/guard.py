@@ -4,6 +4,7 @@ Ray's agents would otherwise stay for a minute, trying to report to a head that 
 driver's process id and Ray's folder. It learns that the driver has ended when its standard input closes.
 """
 
+import os
 import shutil
 import signal
 import sys
@@ -45,16 +46,17 @@ def _track_until_driver_ends(driver_id: int, folder: str) -> set[psutil.Process]
 def _ray_processes(driver_id: int, folder: str) -> set[psutil.Process]:
     """Return the driver's children whose command names Ray's folder, with all their descendants."""
     try:
-        children = psutil.Process(driver_id).children()
+        descendants = psutil.Process(driver_id).children(recursive=True)  # each comes after its parent
     except psutil.Error:  # the driver has just ended
         return set()
-    this_guard = psutil.Process()
-    found = set()
-    for child in children:
+    found: dict[int, psutil.Process] = {}
+    for process in descendants:
         with suppress(psutil.Error):  # any of them may end meanwhile
-            if child != this_guard and any(folder in word for word in child.cmdline()):
-                found.update([child, *child.children(recursive=True)])
-    return found
+            parent_id = process.ppid()
+            is_rays_own = parent_id == driver_id and any(folder in word for word in process.cmdline())
+            if (is_rays_own or parent_id in found) and process.pid != os.getpid():
+                found[process.pid] = process
+    return set(found.values())
 
 
 if __name__ == "__main__":

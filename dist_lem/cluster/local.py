@@ -20,6 +20,7 @@ SHARE_OF_SHARED_MEMORY = 0.9  # Ray refuses a store that does not fit into /dev/
 
 FOLDER_PREFIX = "dist-lem-"
 RANDOM_CHARACTERS = 8  # that `tempfile.mkdtemp` adds to the prefix
+RAYS_FOLDER = "ray"  # Ray opens its folder to all users, but the one around it stays closed
 MAX_FOLDER_PATH = 38  # bytes; Ray's sockets lie deep inside, and the path of a socket ends at 107
 
 
@@ -40,7 +41,7 @@ def local_ray(cpus: int) -> Iterator[None]:
             num_gpus=0,
             include_dashboard=False,
             object_store_memory=object_store_bytes(),
-            _temp_dir=str(folder),
+            _temp_dir=str(folder / RAYS_FOLDER),
         ),
     ):
         yield
@@ -94,7 +95,7 @@ def guarded_folder() -> Iterator[Path]:
 def _short_temporary_root() -> Path:
     """Return the system's temporary folder, or /tmp if that one's path is too long for Ray's sockets."""
     root = Path(tempfile.gettempdir())
-    path_bytes = len(os.fsencode(root / FOLDER_PREFIX)) + RANDOM_CHARACTERS
+    path_bytes = len(os.fsencode(root / FOLDER_PREFIX)) + RANDOM_CHARACTERS + len(f"/{RAYS_FOLDER}")
     if os.name == "posix" and path_bytes > MAX_FOLDER_PATH:
         return Path("/tmp")
     return root

@@ -37,7 +37,7 @@ def _node(cpus: int, head: str | None, ip_address: str | None) -> Iterator[str]:
             ip_address=ip_address,
             cpus=cpus,
             object_store_bytes=local.object_store_bytes(),
-            folder=folder / "ray",  # Ray opens its folder to all users, but the one around it stays closed
+            folder=folder / local.RAYS_FOLDER,
         ) as address,
     ):
         yield address

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -43,8 +43,11 @@ def cluster_address(given: str | None, cpus: int | None) -> str | None:
     return address
 
 
-def run_all(scheduler: Scheduler, placement: Placement, writer: Writer, activity: Activity) -> None:
-    """Run every trial. A paused trial can go on anywhere, so work may begin here and move to Ray."""
+def run_all(scheduler: Scheduler, placement: Placement, writer: Writer, activity: Activity, later: ExitStack) -> None:
+    """Run every trial. A paused trial can go on anywhere, so work may begin here and move to Ray.
+
+    A private Ray may still be shutting down when this returns. `later` then waits for that, when it is closed.
+    """
     may_begin_here = not placement.address and not _needs_ray(scheduler)
     if not placement.address:
         activity.note_cores(placement.cpus or available_cpus())
@@ -57,9 +60,10 @@ def run_all(scheduler: Scheduler, placement: Placement, writer: Writer, activity
         return
 
     if may_begin_here and _may_run_beside_ray(scheduler) and not is_connected():
-        with ConnectingRay(placement.cpus) as starting:
-            _run_here(scheduler, ThisProcess(activity, SLICE_WHILE_RAY_STARTS_S), starting.has_ended)
-            _run_on_ray(scheduler, starting.connection(), writer, activity)
+        starting = later.enter_context(ConnectingRay(placement.cpus))
+        _run_here(scheduler, ThisProcess(activity, SLICE_WHILE_RAY_STARTS_S), starting.has_ended)
+        _run_on_ray(scheduler, starting.connection(), writer, activity)
+        starting.begin_to_end()
     else:
         scheduler.listener.tick("Joining the cluster" if placement.address else "Starting Ray")
         with connected(placement.cpus, placement.address) as connection:

@@ -43,6 +43,7 @@ def _do_nothing(*arguments: object, **options: object) -> None:
 
 
 _CONSTANTS = "ray._private.ray_constants"
+_UTILS = "ray._private.utils"
 _WORKER = "ray._private.worker"
 _NODE = "ray._private.node:Node"
 
@@ -53,6 +54,8 @@ FOR_ANY_NODE = (
     # The monitors serve autoscaling and log forwarding, which dist-lem's own nodes do not use.
     Replacement(_NODE, "start_monitor", _do_nothing, used_by=f"{_NODE}.start_head_processes"),
     Replacement(_NODE, "start_log_monitor", _do_nothing, used_by=f"{_NODE}.start_ray_processes"),
+    # With the extra `cluster` installed, each node's agent would take a second more to load what a dashboard reads.
+    Replacement(_UTILS, "get_dashboard_dependency_error", ImportError, used_by="ray._private.services:start_raylet"),
 )
 
 # These hold for as long as a private Ray runs.
@@ -65,7 +68,7 @@ FOR_PRIVATE_RAY = (
 # These hold during `ray.init`, for a private Ray and a cluster alike.
 FOR_INIT = (
     # Ray would replace the handler of SIGTERM, with which the command stores its trials before it ends.
-    Replacement("ray._private.utils", "set_sigterm_handler", _do_nothing, used_by=f"{_WORKER}:init"),
+    Replacement(_UTILS, "set_sigterm_handler", _do_nothing, used_by=f"{_WORKER}:init"),
     # Its C++ part would put another in front, which prints a stack and lets a second SIGTERM kill the process.
     Replacement(_CONSTANTS, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True, used_by=None),
     # Ray would print a page for each lost worker.

@@ -22,7 +22,7 @@ def _nothing_may_start(monkeypatch):
         pytest.fail("a process was to be started before the check had refused")
 
     monkeypatch.setattr(ray, "init", refuse)
-    monkeypatch.setattr(local, "_guarded_folder", refuse)
+    monkeypatch.setattr(local, "guarded_folder", refuse)
 
 
 def start_head_processes_in_another_way(self):
