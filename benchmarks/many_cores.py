@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -23,6 +24,7 @@ from dist_lem.cluster.station import BRANCHES
 from dist_lem.cluster.tasks import RayWorkers
 from dist_lem.job.file import load_job
 from dist_lem.job.plan import Plan
+from dist_lem.results import writer
 from dist_lem.search.bound import Bound
 from dist_lem.search.trial import Trial
 
@@ -30,10 +32,10 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from nodes import Cluster
 
 CPUS_PER_NODE = 8
-WORKER_MB = 200  # with its share of its node's other processes
+WORKER_MB = 150  # with its share of its node's other processes
 SPARE_MB = 3000
 SLEEP_S = 0.1  # of a trial; shorter ones would leave two cores no time to wake a hundred workers
-RUN_S = 30
+RUN_S = 60
 
 EPOCHS = 200
 WARM_EPOCHS = 5
@@ -77,18 +79,31 @@ class Cost(NamedTuple):
 
 def cost_of(job: dict[str, Any], cpus: int | None = None) -> Cost:
     """Run a job on the connected cluster, and return what it took."""
-    calls = []
+    calls = 0
     submit = RayWorkers.submit
-    RayWorkers.submit = lambda *arguments, **options: calls.append(submit(*arguments, **options))
-    with tempfile.TemporaryDirectory() as out:
+
+    def count_and_submit(*arguments: Any, **options: Any) -> None:
+        nonlocal calls
+        calls += 1
+        submit(*arguments, **options)
+
+    counting = patch.object(RayWorkers, "submit", count_and_submit)
+    with tempfile.TemporaryDirectory() as out, counting:
         started = time.perf_counter()
         started_cpu_s = time.process_time()
         run = dist_lem.sweep(job, out=out, cpus=cpus, quiet=True, report=False)
         driver_s = time.process_time() - started_cpu_s
         seconds = time.perf_counter() - started
-        RayWorkers.submit = submit
         assert (run.trials["status"] == "ok").all()
-        return Cost(seconds, driver_s, run.trials["seconds"].sum(), len(calls))
+        return Cost(seconds, driver_s, run.trials["seconds"].sum(), calls)
+
+
+def bare_batch_s() -> float:
+    """Return what one more batch costs the driver, from a job whose every trial is a batch."""
+    with patch.object(backlog, "MAX_BATCH", 1):
+        cost = cost_of({"trials": 5000, "problem": MARKET, "algorithm": DE, "budget": {"evaluations": 10}}, cpus=4)
+    print(f"a batch of one trial: the driver takes {1000 * cost.driver_s / cost.calls:.2f} ms", flush=True)
+    return cost.driver_s / cost.calls
 
 
 def sleeping(trials: int) -> dict[str, Any]:
@@ -101,9 +116,11 @@ def batch_cost_with(workers: int, cluster: Cluster) -> float:
     """Grow the cluster to that many workers. Print how busy they are kept, and return the driver's time for a batch."""
     while (cpus := CPUS_PER_NODE * (len(cluster.nodes) - 1)) < workers:
         cluster.add(CPUS_PER_NODE)
-        while len(cluster.processes("ray::IDLE")) < cpus + CPUS_PER_NODE:
-            cost_of(sleeping(40 * (cpus + CPUS_PER_NODE)))  # the new workers start, and load the kernels
-    cost_of(sleeping(50 * workers))
+        if len(cluster.nodes) % 3 == 0:  # a few nodes' workers start at a time, or Ray would give up on them
+            cost_of(sleeping(30 * cpus))
+    while len(cluster.processes("ray::IDLE")) < workers:
+        cost_of(sleeping(50 * workers))
+    cost_of(sleeping(50 * workers))  # by now every worker has also loaded the kernels
     cost = cost_of(sleeping(round(workers * RUN_S / SLEEP_S)))
     batch_s = cost.driver_s / cost.calls
     print(
@@ -114,31 +131,30 @@ def batch_cost_with(workers: int, cluster: Cluster) -> float:
     return batch_s
 
 
-def trial_cost(trials_each: int) -> float:
-    """Return the driver's whole time for a trial, in batches as large as the projected cluster's.
+def trial_cost(batch_s: float, trials_each: int) -> float:
+    """Return the driver's time for a trial besides that of its batch, with all that comes before and after a run.
 
-    The trials take next to no time, and their 240 genes make them as large as the tuning study's with their history.
+    Batches and the writer's loads are made as large as on the projected cluster. The trials take next to no time, and
+    their 240 genes make them as large as the tuning study's with their history.
     """
-    trials = 200_000
-    configurations = trials // trials_each
+    trials = 300_000
     job = {
         "trials": trials_each,
         "problem": MARKET | {"case": {"conventional": 2, "thermal": 2, "periods": 20}},
-        "algorithm": DE | {"sweep": {"F": np.linspace(0.1, 1, configurations).tolist()}},
+        "algorithm": DE | {"sweep": {"F": np.linspace(0.1, 1, trials // trials_each).tolist()}},
         "budget": {"evaluations": 10},
         "run": {"bound_time_limit_s": 0},
     }
-    usual_size = backlog.MAX_BATCH
-    backlog.MAX_BATCH = round(backlog.batch_seconds(PROJECTED_CORES) / PROJECTED_TRIAL_S)
-    cost_of(job | {"trials": max(trials_each // 20, 1)}, cpus=4)
-    trial_s = cost_of(job, cpus=4).driver_s / trials
-    backlog.MAX_BATCH = usual_size
+    batch_size = round(backlog.batch_seconds(PROJECTED_CORES) / PROJECTED_TRIAL_S)
+    with patch.object(backlog, "MAX_BATCH", batch_size), patch.object(writer, "FLUSH_S", 60):
+        cost = cost_of(job, cpus=4)
+    trial_s = (cost.driver_s - cost.calls * batch_s) / trials
     print(f"{trials_each:,} trials a configuration: the driver takes {1e6 * trial_s:.1f} µs a trial", flush=True)
     return trial_s
 
 
 def project_trials(batch_s: float, trial_s: dict[int, float]) -> None:
-    """Print the cores that the driver would need. A batch's cost is counted twice, as it is in a trial's too."""
+    """Print the cores that the driver would need."""
     batches_per_s = PROJECTED_CORES / backlog.batch_seconds(PROJECTED_CORES)
     for trials_each, seconds in trial_s.items():
         load = batches_per_s * batch_s + PROJECTED_CORES / PROJECTED_TRIAL_S * seconds
@@ -220,7 +236,8 @@ def main() -> None:
         os.environ.update(cluster.environment)
         with joined(cluster.address):
             batch_cost_with(CPUS_PER_NODE, cluster)
-            trial_s = {trials_each: trial_cost(trials_each) for trials_each in (10_000, 100, 10)}
+            least_batch_s = bare_batch_s()
+            trial_s = {each: trial_cost(least_batch_s, each) for each in (10_000, 100, 10)}
             batch_cost_with(4 * CPUS_PER_NODE, cluster)
             project_trials(batch_cost_with(most_workers, cluster), trial_s)
             two_levels = epoch_cost(TWO_LEVELS)

@@ -14,7 +14,9 @@ from dist_lem.job.plan import Plan
 
 LEAST_BATCH_S = 0.4  # long beside a round trip of 1 to 3 ms, and short beside the wait for Parquet
 MOST_BATCH_S = 5.0  # which a lost worker takes with it
-BATCHES_PER_SECOND = 200  # from all workers together; each costs the driver about a millisecond
+# From all workers together. Each costs the driver some milliseconds, and on several nodes Ray may take a tenth of a
+# second to give a worker its next one.
+BATCHES_PER_SECOND = 20
 MAX_BATCH = 2000  # trials; it bounds the size of a call and of its reply, however quick the trials are
 
 # What is left is cut at least this finely, so that all workers finish together, but only down to a share of a batch.

@@ -64,6 +64,7 @@ class Scheduler:
         self._starts_on_hosts = with_ray and plan.run.islands == "actors"
         self._timeout_s = plan.run.trial_timeout_s or math.inf
         self._bound_of = lru_cache(maxsize=BOUNDS_KEPT)(self._read_bound)
+        self.finished_count = 0
         self._batches_in_flight = 0
         self._hosted: list[HostedTrial] = []
         self._problems_to_bound: list[int] = []
@@ -282,6 +283,7 @@ class Scheduler:
         """Give the batch's first trials those outcomes."""
         numbers = batch.numbers[: len(outcomes)]
         self.unfinished -= len(numbers)
+        self.finished_count += len(numbers)
         self.listener.finished(numbers, FinishedBatch.of(trials, outcomes))
         self._fail_fast.note(numbers, outcomes)
 

@@ -1,5 +1,8 @@
 """How problems reach workers: each travels once to a node, and is unpickled once by each worker there."""
 
+import copyreg
+import io
+import pickle
 import platform
 from collections import OrderedDict
 from collections.abc import Callable
@@ -14,6 +17,7 @@ from dist_lem.arrays import Array
 from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError
 from dist_lem.job.instance import Instance
+from dist_lem.job.plugins.binding import PluginCall
 from dist_lem.results.build import build_id
 
 PROBLEMS_KEPT = 8  # trials come problem by problem, so a few are enough, and a sweep of many must not fill the memory
@@ -49,6 +53,19 @@ class Shipper:
     def reference_to(self, instance: Instance) -> ray.ObjectRef:
         """Return a reference to the pickled problem. Given as an argument, it reaches the worker as the pickle."""
         return self._references.get(instance.id, lambda: ray.put(_pickled(instance.problem)))
+
+
+def pickled_call(function: Callable[[Problem], object]) -> bytes:
+    """Pickle a function for a worker. Only a user's algorithm in it needs cloudpickle, which is far slower."""
+    buffer = io.BytesIO()
+    pickler = pickle.Pickler(buffer, pickle.HIGHEST_PROTOCOL)
+    pickler.dispatch_table = copyreg.dispatch_table | {PluginCall: _by_value}
+    pickler.dump(function)
+    return buffer.getvalue()
+
+
+def _by_value(call: PluginCall) -> tuple[Callable[[bytes], object], tuple[bytes]]:
+    return pickle.loads, (cloudpickle.dumps(call),)
 
 
 def _pickled(problem: Problem) -> Array:

@@ -2,12 +2,12 @@
 
 import logging
 import math
+import pickle
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
-import cloudpickle
 import ray
 
 from dist_lem.arrays import Array
@@ -17,7 +17,7 @@ from dist_lem.cluster.hosts import Hosts
 from dist_lem.cluster.in_flight import HOW_TO_RESUME, InFlight, Reply
 from dist_lem.cluster.joining import connection_fault
 from dist_lem.cluster.losses import WorkerLost
-from dist_lem.cluster.shipping import Shipper, require_build
+from dist_lem.cluster.shipping import Shipper, pickled_call, require_build
 from dist_lem.compiled import clock
 from dist_lem.contract.problem import Problem
 from dist_lem.errors import RunError
@@ -42,7 +42,7 @@ def _call(
     """Run one call on a worker. The function comes pickled, so that the builds are compared before it is read."""
     require_build(driver_build)
     problem = problem_for_call(instance_id, pickled_problem, fan_out, on_actor=False)
-    function = cloudpickle.loads(pickled_function)
+    function = pickle.loads(pickled_function)
     started = clock()
     result = function(problem)
     seconds = clock() - started
@@ -83,7 +83,7 @@ class RayWorkers:
     ) -> None:
         """Start `function(instance.problem)` as a task."""
         pickled_problem = self._shipper.reference_to(instance)
-        reference = self._task.remote(instance.id, pickled_problem, fan_out, build_id(), cloudpickle.dumps(function))
+        reference = self._task.remote(instance.id, pickled_problem, fan_out, build_id(), pickled_call(function))
         self._in_flight.add(reference, on_end)
 
     def wait(self, timeout_s: float) -> None:

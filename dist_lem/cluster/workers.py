@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 
 class Workers(Protocol):
-    """Processes that run functions on a problem. `ThisProcess` and `RayWorkers` are the two kinds."""
+    """Processes that run functions on a problem. The kinds are `ThisProcess`, `Threads` and `RayWorkers`."""
 
     @property
     def slots(self) -> int:

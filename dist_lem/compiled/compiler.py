@@ -5,10 +5,10 @@ import os
 import re
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -37,9 +37,8 @@ _DEFINES_KERNELS = re.compile(rb"@(kernel|long_kernel|inline|shared|intrinsic)\b
 _IMPORTED_MODULE = re.compile(rb"^from (dist_lem\.[\w.]+) import", re.MULTILINE)
 
 
-@dataclass
-class _Compiling:
-    """What this process has spent on compiling."""
+class _Compiling(threading.local):
+    """What each thread has spent on compiling, or on waiting for another to compile."""
 
     seconds: float = 0.0
     depth: int = 0  # of kernels that are being compiled, one for another

@@ -25,6 +25,7 @@ from dist_lem.search.archipelago import Islands
 from dist_lem.search.bound import DEFAULT_TIME_LIMIT_S, ExactOptions
 from dist_lem.search.budget import Budget
 from dist_lem.search.heuristic import HeuristicOptions
+from dist_lem.search.member import Member
 from dist_lem.search.trial import Recipe
 
 MAX_CONFIGS = 1_000_000  # every one is checked before the run starts
@@ -108,6 +109,7 @@ class Plan:
         self.objective_name = "Objective"  # unless all problems agree on another
         self.column_types: dict[str, set[type]] = defaultdict(set)
         self.has_users_code = False
+        self.is_all_compiled = True  # whether every trial runs in compiled loops, with little Python between them
         self.old_default: str | None = None  # what `recommended` once meant, if the job leaves a solver to it
         self._exact_limits_s: set[float] = set()
         self._label_in_id: set[int] = set()
@@ -283,6 +285,7 @@ class Plan:
             self.instance_ids[config.instance] = config.instance_id
             instance = self.instance(config.instance)
             self.reads_input[config.instance] = instance.reads_input
+            self.is_all_compiled &= instance.problem.abilities.compiled is not None and _is_compiled(solver)
             objective_names.add(instance.problem.objective_name)
             for name, value in config.columns.items():
                 self.column_types[name].add(type(value))
@@ -301,6 +304,11 @@ class Plan:
     def _earliest_with_same_id(self) -> Array:
         _, firsts, which = np.unique(self.ids, return_index=True, return_inverse=True)
         return firsts[which]
+
+
+def _is_compiled(solver: object) -> bool:
+    members = solver.members if isinstance(solver, Islands) else [solver]
+    return all(isinstance(member, Member) and member.abilities.compiled for member in members)
 
 
 def _checked_label(given: object, kind: object, solver: Solver) -> str:

@@ -12,7 +12,7 @@ from dist_lem.storage.locking import writer_tag
 from dist_lem.storage.part import encoded, parts_in, pieces, schema_of, write_part
 from dist_lem.storage.paths import Location
 
-FULL_BYTES = 2**20  # a part this large is left alone, as merging it would cost more than reading it apart
+FULL_BYTES = 2**19  # a part this large is left alone, as merging it would cost more than reading it apart
 
 
 class Parts:

@@ -1,5 +1,6 @@
 """The command's own Ray, with real processes and real signals."""
 
+import math
 import os
 import re
 import signal
@@ -8,11 +9,28 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import alive, assert_same_run, command, market_job, started, stored_ids, sweep, wait_for, write_job
+from support import (
+    alive,
+    assert_same_run,
+    command,
+    island_job,
+    market_job,
+    outcome_of,
+    started,
+    stored_ids,
+    sweep,
+    wait_for,
+    write_job,
+)
+
+import dist_lem
+from dist_lem.cluster import placement
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
-LONG = market_job(trials=50, evaluations=1_000_000, population=30, sweep={"F": [0.4, 0.6, 0.8], "Cr": [0.1, 0.9]})
+# A formula has no kernel, so this job is not left to the driver's threads.
+FORMULA = {"kind": "expression", "minimize": "(x - 1)^2", "variables": {"x": {"min": -5, "max": 5}}}
+LONG = market_job(trials=50, evaluations=9000, sweep={"F": [0.4, 0.6, 0.8], "Cr": [0.1, 0.9]}) | {"problem": FORMULA}
 RUN = ("sweep", "job.toml", "--out", "run", "--cpus", "2", "--no-report")
 
 
@@ -42,6 +60,29 @@ def test_interrupted_in_every_way_a_run_on_two_cpus_equals_an_unbroken_one_on_on
     ours = r"(run already holds|Starting Ray|Finding the bound|Running trials|Ran )"
     assert all(re.match(ours, line) for line in finished.stderr.splitlines()), finished.stderr
     assert_same_run("run", sweep("job.toml", "whole").path)
+
+
+@pytest.mark.parametrize("problem", ["contract-market", "network-market", "demand-bidding"])
+def test_threads_finish_a_short_job_without_ray_and_change_no_row(problem, monkeypatch):
+    monkeypatch.setattr(placement, "TRY_THREADS_S", math.inf)  # however busy the machine is
+    monkeypatch.setattr(placement, "ConnectingRay", None)
+    job = market_job(24, 3000) | {"problem": {"kind": problem}, "run": {"bound_time_limit_s": 0}}
+    job["algorithm"] += island_job()["algorithm"]
+    assert_same_run(sweep(job, cpus=3).path, sweep(job, "whole").path)
+
+
+def test_a_job_that_outgrows_the_threads_goes_on_in_ray():
+    write_job(market_job(trials=10_000, evaluations=1_000_000))
+    with started(*RUN) as process:
+        wait_for(lambda: any(child.name() == "ray::_call" for child in process.children(recursive=True)))
+        before = wait_for(lambda: stored_ids("run"))
+        wait_for(lambda: len(stored_ids("run")) > len(before) + 20)
+        process.terminate()
+        assert process.wait(30) == 130
+    moved = dist_lem.open_run("run").trials.set_index("replicate")["objective"]
+    for replicate in moved.index[[0, len(moved) // 2, -2]]:
+        job = market_job()
+        assert moved[replicate] == outcome_of(job["problem"], job["algorithm"], 1_000_000, replicate).objective
 
 
 # A private network that looks connected: it has an address and a default route, on a link that ends inside it.

@@ -62,7 +62,7 @@ def test_a_changed_ray_joins_no_cluster(monkeypatch):
 def test_a_run_names_the_remedies_and_one_cpu_still_works(monkeypatch):
     monkeypatch.delattr(Node, "start_api_server")
     with pytest.raises(RunError, match=r"pip install .ray>=.*--cpus 1"):
-        sweep(market_job(), cpus=2)
+        sweep(market_job() | {"algorithm": {"kind": "auto"}}, "auto", cpus=2)
     assert sweep(market_job(), cpus=1).trials["status"].tolist() == ["ok", "ok"]
 
 
