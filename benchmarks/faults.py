@@ -30,7 +30,7 @@ from support import assert_same_run, island_job, sweep, wait_for, write_job
 # How often each victim is killed. "compaction" is the driver, in the middle of merging Parquet files.
 KILLS_ON_DISK = {"worker": 80, "actor": 80, "node": 14, "driver": 16, "compaction": 10}
 KILLS_IN_STORE = {"worker": 100, "actor": 100, "node": 14, "driver": 16, "compaction": 10, "store": 60}
-TRIALS_PER_KILL = 25  # so that the work outlasts the kills
+TRIALS_PER_KILL = 40  # so that the work outlasts the kills
 BUSY_TITLES = {"worker": "ray::_call", "actor": "ray::IslandHost."}  # Ray titles a process after its call
 
 # This is slow while the file `brake` exists.
@@ -40,7 +40,7 @@ class Braked:
     lower, upper = [-5] * 4, [5] * 4
     def evaluate(self, x):
         if os.path.exists(%r):
-            time.sleep(0.01)
+            time.sleep(0.004)
         return (x**2).sum(axis=1)
 """
 # This is the command, made to compact every few seconds. While the file `doom` exists, it dies with a merge half done.
@@ -141,6 +141,7 @@ class Killer:
             self._kill_driver(driver, in_compaction=victim == "compaction")
             assert stored_before <= self.watch.trial_ids()
         self.kills[victim] += 1
+        print(f"{time.strftime('%X')} kill {self.kills.total()}: {victim}", file=sys.stderr, flush=True)
 
     def _kill_a_busy_process(self, title: str) -> bool:
         busy = self.cluster.processes(title)
