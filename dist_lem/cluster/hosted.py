@@ -1,5 +1,6 @@
 """The driver's side of a trial whose islands live on hosts. It hears of the trial once a slice, not once an epoch."""
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from ray.actor import ActorHandle
 
     from dist_lem.cluster.hosts import Hosts
+
+SHORT_SLICE_S = 0.25
+WAITING_SLICE_SHARE = 0.1  # of its time so far, since on a shared cluster the hosts that it waits for may never come
 
 
 class HostedTrial:
@@ -47,6 +51,14 @@ class HostedTrial:
     def borrow_hosts(self, count: int) -> None:
         """Take or give back hosts between two slices, to have as near to that many as the pool allows."""
         self._pool.lend(self.hosts, count)
+
+    def longest_slice_s(self, wanted_hosts: int) -> float:
+        """Return how soon it should come back: to make headway between losses, or for hosts that are still starting."""
+        if self.pending.losses:
+            return SHORT_SLICE_S
+        if len(self.hosts) < wanted_hosts:
+            return max(SHORT_SLICE_S, WAITING_SLICE_SHARE * self.pending.used_s)
+        return math.inf
 
     def start_slice(self, limits: TimeLimits, fan_out: FanOut | None) -> None:
         """Have its hosts run it for one slice."""

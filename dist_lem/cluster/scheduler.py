@@ -30,9 +30,9 @@ if TYPE_CHECKING:
 
 SLICE_S = 5.0  # the most work that a lost worker takes with it; a shorter slice pickles each trial more often
 LAST_SLICE_S = 1.0  # with CPUs to spare, a trial comes back sooner in case it can use them
-UNSETTLED_SLICE_S = 0.25  # of a trial that has lost a host, or waits for one
 HELD_BATCHES = 2  # a finished trial waits for the rest of its batch at most so many times as long as was expected
 CHECKPOINT_S = 3.0  # of a trial's work between two checkpoints; under SLICE_S, so that every full slice is saved
+CHECKPOINTS_PER_SECOND = 10  # of all trials together, since the driver waits while each is stored
 WORTH_NEW_ACTORS_S = 3.0  # what a trial must have left, to win back the start of its hosts
 BOUNDS_KEPT = 16  # in memory; trials come problem by problem, so few are in use at once
 MIN_SHARING_CPUS = 2  # the fewest over which one trial can be spread
@@ -231,9 +231,7 @@ class Scheduler:
             wanted_hosts = min(cpus, hosted.island_count)
             hosted.borrow_hosts(wanted_hosts)
             if hosted.hosts:
-                # It comes back sooner for the hosts that are still starting, and to make headway between losses.
-                is_settled = len(hosted.hosts) == wanted_hosts and not hosted.pending.losses
-                limits = self._time_limits(workers, SLICE_S if is_settled else UNSETTLED_SLICE_S)
+                limits = self._time_limits(workers, min(hosted.longest_slice_s(wanted_hosts), SLICE_S))
                 hosted.start_slice(limits, self._fan_out_for(cpus // len(hosted.hosts)))
 
     def _after_slice(self, hosted: HostedTrial) -> None:
@@ -269,7 +267,8 @@ class Scheduler:
             trial.paused = Paused(state)
 
     def _save_checkpoint_if_due(self, trial: Pending) -> None:
-        if trial.paused is not None and trial.used_s - trial.saved_s >= CHECKPOINT_S:
+        every_s = max(CHECKPOINT_S, (self._batches_in_flight + len(self._hosted)) / CHECKPOINTS_PER_SECOND)
+        if trial.paused is not None and trial.used_s - trial.saved_s >= every_s:
             ((config, (replicate,)),) = self.plan.trials_numbered(trial.numbers)
             self.folder.checkpoints.save(trial_id(config.id, replicate), trial.paused.state)
             trial.saved_s = trial.used_s
