@@ -14,6 +14,7 @@ ROOT = Path(__file__).parent.parent
 QUICK = ("clear-market", "tuning", "expression")
 CUT_DOWN = {
     "scalability": ["problem.case={conventional=10,thermal=10}"],
+    "tuning": ["run.trial_timeout_s=600"],  # so that it needs Ray, however short it is
     "bidding": ["problem.case={customers=60,slots=3}", "algorithm.4.time_limit_s=2"],
     "bidding-use-rate": ["problem.case={customers=60,slots=3}"],
     "energy-resources": ["problem.case={buses=10,vehicles=50}", "problem.demand_response=true"],
