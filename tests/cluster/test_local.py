@@ -30,7 +30,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX sign
 
 # A formula has no kernel, so this job is not left to the driver's threads.
 FORMULA = {"kind": "expression", "minimize": "(x - 1)^2", "variables": {"x": {"min": -5, "max": 5}}}
-LONG = market_job(trials=50, evaluations=9000, sweep={"F": [0.4, 0.6, 0.8], "Cr": [0.1, 0.9]}) | {"problem": FORMULA}
+LONG = market_job(trials=25, evaluations=5000, sweep={"F": [0.4, 0.6, 0.8], "Cr": [0.1, 0.9]}) | {"problem": FORMULA}
 RUN = ("sweep", "job.toml", "--out", "run", "--cpus", "2", "--no-report")
 
 

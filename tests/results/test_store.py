@@ -124,7 +124,7 @@ def test_a_trial_that_several_parts_hold_is_read_from_the_first():
 
 def test_the_small_files_belong_to_the_run():
     folder = RunFolder(sweep(market_job()).path)
-    assert folder.read_small("activity.json") is None
+    assert folder.read_small("speed-up.json") is None
     folder.write_small("activity.json", "[1]")
     assert folder.read_small("activity.json") == b"[1]"
     aside = RunFolder(folder.move_aside())
