@@ -15,11 +15,13 @@ from unittest.mock import patch
 
 import numpy as np
 import psutil
+import ray
 
 import dist_lem
 from benchmarks.measure import MARKET
 from dist_lem.cluster import backlog
 from dist_lem.cluster.joining import joined
+from dist_lem.cluster.local import local_ray
 from dist_lem.cluster.station import BRANCHES
 from dist_lem.cluster.tasks import RayWorkers
 from dist_lem.job.file import load_job
@@ -31,13 +33,14 @@ from dist_lem.search.trial import Trial
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from nodes import Cluster
 
-CPUS_PER_NODE = 8
-WORKER_MB = 150  # with its share of its node's other processes
+SMALL_NODE, LARGE_NODE = 8, 24  # CPUs
+WORKER_MB = 160  # with its share of its node's other processes
 SPARE_MB = 3000
-SLEEP_S = 0.1  # of a trial; shorter ones would leave two cores no time to wake a hundred workers
+LEAST_SLEEP_S = 0.1  # of a trial
+MOST_TRIALS_PER_S = 320  # with more workers a trial sleeps longer, or two cores would have no time to wake them all
 RUN_S = 60
 
-EPOCHS = 200
+EPOCHS = 160
 WARM_EPOCHS = 5
 ONE_LEVEL = 1 + BRANCHES  # hosts in a full tree of that depth
 TWO_LEVELS = 1 + BRANCHES * ONE_LEVEL
@@ -106,22 +109,31 @@ def bare_batch_s() -> float:
     return cost.driver_s / cost.calls
 
 
-def sleeping(trials: int) -> dict[str, Any]:
-    """Return a job whose trials each sleep once."""
-    problem = {"kind": Sleeper, "seconds": SLEEP_S}
-    return {"trials": trials, "problem": problem, "algorithm": DE, "budget": {"generations": 1}}
+def sleeping(workers: int, seconds: float) -> dict[str, Any]:
+    """Return a job whose trials each sleep once, and which keeps that many workers busy for that long."""
+    sleep_s = max(workers / MOST_TRIALS_PER_S, LEAST_SLEEP_S)
+    return {
+        "trials": round(workers * seconds / sleep_s),
+        "problem": {"kind": Sleeper, "seconds": sleep_s},
+        "algorithm": DE,
+        "budget": {"generations": 1},
+    }
+
+
+def grow(cluster: Cluster, nodes: int, cpus: int) -> int:
+    """Add nodes, have all their workers start and load the kernels, and return how many the cluster then has."""
+    for _ in range(nodes):
+        cluster.add(cpus)
+    workers = int(ray.cluster_resources()["CPU"])
+    while len(cluster.processes("ray::IDLE")) < workers:
+        cost_of(sleeping(workers, seconds=3))
+    cost_of(sleeping(workers, seconds=3))
+    return workers
 
 
 def batch_cost_with(workers: int, cluster: Cluster) -> float:
-    """Grow the cluster to that many workers. Print how busy they are kept, and return the driver's time for a batch."""
-    while (cpus := CPUS_PER_NODE * (len(cluster.nodes) - 1)) < workers:
-        cluster.add(CPUS_PER_NODE)
-        if len(cluster.nodes) % 3 == 0:  # a few nodes' workers start at a time, or Ray would give up on them
-            cost_of(sleeping(30 * cpus))
-    while len(cluster.processes("ray::IDLE")) < workers:
-        cost_of(sleeping(50 * workers))
-    cost_of(sleeping(50 * workers))  # by now every worker has also loaded the kernels
-    cost = cost_of(sleeping(round(workers * RUN_S / SLEEP_S)))
+    """Print how busy the cluster's workers are kept, and return the driver's time for a batch."""
+    cost = cost_of(sleeping(workers, RUN_S))
     batch_s = cost.driver_s / cost.calls
     print(
         f"{workers} workers on {len(cluster.nodes) - 1} nodes: {cost.in_trials_s / workers / cost.seconds:.1%} busy; "
@@ -137,7 +149,7 @@ def trial_cost(batch_s: float, trials_each: int) -> float:
     Batches and the writer's loads are made as large as on the projected cluster. The trials take next to no time, and
     their 240 genes make them as large as the tuning study's with their history.
     """
-    trials = 300_000
+    trials = 200_000
     job = {
         "trials": trials_each,
         "problem": MARKET | {"case": {"conventional": 2, "thermal": 2, "periods": 20}},
@@ -231,18 +243,17 @@ def project_islands(one_level: EpochCost, two_levels: EpochCost) -> None:
 def main() -> None:
     """Measure on ever more workers, and project."""
     affordable = (psutil.virtual_memory().available // 2**20 - SPARE_MB) // WORKER_MB
-    most_workers = affordable // CPUS_PER_NODE * CPUS_PER_NODE
-    with Cluster() as cluster:
-        os.environ.update(cluster.environment)
-        with joined(cluster.address):
-            batch_cost_with(CPUS_PER_NODE, cluster)
-            least_batch_s = bare_batch_s()
-            trial_s = {each: trial_cost(least_batch_s, each) for each in (10_000, 100, 10)}
-            batch_cost_with(4 * CPUS_PER_NODE, cluster)
-            project_trials(batch_cost_with(most_workers, cluster), trial_s)
-            two_levels = epoch_cost(TWO_LEVELS)
-            epoch_cost(TWO_LEVELS // 2)
-            project_islands(epoch_cost(ONE_LEVEL), two_levels)
+    large_nodes = max((affordable - 4 * SMALL_NODE) // LARGE_NODE, 1)
+    with Cluster() as cluster, patch.dict(os.environ, cluster.environment), joined(cluster.address):
+        batch_cost_with(grow(cluster, 1, SMALL_NODE), cluster)
+        batch_cost_with(grow(cluster, 3, SMALL_NODE), cluster)
+        batch_s = batch_cost_with(grow(cluster, large_nodes, LARGE_NODE), cluster)
+        two_levels = epoch_cost(TWO_LEVELS)
+        epoch_cost(TWO_LEVELS // 2)
+        project_islands(epoch_cost(ONE_LEVEL), two_levels)
+    with local_ray(4):  # the idle workers of the large cluster would take much of the machine
+        least_batch_s = bare_batch_s()
+        project_trials(batch_s, {each: trial_cost(least_batch_s, each) for each in (100, 10)})
 
 
 if __name__ == "__main__":

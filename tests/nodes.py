@@ -121,12 +121,14 @@ def _title_of(process):
 def _run_rays_command():
     """Run Ray's own command, without the processes that a test has no use for."""
     import ray
+    from ray._private import utils
     from ray._private.node import Node
     from ray.scripts import scripts
 
     for helper in ("start_api_server", "start_monitor", "start_log_monitor"):  # the first probes cloud addresses
         assert helper in vars(Node), f"Ray has no Node.{helper} to replace"
         setattr(Node, helper, lambda *arguments, **options: None)
+    utils.get_dashboard_dependency_error = ImportError  # so the node's agent loads nothing for a dashboard
     ray.__version__ = os.environ.get("PRETEND_RAY_VERSION", ray.__version__)
     # Ray's switch for loopback also makes this command refuse a second node, so only the command sees it as off.
     scripts.ray_constants = SimpleNamespace(**vars(scripts.ray_constants) | {"ENABLE_RAY_CLUSTER": True})

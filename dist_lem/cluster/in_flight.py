@@ -2,14 +2,17 @@
 
 import logging
 import math
+import pickle
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 import ray
 from ray import exceptions
 
+from dist_lem.arrays import Array
 from dist_lem.cluster.losses import HostLost, WorkerLost
 from dist_lem.errors import InputError, RunError
 
@@ -32,13 +35,20 @@ class Reply(NamedTuple):
     """What every call of the driver's returns."""
 
     pickled_result: bytes
+    buffers: list[Array]  # the contents of the result's arrays, which Ray sends without copying them
     seconds: float  # that the call worked, without compiling
     core_seconds: float  # more than that, if other processes helped
 
     @classmethod
     def of(cls, result: object, seconds: float = 0.0, core_seconds: float = 0.0) -> "Reply":
         """Return the reply with that result."""
-        return cls(cloudpickle.dumps(result), seconds, core_seconds)
+        buffers: list[pickle.PickleBuffer] = []
+        pickled_result = cloudpickle.dumps(result, buffer_callback=buffers.append)
+        return cls(pickled_result, [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers], seconds, core_seconds)
+
+    def result(self) -> Any:
+        """Return the result. Its arrays are copies, since Ray's own are read-only and end with Ray."""
+        return pickle.loads(self.pickled_result, buffers=[buffer.copy() for buffer in self.buffers])
 
 
 class _SentCall(NamedTuple):
@@ -88,7 +98,7 @@ class InFlight:
         if isinstance(reply, BaseException):
             return EndedCall(call.on_end, reply)
         self._note_work(reply.seconds, reply.core_seconds)
-        return EndedCall(call.on_end, cloudpickle.loads(reply.pickled_result))
+        return EndedCall(call.on_end, reply.result())
 
 
 def _reply_to(reference: ray.ObjectRef, seconds: float) -> Reply | BaseException:

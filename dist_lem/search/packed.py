@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dist_lem.arrays import Array
 from dist_lem.search.outcome import Outcome
 
 OUTCOME_BYTES = 4000  # about what an outcome takes in memory besides its point and its islands' logs
@@ -18,7 +19,7 @@ class PackedOutcomes:
     """
 
     def __init__(self, outcomes: list[Outcome]) -> None:
-        self._outcomes: list[Outcome] | bytes = outcomes
+        self._outcomes: list[Outcome] | Array = outcomes
         self.seconds = sum(outcome.seconds for outcome in outcomes)
         self.objective = np.array([outcome.objective for outcome in outcomes], float)  # NaN without a point
         self.violation = np.array([outcome.violation for outcome in outcomes], float)
@@ -32,13 +33,14 @@ class PackedOutcomes:
         return len(self.objective)
 
     def __getstate__(self) -> dict[str, Any]:
-        if isinstance(self._outcomes, bytes):
+        if not isinstance(self._outcomes, list):
             return vars(self)
-        return vars(self) | {"_outcomes": pickle.dumps(self._outcomes, pickle.HIGHEST_PROTOCOL)}
+        pickled = pickle.dumps(self._outcomes, pickle.HIGHEST_PROTOCOL)
+        return vars(self) | {"_outcomes": np.frombuffer(pickled, np.uint8)}  # an array is passed on with fewer copies
 
     def unpacked(self) -> list[Outcome]:
         """Return the outcomes, in their order."""
-        return pickle.loads(self._outcomes) if isinstance(self._outcomes, bytes) else self._outcomes
+        return self._outcomes if isinstance(self._outcomes, list) else pickle.loads(self._outcomes.data)
 
 
 def _bytes_of(outcome: Outcome) -> int:

@@ -141,7 +141,7 @@ def test_hosts_pass_requests_down_a_tree_of_several_levels():
     lead, *others = (ray.remote(num_cpus=1)(ChainedHost).remote() for _ in range(4))
     setting = station.Setting(1, instance.id, Shipper().reference_to(instance), fan_out=None)
     whole_trial = pickle.dumps(Slice(Unstarted(recipe, [0]), Bound(), TimeLimits(slice_s=np.inf)))
-    outcome = pickle.loads(ray.get(lead.lead.remote(setting, others, whole_trial)).pickled_result)
+    outcome = ray.get(lead.lead.remote(setting, others, whole_trial)).result()
 
     inline = Trial(recipe, 0, Bound()).advance(instance.problem)
     assert_same_outcome(outcome, inline)
