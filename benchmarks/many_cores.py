@@ -35,7 +35,7 @@ from nodes import Cluster
 
 SMALL_NODE, LARGE_NODE = 8, 24  # CPUs
 WORKER_MB = 160  # with its share of its node's other processes
-SPARE_MB = 3000
+SPARE_MB = 6000  # for the driver, the island actors and the nodes' object stores
 LEAST_SLEEP_S = 0.1  # of a trial
 MOST_TRIALS_PER_S = 320  # with more workers a trial sleeps longer, or two cores would have no time to wake them all
 RUN_S = 60
