@@ -1,8 +1,16 @@
 """What a problem's audit finds. Audits work from the tables that users see, and share no code with the kernels."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 TOLERANCE = 1e-6  # an audit adds things up in another order than the kernels, so the two differ by rounding
+
+
+class Finding(NamedTuple):
+    """A figure as an audit has worked it out, and how far it may be off."""
+
+    value: float
+    slack: float
 
 
 @dataclass
@@ -19,6 +27,11 @@ class Audit:
     objective_slack: float = TOLERANCE  # how far `objective` may be off
     broken: list[str] = field(default_factory=list)  # limits
     faults: list[str] = field(default_factory=list)  # requirements
+    objectives: dict[str, Finding] = field(default_factory=dict)  # all that the problem offers, by name
+
+    def find(self, name: str, value: float, slack: float = TOLERANCE) -> None:
+        """Note the value of one of the problem's objectives, as it is minimised."""
+        self.objectives[name] = Finding(float(value), slack)
 
     def require(self, holds: object, rule: str) -> None:
         """Note a fault, in the words of `rule`, unless `holds` is true."""

@@ -6,7 +6,7 @@ classes differ in nothing from there on.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
@@ -15,6 +15,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
 from dist_lem.contract.charts import Chart
+from dist_lem.contract.objectives import FrontSetting, Names, Objective, Subproblem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +28,9 @@ ProofStatus: TypeAlias = Literal["optimal", "time limit", "infeasible", "unprove
 
 OPTIMAL_GAP = 1e-4  # most solvers call a point optimal within this share of their bound, unless told otherwise
 OPTIMAL_DIFFERENCE = 1e-6  # and within this much of it, which matters for an objective near 0
+
+NO_EXACT_SOLVER = "this problem has no exact solver."
+NO_OWN_METHOD = "this problem has no method of its own."
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ class Box(NamedTuple):
 class Scores(NamedTuple):
     """All that one evaluation says about some candidates."""
 
-    objective: Array  # (candidates,)
+    objective: Array  # (candidates,), or (candidates, objectives) if the problem has several
     violation: Array  # (candidates,)
     # (candidates, constraints), if the problem tells them apart. Each is met at 0 or below, so an equality is two.
     constraints: Array | None = None
@@ -154,6 +158,26 @@ class InParts(Generic[M]):
 
 
 @dataclass(frozen=True, kw_only=True)
+class TradeOffs(Generic[M]):
+    """The figures of a model that can be objectives side by side. Its audit must note each with `Audit.find`."""
+
+    # Those that this case has. The ε-constraint method minimises the first that a job names, and limits the others.
+    offered: Callable[[M], Sequence[Objective]]
+    # The scores of the candidates x, with a column for each of the named objectives.
+    scores: Callable[[M, Array, Names], Scores]
+    # The exact solver's answer to a subproblem within a time limit. Its bound is on the minimised objective.
+    exact: Callable[[M, Subproblem, float], Proof] | None = None
+    # Why `exact` cannot take this case with those objectives, as a sentence for the user; None if it can.
+    exact_obstacle: Callable[[M, Names], str | None] | None = None
+    # The point that the problem's own method finds for a subproblem, or None if it finds none. It repeats exactly.
+    heuristic: Callable[[M, Subproblem, np.random.Generator], Array | None] | None = None
+    # Why `heuristic` cannot take this case with those objectives; None if it can.
+    heuristic_obstacle: Callable[[M, Names], str | None] | None = None
+    # The solver and the budget for a job that names none. Without it they are `auto` and the model's own budget.
+    advice: Callable[[M, Names], Advice] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Abilities(Generic[M]):
     """What can be done with a model besides scoring it. Each function takes the model first; None means it cannot."""
 
@@ -187,6 +211,9 @@ class Abilities(Generic[M]):
     # The start of the problem's own method, from a random generator.
     heuristic: Callable[[M, np.random.Generator], Heuristic[M]] | None = None
 
+    # --- Several objectives ---
+    trade_offs: TradeOffs[M] | None = None
+
     # --- Helping a search ---
     # `evaluate`, with each constraint's own value besides.
     scores: Callable[[M, Array], Scores] | None = None
@@ -203,21 +230,42 @@ class Abilities(Generic[M]):
 
 
 class Problem(Generic[M]):
-    """A model with its abilities. This is the one place that asks what a problem can do."""
+    """A model with its abilities. This is the one place that asks what a problem can do.
 
-    def __init__(self, model: M, abilities: Abilities[M]) -> None:
+    With a `front_setting` it has several objectives, and its scores have a column for each.
+    """
+
+    def __init__(self, model: M, abilities: Abilities[M], front_setting: FrontSetting | None = None) -> None:
         self.model = model
         self.abilities = abilities
+        self.front_setting = front_setting
         self.lower = model.lower
         self.upper = model.upper
         self.integer = model.integer
         self.penalty = model.penalty
         self.advice = model.advice
         self.objective_name = model.objective_name
+        if front_setting is not None:
+            self.objective_name = "Hypervolume"
+            self.advice = self._advice_on_front(front_setting.names)
+
+    @property
+    def trade_offs(self) -> TradeOffs[M]:
+        """What can be done with several objectives. It needs a `front_setting`."""
+        assert self.abilities.trade_offs
+        return self.abilities.trade_offs
+
+    def _advice_on_front(self, names: Names) -> Advice:
+        if self.trade_offs.advice is None:
+            return Advice({"kind": "auto"}, self.model.advice.evaluations)
+        return self.trade_offs.advice(self.model, names)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """Return the objective and the violation of each row of x."""
-        return self.model.evaluate(x)
+        if self.front_setting is None:
+            return self.model.evaluate(x)
+        scores = self.scores(x)
+        return scores.objective, scores.violation
 
     @property
     def tells_constraints_apart(self) -> bool:
@@ -226,6 +274,8 @@ class Problem(Generic[M]):
 
     def scores(self, x: Array) -> Scores:
         """Evaluate each row of x, with its constraints' values if the problem has those."""
+        if self.front_setting is not None:
+            return self.trade_offs.scores(self.model, x, self.front_setting.names)
         if self.abilities.scores is None:
             return Scores(*self.evaluate(x))
         return self.abilities.scores(self.model, x)
@@ -275,11 +325,21 @@ class Problem(Generic[M]):
     @property
     def exact_obstacle(self) -> str | None:
         """Why `exact` cannot run, as a sentence for the user, or None if it can."""
+        if self.front_setting is not None:
+            return self._front_obstacle(self.trade_offs.exact, self.trade_offs.exact_obstacle, NO_EXACT_SOLVER)
         if self.abilities.exact is None:
-            return "this problem has no exact solver."
+            return NO_EXACT_SOLVER
         if self.abilities.exact_obstacle is None:
             return None
         return self.abilities.exact_obstacle(self.model)
+
+    def _front_obstacle(
+        self, solver: object, obstacle: Callable[[M, Names], str | None] | None, if_missing: str
+    ) -> str | None:
+        assert self.front_setting
+        if solver is None:
+            return if_missing
+        return None if obstacle is None else obstacle(self.model, self.front_setting.names)
 
     def exact(self, time_limit_s: float) -> Proof:
         """Run the exact solver. It needs `exact_obstacle` to be None."""
@@ -295,6 +355,8 @@ class Problem(Generic[M]):
     @property
     def has_bound(self) -> bool:
         """Whether `lower_bound`, or else `exact`, gives this case a bound."""
+        if self.front_setting is not None:  # a hypervolume is bounded only by an `exact` trial
+            return False
         if self.abilities.has_bound is not None:
             return self.abilities.has_bound(self.model)
         return self.has_lower_bound or self.exact_obstacle is None
@@ -312,12 +374,14 @@ class Problem(Generic[M]):
         return self.abilities.lower_bound(self.model, time_limit_s)
 
     @property
-    def has_heuristic(self) -> bool:
-        """Whether the problem has a method of its own."""
-        return self.abilities.heuristic is not None
+    def heuristic_obstacle(self) -> str | None:
+        """Why the problem's own method cannot run, as a sentence for the user, or None if it can."""
+        if self.front_setting is not None:
+            return self._front_obstacle(self.trade_offs.heuristic, self.trade_offs.heuristic_obstacle, NO_OWN_METHOD)
+        return NO_OWN_METHOD if self.abilities.heuristic is None else None
 
     def heuristic(self, rng: np.random.Generator) -> Heuristic[M]:
-        """Start the problem's own method, whose steps take `model`. It needs `has_heuristic`."""
+        """Start the problem's own method, whose steps take `model`. It needs `heuristic_obstacle` to be None."""
         assert self.abilities.heuristic
         return self.abilities.heuristic(self.model, rng)
 

@@ -73,8 +73,8 @@ def _exact(table: dict[str, Any], problem: Problem) -> Solver[ExactOptions]:
 
 
 def _heuristic(table: dict[str, Any], problem: Problem) -> Solver[Member]:
-    if not problem.has_heuristic:
-        raise InputError('this problem has no method of its own. Use kind = "recommended".')
+    if problem.heuristic_obstacle:
+        raise InputError(f'{problem.heuristic_obstacle} Use kind = "recommended".')
     options = validate(HeuristicOptions, table)
     member = Member("heuristic", HeuristicSearch, options, population=1, abilities=HeuristicSearch.abilities)
     return Solver(member, ["heuristic", chosen(options)], {"kind": "heuristic", **options.model_dump()})

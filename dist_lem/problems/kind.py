@@ -1,12 +1,13 @@
 """How a problem's folder presents itself to jobs, and what the folders' options have in common."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import Discriminator, GetCoreSchemaHandler, Tag
 from pydantic_core import CoreSchema
 
+from dist_lem.contract.objectives import Objective
 from dist_lem.contract.problem import Abilities, M
 from dist_lem.errors import InputError, unknown
 from dist_lem.inputs.cells import TableFile
@@ -25,6 +26,7 @@ class ProblemKind(Generic[KindOptions, M]):
     build: Callable[[KindOptions, Sources], M]
     abilities: Abilities[M]
     cases: Mapping[str, str] = field(default_factory=dict)  # built-in case → one line on it
+    objectives: Sequence[Objective] = ()  # all that any of its cases offers, for `dist-lem list`
     revision: int = 1  # raise it when the same job would give other numbers
     # The abilities of another type of model, which `build` returns for some options.
     variants: Mapping[type, Abilities[Any]] = field(default_factory=dict)
