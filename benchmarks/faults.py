@@ -2,7 +2,7 @@
 
 python -m benchmarks.faults [SHARE]
 
-It needs `minio` on PATH, and takes half an hour. A SHARE such as 0.1 makes only that share of the kills.
+It needs MinIO, and takes half an hour. A SHARE such as 0.1 makes only that share of the kills.
 """
 
 import math
@@ -23,7 +23,7 @@ from pyarrow import fs
 from pyarrow import parquet as pq
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from minio_server import BUCKET, MinioServer
+from minio_server import BUCKET, MinioServer, minio_program
 from nodes import Cluster, kill_tree
 from support import assert_same_run, island_job, sweep, wait_for, write_job
 
@@ -194,6 +194,7 @@ def run_through(kills: dict[str, int], store: MinioServer | None) -> None:
 
 def main(share: float) -> None:
     """Make that share of the kills, first on disk and then in object storage."""
+    minio_program()  # so that its lack shows before the first kill
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         run_through({victim: math.ceil(share * count) for victim, count in KILLS_ON_DISK.items()}, store=None)

@@ -2,7 +2,7 @@
 
     python -m benchmarks.object_storage [TRIALS]
 
-It needs `minio` on PATH. The store shares the machine's cores with the trials, so its own work counts against it.
+It needs MinIO. The store shares the machine's cores with the trials, so its own work counts against it.
 """
 
 import os

@@ -12,20 +12,33 @@ SWEEP = ("sweep", JOBS / "tuning.toml", "--quiet")
 ROUNDS = 3
 
 
-def times_its_trials(out: Path) -> float:
-    """Run the job into that folder, print its figures, and return how many times its trials' own time it took."""
-    run = watch(*SWEEP, "--out", out)
-    trials_s = dist_lem.open_run(out).trials["seconds"].sum() / available_cpus()
-    print(f"{run.seconds:.1f} s, of which the trials take {trials_s:.1f} s; the driver's peak: {run.peak_mb:.0f} MB")
-    return run.seconds / trials_s
+def trials_s(out: Path) -> float:
+    """Return the time that a run's trials would take if they were spread evenly over all cores."""
+    return dist_lem.open_run(out).trials["seconds"].sum() / available_cpus()
 
 
 def main() -> None:
-    """Fill the kernel cache with a short run, and then measure the whole job."""
+    """Fill the kernel cache with a short run, and then measure the whole job.
+
+    Trials that run side by side slow each other down, so their time is also taken from a run on one core.
+    """
+    in_same_run = []
+    on_one_core = []
     with tempfile.TemporaryDirectory() as scratch:
         watch(*SWEEP, "--out", Path(scratch, "warm"), "--set", "trials=1", "--cpus", 1)
-        ratios = [times_its_trials(Path(scratch, str(number))) for number in range(ROUNDS)]
-    print(f"on {available_cpus()} cores the command takes {median(ratios):.2f} times its trials' own time")
+        for number in range(ROUNDS):
+            together = Path(scratch, f"together-{number}")
+            alone = Path(scratch, f"alone-{number}")
+            run = watch(*SWEEP, "--out", together)
+            watch(*SWEEP, "--out", alone, "--cpus", 1, "--no-report")
+            print(
+                f"{run.seconds:.1f} s; its trials take {trials_s(together):.1f} s, or {trials_s(alone):.1f} s at the "
+                f"speed of one core alone; the driver's peak: {run.peak_mb:.0f} MB"
+            )
+            in_same_run.append(run.seconds / trials_s(together))
+            on_one_core.append(run.seconds / trials_s(alone))
+    print(f"on {available_cpus()} cores the command takes {median(in_same_run):.2f} times its trials' own time,", end=" ")
+    print(f"and {median(on_one_core):.2f} times that of the trials on one core")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,13 @@ REGION = "us-east-1"
 START_S = 60  # it takes about a second on an idle machine
 
 
+def minio_program() -> str:
+    """Return the server's program, from PATH or from where CONTRIBUTING.md installs it."""
+    program = shutil.which("minio") or shutil.which("minio", path=Path(__file__).parent.parent / ".minio/bin")
+    assert program is not None, "minio is not installed. CONTRIBUTING.md says how to get it."
+    return program
+
+
 class MinioServer:
     """A MinIO with one empty bucket, BUCKET. It runs inside a `with` block.
 
@@ -64,8 +71,6 @@ class MinioServer:
 
     def start(self) -> None:
         """Start the server, with the port and the objects that it had before, and wait until it takes requests."""
-        program = shutil.which("minio")
-        assert program is not None, "minio is not on PATH. conda-forge has it as minio-server."
         self.folder.mkdir(parents=True, exist_ok=True)
         settings = {
             "PATH": os.environ["PATH"],
@@ -75,7 +80,7 @@ class MinioServer:
             "MINIO_UPDATE": "off",
             "MINIO_BROWSER": "off",
         }
-        arguments = [program, "server", "--quiet", "--address", self.address, str(self.folder / "objects")]
+        arguments = [minio_program(), "server", "--quiet", "--address", self.address, str(self.folder / "objects")]
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(arguments, env=settings, stdout=log, stderr=log)
         try:

@@ -115,6 +115,16 @@ def stored_ids(folder):
         return set()
 
 
+def descendants_titled(process, text):
+    """The processes below that one whose command line holds the text. Ray titles a worker after its call."""
+    found = []
+    for child in process.children(recursive=True):
+        with suppress(psutil.Error):  # it has ended meanwhile
+            if text in " ".join(child.cmdline()):
+                found.append(child)
+    return found
+
+
 def alive(processes):
     living = []
     for process in processes:

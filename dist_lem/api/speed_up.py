@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from dist_lem.api.preparation import Preparation
 from dist_lem.api.running import run_missing
 from dist_lem.cluster.connecting import connected
+from dist_lem.cluster.cpus import available_cpus
 from dist_lem.cluster.placement import Placement
 from dist_lem.job.file import MAX_TRIALS
 from dist_lem.job.plan import Plan
@@ -35,6 +36,7 @@ class _Sample(NamedTuple):
 
     config_id: str
     trial_s: float
+    evaluations: int  # of its median trial
 
 
 def measure_speed_up(plan: Plan, folder: RunFolder, placement: Placement) -> None:
@@ -43,12 +45,15 @@ def measure_speed_up(plan: Plan, folder: RunFolder, placement: Placement) -> Non
     if sample is None:
         log.warning("speed_up: the run has no finished search to time. Add an [[algorithm]] that is not `exact`.")
         return
+    earlier = read_speed_up(folder)
+    measured_cores = None if earlier is None else earlier.cores[-1]
+    if placement.address is None and measured_cores == (placement.cpus or available_cpus()):
+        return
     with ExitStack() as stack:
         most_cores = 1
         if placement.uses_ray:
             most_cores = stack.enter_context(connected(placement.cpus, placement.address)).cpus
-        earlier = read_speed_up(folder)
-        if earlier is not None and earlier.cores[-1] == most_cores:
+        if measured_cores == most_cores:
             return
         cores = [*(2**power for power in range(math.ceil(math.log2(most_cores)))), most_cores]
 
@@ -72,14 +77,16 @@ def _median_search(plan: Plan, folder: RunFolder) -> _Sample | None:
     if trials.empty:
         return None
     middle = trials.iloc[np.argsort(trials["seconds"].to_numpy())[len(trials) // 2]]
-    return _Sample(config_ids[middle["config"]], float(middle["seconds"]))
+    return _Sample(config_ids[middle["config"]], float(middle["seconds"]), int(middle["evaluations"]))
 
 
 def _plan_for(plan: Plan, sample: _Sample, cores: int) -> Plan:
     """Return a job of that one configuration, with WORK_S of trials for each core. It shares out only whole trials."""
     (config,) = plan.find([sample.config_id])
     table: dict[str, Any] = plan.table_of(int(config))
-    budget = {key: value for key, value in table["budget"].items() if key != "target_gap"}  # which needs the bound
+    budget = dict(table["budget"])
+    if "target_gap" in budget:  # it needs the bound, so the evaluations that it took stand in for it
+        budget = {"evaluations": sample.evaluations}
     budget["time_limit_s"] = min(budget.get("time_limit_s") or math.inf, LONGEST_TRIAL_S)
     trials_each = round(WORK_S / min(max(sample.trial_s, LEAST_TRIAL_S), LONGEST_TRIAL_S))
     table |= {

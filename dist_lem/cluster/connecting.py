@@ -76,7 +76,7 @@ class ConnectingRay:
         """Have the thread shut Ray down, which takes most of a second. The end of the block waits for that."""
         self._is_done_with.set()
 
-    def has_ended(self) -> bool:
+    def is_done_starting(self) -> bool:
         """Say whether Ray is up, or has failed to start."""
         return self._connection.done()
 

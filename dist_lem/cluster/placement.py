@@ -82,7 +82,7 @@ def _begin_in_driver(scheduler: Scheduler, cpus: int, writer: Writer, activity: 
             if not scheduler.has_work:
                 return
         starting = later.enter_context(ConnectingRay(cpus))
-        _run_here(scheduler, here, lambda: starting.has_ended() or scheduler.host_backlog.count > 0)
+        _run_here(scheduler, here, lambda: starting.is_done_starting() or scheduler.host_backlog.count > 0)
     _run_on_ray(scheduler, starting.connection(), writer, activity)
     starting.begin_to_end()
 

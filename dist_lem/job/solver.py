@@ -152,11 +152,11 @@ def _with_search_options(
         by_rules = True
     elif instance.is_plugin:
         by_rules = None
-    return Solver(
+    return replace(
+        solver,
         method=replace(solver.method, by_rules=by_rules, restarts=restarts),
         identity=[*solver.identity, chosen(given)] if chosen(given) else solver.identity,
         options=solver.options | given.model_dump(exclude_none=True),
-        population=solver.population,
     )
 
 
@@ -167,11 +167,11 @@ def _with_warm_start(
         return solver
     with at("warm_start"):
         start = starting_point(warm_start, instance, sources)
-    return Solver(
+    return replace(
+        solver,
         method=replace(solver.method, start=start[None]),
         identity=[*solver.identity, digest(start.tobytes().hex())],
         options={**solver.options, "warm_start": warm_start},
-        population=solver.population,
     )
 
 
@@ -189,7 +189,6 @@ def _built_in(
         identity=[kind, algorithm.revision, chosen(options)],
         options={"kind": kind, **all_options},
         population=population,
-        has_users_code=True,
     )
 
 

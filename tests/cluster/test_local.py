@@ -13,6 +13,7 @@ from support import (
     alive,
     assert_same_run,
     command,
+    descendants_titled,
     island_job,
     market_job,
     outcome_of,
@@ -42,7 +43,7 @@ def test_interrupted_in_every_way_a_run_on_two_cpus_equals_an_unbroken_one_on_on
             wait_for(lambda stored=stored: stored_ids("run") > stored)
             seen = stored | stored_ids("run")
             if number != signal.SIGTERM:  # which may come while Ray is still starting
-                wait_for(lambda process=process: any(child.name() == "ray::_call" for child in process.children(True)))
+                wait_for(lambda process=process: descendants_titled(process, "ray::_call"))
             children = process.children(recursive=True)
             if number == signal.SIGINT:
                 os.killpg(process.pid, number)  # as a terminal does
@@ -74,7 +75,7 @@ def test_threads_finish_a_short_job_without_ray_and_change_no_row(problem, monke
 def test_a_job_that_outgrows_the_threads_goes_on_in_ray():
     write_job(market_job(trials=10_000, evaluations=1_000_000))
     with started(*RUN) as process:
-        wait_for(lambda: any(child.name() == "ray::_call" for child in process.children(recursive=True)))
+        wait_for(lambda: descendants_titled(process, "ray::_call"))
         before = wait_for(lambda: stored_ids("run"))
         wait_for(lambda: len(stored_ids("run")) > len(before) + 20)
         process.terminate()

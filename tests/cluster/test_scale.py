@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from support import assert_same_outcome, assert_same_run, island_job, market_job, sweep
+from support import assert_same_outcome, assert_same_run, descendants_titled, island_job, market_job, sweep
 
 import dist_lem
 from dist_lem.cluster import station
@@ -75,7 +75,7 @@ def test_encoders_store_the_same_rows_even_if_one_is_killed(monkeypatch):
     def encode_and_kill_once(encoders, *load):
         parts = encode(encoders, *load)
         if not killed:
-            killed.extend(child for child in psutil.Process().children(True) if "Encoder" in " ".join(child.cmdline()))
+            killed.extend(descendants_titled(psutil.Process(), "Encoder"))
             killed[0].kill()
         return parts
 

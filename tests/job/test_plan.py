@@ -73,3 +73,30 @@ def test_exact_runs_once_a_problem_and_keeps_each_label():
     job = market_job(trials=3) | {"budget": {"sweep": {"evaluations": [50, 60]}}}
     job["algorithm"] += [{"kind": "exact"}, {"kind": "recommended"}]
     assert sweep(job).trials["algorithm"].value_counts().to_dict() == {"de": 6, "exact": 1, "recommended": 1}
+
+
+class Guesser:
+    def __init__(self, setting):
+        self.middle = (setting.lower + setting.upper)[None] / 2
+
+    def ask(self):
+        return self.middle
+
+    def tell(self, fitness):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "has_users_code"),
+    [
+        ({"kind": "de"}, False),
+        ({"kind": "islands", "members": [{"kind": "de"}]}, False),
+        ({"kind": Guesser}, True),
+        ({"kind": "islands", "topology": "none", "members": [{"kind": "de"}, {"kind": Guesser}]}, True),
+    ],
+)
+def test_a_users_algorithm_is_known_as_such_so_that_it_stays_out_of_the_driver(algorithm, has_users_code):
+    problem = {"kind": "expression", "minimize": "x", "variables": {"x": {"min": 0, "max": 1}}}
+    for start in ({}, {"warm_start": [0.5]}):
+        plan = Plan(load_job({"problem": problem, "algorithm": algorithm | start}, {}))
+        assert plan.has_users_code == has_users_code
