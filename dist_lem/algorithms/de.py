@@ -109,21 +109,26 @@ class DifferentialEvolution(PopulationAlgorithm):
 
     def __init__(self, setting: Setting, options: DeOptions) -> None:
         super().__init__(setting, options.population)
-        strategy = STRATEGIES[options.strategy]
-        partner_draws = max(strategy.partners, LEAST_PARTNER_DRAWS)
-        self.params = DeParams(
-            strategy=strategy.code,
-            repair=REPAIRS[options.bounds],
-            F=float(options.F),
-            Cr=float(options.Cr),
-            partner_draws=partner_draws,
-            member_draws=partner_draws + 1 + len(setting.lower),
-        )
+        self.params = de_params(options, genes=len(setting.lower))
         self.rng = new_random_source(self.stream, draws=options.population * self.params.member_draws)
 
     def vary_call(self) -> Call:
         """Return the kernel that makes a trial for each member."""
-        return Call(_vary, (self.population, self.box, self.rng, self.params))
+        return Call(de_trials, (self.population, self.box, self.rng, self.params))
+
+
+def de_params(options: DeOptions, genes: int) -> DeParams:
+    """Return the options in the form that the kernel takes."""
+    strategy = STRATEGIES[options.strategy]
+    partner_draws = max(strategy.partners, LEAST_PARTNER_DRAWS)
+    return DeParams(
+        strategy=strategy.code,
+        repair=REPAIRS[options.bounds],
+        F=float(options.F),
+        Cr=float(options.Cr),
+        partner_draws=partner_draws,
+        member_draws=partner_draws + 1 + genes,
+    )
 
 
 @inline
@@ -153,7 +158,7 @@ def _mutant(strategy: int, F: float, x: Array, donors: Donors, j: int) -> Vector
 
 
 @kernel
-def _vary(generation: int, population: Population, box: SearchBox, rng: RandomSource, params: DeParams) -> int:
+def de_trials(generation: int, population: Population, box: SearchBox, rng: RandomSource, params: DeParams) -> int:
     """Make a trial for each member by mutation, crossover and repair, and return their number."""
     x = population.x
     size, genes = x.shape

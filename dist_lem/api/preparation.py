@@ -31,6 +31,7 @@ class Preparation:
         self._folder = folder
         self._plan = plan
         self._earlier = _intact_manifest(folder)
+        plan.keep_reference_points(self._earlier.get("reference_points", {}))
         require_intact_parts(folder)
         self._stored = Stored(folder, plan, self._earlier)
         self._probes = ReadingCheck(folder, self._earlier).probes_of(plan)

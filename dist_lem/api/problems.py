@@ -105,7 +105,7 @@ class StoredProblems:
 
         sources = self._sources
         try:
-            instance = build_instance(table, sources)
+            instance = build_instance(table, sources, self._manifest.get("reference_points"))
         except InputError as error:
             if self._may_read_input and self.is_built_in(instance_id) and not is_of_this_build(self._manifest):
                 raise ReadingChanged(

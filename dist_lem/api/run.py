@@ -12,6 +12,7 @@ from dist_lem.job.plan import Plan
 from dist_lem.report.solution import Solution
 from dist_lem.report.summary import option_columns, summarise
 from dist_lem.results.reading import read_table
+from dist_lem.results.schema import FRONTS
 from dist_lem.storage.paths import GivenLocation, Location, location_of
 
 if TYPE_CHECKING:
@@ -86,10 +87,19 @@ class Run:
         return self._details("epochs")
 
     @cached_property
+    def fronts(self) -> pd.DataFrame:
+        """Each point of each trial's front, with `objective_<name>` for each objective and its genes `x`.
+
+        It is empty unless the problem has several objectives. A front's rows go from the best first objective on.
+        """
+        return self._details(FRONTS)
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each configuration, with each problem's best first.
 
         Configurations rank by their `feasible_share`, and then by the `mean` objective of their feasible trials.
+        With several objectives, `mean`, `std`, `median`, `best` and `bound` are hypervolumes, and higher is better.
         """
         return summarise(self._stored.scores).reset_index(drop=True)
 
@@ -97,6 +107,7 @@ class Run:
     def solution(self) -> Solution:
         """The best point of a run with one problem, with its metrics and tables.
 
+        With several objectives it is the knee of the front that has the largest hypervolume.
         If the problem is a plug-in and the run was opened, this runs the copy of its code that the folder holds.
         If its files now read differently, this warns and gives only what was stored: the figures, and the tables
         that `solve` wrote.
@@ -104,10 +115,35 @@ class Run:
         Raises:
             InputError: The run has several problems, or its problem cannot be built again.
         """
+        return self._stored.solution_of(self._only_problem())
+
+    def solution_at(self, point: int | str, trial_id: str | None = None) -> Solution:
+        """Return any point of a front as a `solution`, with its metrics and tables.
+
+        Args:
+            point: Its number from 1, as in the table "front" of a solution; "knee"; or the name of the objective in
+                which it is best.
+            trial_id: The trial whose front it is on. By default that is the one with the largest hypervolume.
+
+        Raises:
+            InputError: The run has one objective, or that trial has no front, or the front has no such point.
+
+        Example:
+            >>> run = dist_lem.solve("jobs/own-front.toml")
+            >>> run.solution_at("cost").objectives  # those of the cheapest point
+            >>> run.solution_at(17).tables
+        """
+        if "objectives" not in self._stored.manifest:
+            raise InputError(f"{self.path} has one objective, and so no front to choose a point from. See `solution`.")
+        if trial_id is None:
+            trial_id = self._stored.best_trial_of(self._only_problem())
+        return self._stored.solution_at(point, trial_id)
+
+    def _only_problem(self) -> str:
         instance_ids = self._stored.problems.ids
         if len(instance_ids) > 1:
             raise InputError(f"{self.path} holds several problems, so no one solution is best. See `summary`.")
-        return self._stored.solution_of(instance_ids[0])
+        return instance_ids[0]
 
     @property
     def answer(self) -> str:
@@ -154,7 +190,8 @@ class Run:
     def verify(self, *, quiet: bool = True) -> pd.DataFrame:
         """Audit every stored solution against its problem's rules and against the figures that its trial stored.
 
-        If the problem is a plug-in and the run was opened, this runs the copy of its code that the folder holds.
+        With several objectives, that is every point of every front. If the problem is a plug-in and the run was
+        opened, this runs the copy of its code that the folder holds.
 
         Args:
             quiet: Show no progress.
@@ -175,12 +212,12 @@ class Run:
             raise InputError(self._stored.manifest_fault)
         with Progress(total=self._stored.solution_count, stored=0, quiet=quiet) as progress:
 
-            def count_one() -> None:
-                progress.count()
+            def count(trials: int) -> None:
+                progress.count(trials)
                 progress.show("Auditing")
 
             with self._stored.problems.explaining_failures():
-                audited = verify(self._stored.folder, self._stored.problems.get, count_one)
+                audited = verify(self._stored.folder, self._stored.problems.get, count)
         return audited[audited["mismatch"] != ""].reset_index(drop=True)
 
     def _details(self, name: str) -> pd.DataFrame:

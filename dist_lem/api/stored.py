@@ -10,7 +10,16 @@ from dist_lem.errors import InputError, printable
 from dist_lem.job.plan import Plan
 from dist_lem.report.days import Days, days_of
 from dist_lem.report.formats import counted
-from dist_lem.report.solution import ShownSolution, Solution, best_solution, solution_as_stored
+from dist_lem.report.fronts import PointChoice
+from dist_lem.report.solution import (
+    ShownSolution,
+    Solution,
+    best_solution,
+    best_trial,
+    figures_of,
+    front_solution,
+    solution_as_stored,
+)
 from dist_lem.results.damage import require_intact_parts
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.manifest import REWRITE_MANIFEST, is_of_first_release
@@ -76,8 +85,8 @@ class StoredRun:
 
     @cached_property
     def days(self) -> Days | None:
-        """The best trial of each day, if the run sweeps days."""
-        return days_of(self.folder, self.scores)
+        """The best trial of each day, if the run sweeps days and has one objective."""
+        return None if self.scores.has_fronts else days_of(self.folder, self.scores)
 
     @property
     def solution_count(self) -> int:
@@ -89,6 +98,22 @@ class StoredRun:
         if instance_id not in self._solutions:
             self._solutions[instance_id] = self._find_solution(instance_id)
         return self._solutions[instance_id]
+
+    def best_trial_of(self, instance_id: str) -> str | None:
+        """Return the id of one problem's best trial, or None if no trial has a point."""
+        return best_trial(self.scores, instance_id).trial_id
+
+    def solution_at(self, point: PointChoice, trial_id: str | None) -> Solution:
+        """Return a point of one trial's front."""
+        trials = self.scores.trials[self.scores.trials["feasible"]]
+        trial = trials[self.scores.trial_ids(trials) == trial_id]
+        if trial.empty:
+            which = "no trial has" if trial_id is None else f"trial {trial_id} has not"
+            raise InputError(f"{self.folder.path}: {which} stored a front. Choose a feasible one from `trials`.")
+        instance_id = self.scores.configs["instance_id"][trial["config"].item()]
+        problem = self.problems.get(instance_id)
+        with self.problems.explaining_failures():
+            return front_solution(self.folder, figures_of(self.scores, trial), problem, point)
 
     def _find_solution(self, instance_id: str) -> Solution:
         try:

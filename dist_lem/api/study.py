@@ -22,9 +22,9 @@ from dist_lem.job.file import Job, JobSource, load_job
 from dist_lem.job.identity import digest
 from dist_lem.job.plan import Plan
 from dist_lem.report.formats import counted
-from dist_lem.report.solution import write_solution
+from dist_lem.report.solution import Solution, write_solution
 from dist_lem.results.folder import RunFolder
-from dist_lem.results.gaps import update_gaps
+from dist_lem.results.gaps import share_front_bounds, update_gaps
 from dist_lem.results.new_metrics import fill_new_metrics, metric_columns
 from dist_lem.results.reading import read_table
 from dist_lem.storage.paths import GivenLocation, Location, location_of
@@ -150,6 +150,8 @@ class Study:
             self.plan = Plan(job)
         self._readings = list(job.sources.readings)
         self.solving = solving
+        self._point: str | None = None
+        self._chosen: Solution | None = None
         if solving and self.plan.problems.count > 1:
             raise InputError(
                 f"{self.plan.job.title}, problem, sweep: solve takes one problem, and this job has "
@@ -159,6 +161,20 @@ class Study:
         self._fresh_plan = self.plan
         if self.plan.old_default is not None:
             self._keep_stored_default(self.plan.old_default, location)
+
+    def choose_point(self, point: str) -> None:
+        """Have that point of the best front be the solution, in place of its knee."""
+        if not self.plan.objectives:
+            raise InputError(f"--point: {self.plan.job.title} has one objective, and so no front. Leave the flag out.")
+        self._point = point
+
+    def solution_of(self, run: Run) -> Solution:
+        """Return the solution of the run that `run` has returned."""
+        if self._point is None or not run.solution.feasible:
+            return run.solution
+        if self._chosen is None:
+            self._chosen = run.solution_at(self._point)
+        return self._chosen
 
     def stored_trials(self) -> int:
         """Return how many of the job's trials the folder holds."""
@@ -185,13 +201,15 @@ class Study:
                 old_metrics = metric_columns(self.folder)
                 _tell_of(run_missing(stored, placement, later, quiet))
                 fill_new_metrics(self.folder, self.plan, old_metrics)
+                if self.plan.objectives:
+                    share_front_bounds(self.folder)
                 update_gaps(self.folder)
                 if self.plan.run.speed_up:
                     later.close()
                     measure_speed_up(self.plan, self.folder, placement)
                 run = Run(path, self.plan)
                 if self.solving:
-                    write_solution(run.solution, path / "solution")
+                    write_solution(self.solution_of(run), path / "solution")
             except OSError as error:
                 raise RunError(
                     f"The run in {path} had to stop: {error}. What it stored is intact; "

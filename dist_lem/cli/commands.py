@@ -34,6 +34,10 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the job and count
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show only results and warnings.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the solution as JSON.")]
+Point = Annotated[
+    str | None,
+    typer.Option(metavar="N", help="With several objectives: a point's number, or an objective. Default: knee."),
+]
 
 SERVE_MODULES = ("fastapi", "uvicorn", "python_multipart")  # what the extra `serve` installs
 RESUME = "Interrupted. Finished trials are stored; run the same command to resume."
@@ -98,21 +102,24 @@ def solve(
     no_report: NoReport = False,
     quiet: Quiet = False,
     as_json: AsJson = False,
+    point: Point = None,
 ) -> None:
     """Solve a job's one problem and show the best solution."""
     with _painter_for(cpus, wanted=not (no_report or dry_run)), session(quiet, RESUME):
         from dist_lem.cli import printing
 
         study = _study_of(job, out, settings, solving=True)
+        if point is not None:
+            study.choose_point(point)
         if dry_run:
             printing.show_plan(study, fresh)
             return
         with results_only():
             run = study.run(cpus=cpus, address=address, fresh=fresh, report=not no_report, quiet=quiet)
         if as_json:
-            print(run.solution.to_json())
+            print(study.solution_of(run).to_json())
         else:
-            printing.show_solution(run)
+            printing.show_solution(run, study.solution_of(run))
             if not no_report:
                 printing.show_report_path(run)
         failed = printing.show_failures(run)

@@ -1,6 +1,7 @@
 """`dist-lem list`, which shows the kinds that a job can name, and their options."""
 
 import inspect
+from collections.abc import Sequence
 from importlib.metadata import EntryPoint
 from pkgutil import resolve_name
 from typing import Literal, get_args, get_origin
@@ -8,8 +9,11 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from dist_lem.algorithms import ALGORITHMS
+from dist_lem.algorithms.fronts import FRONT_ALGORITHMS
 from dist_lem.cli.tables import show_table
+from dist_lem.contract.objectives import Objective
 from dist_lem.errors import InputError, shown, unknown
+from dist_lem.job.objectives import FrontOptions
 from dist_lem.job.plugins.loading import from_entry_point, installed
 from dist_lem.job.registry import ALGORITHM_GROUP, PROBLEM_GROUP, SOLVERS
 from dist_lem.options import Options
@@ -22,6 +26,7 @@ from dist_lem.search.member import SearchOptions
 from dist_lem.search.migration import IslandsOptions
 
 SECTIONS = ("problems", "algorithms", "cases")
+_ALL_ALGORITHMS = ALGORITHMS | FRONT_ALGORITHMS
 _SOLVER_OPTIONS: dict[str, type[Options]] = {
     "auto": AutoOptions,
     "exact": ExactOptions,
@@ -50,7 +55,7 @@ def _show_problems() -> None:
 
 
 def _show_algorithms() -> None:
-    summaries = {name: _algorithm_summary(name) for name in ALGORITHMS}
+    summaries = {name: _algorithm_summary(name) for name in _ALL_ALGORITHMS}
     _show_section("Algorithms", summaries | SOLVERS, installed(ALGORITHM_GROUP))
 
 
@@ -78,9 +83,12 @@ def _show_kind(name: str) -> None:
         _show_options(f"{name}: {kind.summary}", kind.options_model)
         if kind.cases:
             show_table("Cases", ["case", "what it is"], kind.cases.items())
-    elif name in ALGORITHMS:
-        _show_options(f"{name}: {_algorithm_summary(name)}", resolve_name(ALGORITHMS[name]).options_model)
-        _show_options("Every algorithm also takes these", SearchOptions)
+        if kind.objectives:
+            _show_objectives(kind.objectives)
+    elif name in _ALL_ALGORITHMS:
+        _show_options(f"{name}: {_algorithm_summary(name)}", resolve_name(_ALL_ALGORITHMS[name]).options_model)
+        if name in ALGORITHMS:
+            _show_options("Every algorithm for one objective also takes these", SearchOptions)
     elif name in _SOLVER_OPTIONS:
         _show_options(f"{name}: {SOLVERS[name]}", _SOLVER_OPTIONS[name])
     elif name in SOLVERS:
@@ -89,11 +97,17 @@ def _show_kind(name: str) -> None:
         _show_plugin(name)
 
 
+def _show_objectives(objectives: Sequence[Objective]) -> None:
+    rows = [(each.name, "maximised" if each.is_maximised else "minimised", each.label) for each in objectives]
+    show_table("Objectives", ["objective", "it is", "what it is"], rows)
+    _show_options("For several objectives", FrontOptions)
+
+
 def _show_plugin(name: str) -> None:
     """Show an installed plug-in's arguments, which are its options, and its docstring."""
     plugins = installed(PROBLEM_GROUP) | installed(ALGORITHM_GROUP)
     if name not in plugins:
-        raise InputError(unknown("kind", name, [*PROBLEMS, *ALGORITHMS, *SOLVERS, *plugins]))
+        raise InputError(unknown("kind", name, [*PROBLEMS, *_ALL_ALGORITHMS, *SOLVERS, *plugins]))
     target = from_entry_point(plugins[name]).target
     arguments = inspect.signature(target) if callable(target) else ""
     print(f"{name}{arguments}")
@@ -146,7 +160,7 @@ def _problem_kind(name: str) -> ProblemKind:
 
 def _algorithm_summary(name: str) -> str:
     """Return the first line of the docstring of an algorithm's class, without its full stop."""
-    first_line, _, _rest = _docstring(resolve_name(ALGORITHMS[name])).partition("\n")
+    first_line, _, _rest = _docstring(resolve_name(_ALL_ALGORITHMS[name])).partition("\n")
     return first_line.rstrip(".")
 
 

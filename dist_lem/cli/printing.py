@@ -11,8 +11,9 @@ from dist_lem.errors import printable
 from dist_lem.report.days import EXTREMES, Days, by_month, totals_of
 from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, number, option_name, percent, statistic
 from dist_lem.report.migrations import migrants_by_island
-from dist_lem.report.solution import infeasibility_of, result_rows
+from dist_lem.report.solution import FRONT_TABLE, Solution, infeasibility_of, result_rows
 from dist_lem.report.summary import varying_problem_options, varying_solver_options
+from dist_lem.results.schema import OBJECTIVE
 
 # The terminal gets about a screenful, and the run's files have the rest.
 MOST_ROWS = 48  # a day of half hours is still shown whole
@@ -43,7 +44,7 @@ def show_summary(run: Run) -> None:
     """Show the best configurations of each problem, or else the days, and what a reader must know beside them."""
     days = stored_run_of(run).days
     if days is None:
-        _show_ranking(run.summary)
+        _show_ranking(run.summary, stored_run_of(run).scores.has_fronts)
     else:
         _show_days(days)
     _show_migrations(run)
@@ -52,13 +53,16 @@ def show_summary(run: Run) -> None:
     print(printable(f"{stored:,} of {run.planned_trials:,} trials are in {run.path}"))
 
 
-def _show_ranking(summary: pd.DataFrame) -> None:
+def _show_ranking(summary: pd.DataFrame, has_fronts: bool) -> None:
     """Show the best configurations, and the bound if there is one problem."""
     _show_best_configurations(summary)
     bound = summary["bound"].max()
     if summary["instance_id"].nunique() == 1 and pd.notna(bound):
-        print(f"Lower bound: {number(bound, OBJECTIVE_DIGITS)}. ", end="")
-    print("Objectives and gaps are over feasible trials.")
+        print(f"{'Upper' if has_fronts else 'Lower'} bound: {number(bound, OBJECTIVE_DIGITS)}. ", end="")
+    if has_fronts:
+        print("The figures are hypervolumes of feasible trials, and higher is better.")
+    else:
+        print("Objectives and gaps are over feasible trials.")
 
 
 def _show_days(days: Days) -> None:
@@ -113,17 +117,28 @@ def _best_rows(summary: pd.DataFrame) -> pd.DataFrame:
     return summary[summary["rank"] <= rows_each].head(MOST_ROWS)
 
 
-def show_solution(run: Run) -> None:
-    """Show the best solution's tables, and then its result."""
-    for name, table in run.solution.tables.items():
-        if len(table) > 0:
+def show_solution(run: Run, solution: Solution) -> None:
+    """Show a solution's tables, and then its result."""
+    for name, table in solution.tables.items():
+        if solution.point is not None and name == FRONT_TABLE:
+            _show_notable_points(table, solution.point)
+        elif len(table) > 0:
             _show_solution_table(name, table)
-    show_table("result", ["figure", "value"], result_rows(run.solution), numeric={1})
-    if infeasibility := infeasibility_of(run.solution):
+    show_table("result", ["figure", "value"], result_rows(solution), numeric={1})
+    if infeasibility := infeasibility_of(solution):
         print(printable(infeasibility))
+    if solution.point is not None:
+        print(f"The tables are those of point {solution.point}. For another, run the same command with --point N.")
     _show_migrations(run)
     _show_time_limits(run)
     print(printable(f"The tables are in {run.path / 'solution'}"))
+
+
+def _show_notable_points(front: pd.DataFrame, chosen: int) -> None:
+    """Show a front's extremes, its knee and the chosen point."""
+    notable = front[(front["note"] != "") | (front["point"] == chosen)]
+    notable = notable.rename(columns=lambda name: name.removeprefix(OBJECTIVE))
+    _show_solution_table(f"front ({len(notable)} of {len(front):,} points)", notable)
 
 
 def _show_solution_table(name: str, table: pd.DataFrame) -> None:

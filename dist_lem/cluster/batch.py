@@ -14,6 +14,7 @@ from dist_lem.compiled import clock
 from dist_lem.contract.problem import Problem
 from dist_lem.search.archipelago import Archipelago
 from dist_lem.search.bound import Bound
+from dist_lem.search.fronts.tracing import Tracing
 from dist_lem.search.island import Island
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.packed import PackedOutcomes
@@ -150,6 +151,6 @@ def _has_slow_epochs(search: Search, seconds: float) -> bool:
 
 
 def _has_slow_populations(search: Search, seconds: float) -> bool:
-    if isinstance(search, Island) and search.member.abilities.proposes:
+    if isinstance(search, Tracing) or (isinstance(search, Island) and search.member.abilities.proposes):
         return False  # its time goes into its own work on the problem, which cannot be shared
     return seconds >= WORTH_FAN_OUT_S * search.generations

@@ -126,7 +126,7 @@ class FannedOutProblem(Problem):
 
     def __init__(self, instance_id: str, pickled_problem: Array, fan_out: FanOut, on_actor: bool) -> None:
         self._local = load_problem(instance_id, pickled_problem)
-        super().__init__(self._local.model, self._local.abilities)
+        super().__init__(self._local.model, self._local.abilities, self._local.front_setting)
         self._instance_id = instance_id
         self._pickled_problem = pickled_problem
         self._fan_out = fan_out

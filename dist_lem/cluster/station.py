@@ -18,7 +18,8 @@ from dist_lem.cluster.fanout import problem_for_call
 from dist_lem.cluster.in_flight import LOSS_ERRORS
 from dist_lem.cluster.losses import HostLost
 from dist_lem.compiled import clock
-from dist_lem.search.epoch import EpochReport, EpochRequest, MigratingIsland
+from dist_lem.search.archipelago import AnyIsland
+from dist_lem.search.epoch import EpochReport, EpochRequest
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.trial import failure
 
@@ -84,7 +85,7 @@ class Station:
 
         pickled_problem = ray.get(setting.pickled_problem)
         self.problem = problem_for_call(setting.instance_id, pickled_problem, setting.fan_out, on_actor=True)
-        self._islands: dict[int, MigratingIsland] = {number: pickle.loads(state) for number, state in own.items()}
+        self._islands: dict[int, AnyIsland] = {number: pickle.loads(state) for number, state in own.items()}
         for call in calls:
             _reply_to(call)
 

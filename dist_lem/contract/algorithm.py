@@ -29,6 +29,7 @@ class Setting:
     # These matter only to a search with restarts, each of whose runs gets a setting of its own.
     restart: int = 0  # how many runs went before
     fitness_to_beat: float = np.inf  # of the best point that is known
+    objectives: int = 1  # more only for an algorithm that seeks a front
 
     def generations_for(self, population: int) -> int:
         """Return how many generations of that size the run has, counting a last one that is cut short."""

@@ -2,11 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from dist_lem.arrays import Array
+
+# "points" are black, "dots" have the series' colour, and "rings" lie around dots. "threads" are many faint lines.
+Style: TypeAlias = Literal[
+    "line", "marked", "step", "stack", "layer", "bar", "points", "dots", "rings", "threads", "reference"
+]
 
 
 @dataclass(frozen=True)
@@ -16,7 +21,7 @@ class Series:
     name: str
     x: ArrayLike
     y: ArrayLike
-    style: Literal["line", "marked", "step", "stack", "layer", "bar", "points", "reference"] = "line"
+    style: Style = "line"
     band: tuple[ArrayLike, ArrayLike] | None = None  # its lower and upper edge
 
 
@@ -33,6 +38,7 @@ class Plot:
     log_y: bool = False
     y_range: tuple[float, float] | None = None
     x_is_date: bool = False  # x then counts the days from 1970-01-01
+    is_tall: bool = False  # for a panel whose two axes matter alike
 
 
 @dataclass(frozen=True)
@@ -44,8 +50,9 @@ class HeatMap:
     measure: str
     columns: Sequence[str]
     rows: Sequence[str]
-    values: ArrayLike  # (rows, columns); lower is better
+    values: ArrayLike  # (rows, columns)
     title: str = ""
+    is_maximised: bool = False  # otherwise lower is better
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ import numpy as np
 
 from dist_lem.arrays import Array
 
+MAX_OBJECTIVES = 10  # with more, nearly every point is undominated, and a front says little
+
 Names: TypeAlias = tuple[str, ...]  # of objectives, in the order of their columns
 
 

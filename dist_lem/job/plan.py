@@ -13,10 +13,12 @@ import numpy as np
 
 from dist_lem.algorithms import ALGORITHMS
 from dist_lem.arrays import Array
+from dist_lem.contract.objectives import Objective
+from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError, at, shown
 from dist_lem.job.file import MAX_TRIALS, Job, storable
 from dist_lem.job.identity import DIGITS, chosen, digest
-from dist_lem.job.instance import Instance, build_instance
+from dist_lem.job.instance import Instance, ReferencePoints, build_instance
 from dist_lem.job.paths import flattened
 from dist_lem.job.solver import Solver, resolve_solver
 from dist_lem.job.sweep import Variants
@@ -93,6 +95,7 @@ class Plan:
         self.count = self.problems.count * self._per_instance
         self._refuse_if_too_large()
         self.swept = self._swept_columns()
+        self.reference_points: dict[str, list[float]] = {}  # by `instance_id`, if the job has several objectives
         self.instance = lru_cache(PROBLEMS_KEPT)(self._build_instance)
         self._latest_config = lru_cache(maxsize=1)(self.config)  # one with many trials fills batch after batch
 
@@ -107,6 +110,7 @@ class Plan:
         self.instance_ids = [""] * self.problems.count
         self.reads_input = np.zeros(self.problems.count, bool)  # of each problem, as `Instance` has it
         self.objective_name = "Objective"  # unless all problems agree on another
+        self.objectives = _objectives_of(self.instance(0).problem)  # none if the job has one
         self.column_types: dict[str, set[type]] = defaultdict(set)
         self.has_users_code = False
         self.is_all_compiled = True  # whether every trial runs in compiled loops, with little Python between them
@@ -133,6 +137,11 @@ class Plan:
         """Make the configuration with that number."""
         instance_number, budget_number, algorithm_number, variant_number = self._place_of(index)
         instance = self.instance(instance_number)
+        if _objectives_of(instance.problem) != self.objectives:
+            raise InputError(
+                f"{self.job.title}, problem, sweep: its problems have different objectives, and their hypervolumes "
+                "could not share a table. Make a job for each set of objectives."
+            )
         with at(f"{self.job.title}, budget"):
             budget = self._budget(budget_number, instance)
         with at(f"{self.job.title}, algorithm {algorithm_number + 1}"):
@@ -153,10 +162,17 @@ class Plan:
             label=label,
             instance=instance_number,
             instance_id=instance.id,
-            recipe=Recipe(solver.method, budget, self.seed),
+            recipe=Recipe(solver.method, budget, self.seed, seeks_front=bool(self.objectives)),
             has_users_code=instance.is_plugin or solver.has_users_code,
             columns=self._columns(options),
         )
+
+    def keep_reference_points(self, stored: ReferencePoints) -> None:
+        """Use a stored run's reference points, even if the problems would now give others, as a noisy one does."""
+        kept = {name: stored.get(name, point) for name, point in self.reference_points.items()}
+        if kept != self.reference_points:
+            self.reference_points = kept
+            self.instance.cache_clear()
 
     def find(self, config_ids: list[str]) -> Array:
         """Return the number of each configuration, or −1 for one that the job does not describe."""
@@ -225,10 +241,16 @@ class Plan:
 
     def _build_instance(self, number: int) -> Instance:
         with at(f"{self.job.title}, problem"):
-            return build_instance(self.problems[number], self.job.sources)
+            instance = build_instance(self.problems[number], self.job.sources, self.reference_points)
+        setting = instance.problem.front_setting
+        if setting is not None:
+            self.reference_points[instance.id] = (setting.signs * setting.reference_point + 0.0).tolist()
+        return instance
 
     def _budget(self, number: int, instance: Instance) -> Budget:
         budget = validate(Budget, self.budgets[number])
+        if budget.target_gap is not None and self.objectives:
+            raise InputError("target_gap is for one objective. Remove the key, or use `stagnation`.")
         if budget.target_gap is not None and (self.run.bound_time_limit_s == 0 or not instance.problem.has_bound):
             raise InputError("target_gap needs a bound, and this problem has none. Give it one, or remove the key.")
         if budget.evaluations or budget.generations:
@@ -304,6 +326,10 @@ class Plan:
     def _earliest_with_same_id(self) -> Array:
         _, firsts, which = np.unique(self.ids, return_index=True, return_inverse=True)
         return firsts[which]
+
+
+def _objectives_of(problem: Problem) -> tuple[Objective, ...]:
+    return () if problem.front_setting is None else problem.front_setting.objectives
 
 
 def _is_compiled(solver: object) -> bool:

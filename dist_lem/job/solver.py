@@ -10,7 +10,7 @@ from dist_lem.job.identity import chosen, digest
 from dist_lem.job.instance import Instance
 from dist_lem.job.plugins.algorithm import PluginAlgorithm, algorithm_abilities
 from dist_lem.job.plugins.binding import Plugin
-from dist_lem.job.registry import SOLVERS, find_algorithm
+from dist_lem.job.registry import SOLVERS, find_algorithm, find_front_algorithm
 from dist_lem.job.warm_start import starting_point
 from dist_lem.options import validate
 from dist_lem.search.archipelago import Islands
@@ -19,9 +19,10 @@ from dist_lem.search.bound import ExactOptions
 from dist_lem.search.budget import Budget
 from dist_lem.search.heuristic import HeuristicOptions, HeuristicSearch
 from dist_lem.search.member import Member, SearchOptions
-from dist_lem.search.migration import IslandsOptions
+from dist_lem.search.migration import FRONT_DEFAULTS, IslandsOptions
 
 if TYPE_CHECKING:
+    from dist_lem.algorithms.fronts.base import FrontAlgorithm
     from dist_lem.algorithms.population import PopulationAlgorithm
 
 MAX_POPULATION_GENES = 500_000_000  # 4 GB for each copy of a population
@@ -53,11 +54,13 @@ def resolve_solver(table: dict[str, Any], instance: Instance, budget: Budget, so
         return _exact(options, problem)
     if kind == "heuristic":
         return _heuristic(options, problem)
-    if kind == "auto":
+    if kind == "auto" and problem.front_setting is None:
         return _auto(options, instance, budget, sources)
 
     solver: Solver
-    if kind == "islands":
+    if kind == "auto":
+        solver = _front_auto(options, instance, budget, sources)
+    elif kind == "islands":
         solver = _islands(options, instance, budget, sources)
     else:
         solver = _algorithm(table, instance, budget.evaluations, sources, is_alone=True)
@@ -92,6 +95,15 @@ def _auto(table: dict[str, Any], instance: Instance, budget: Budget, sources: So
     return _with_warm_start(solver, warm_start, instance, sources)
 
 
+def _front_auto(table: dict[str, Any], instance: Instance, budget: Budget, sources: Sources) -> Solver[Member]:
+    from dist_lem.algorithms.fronts.adaptive import AdaptiveFront, suitable_population
+
+    warm_start = table.pop("warm_start", None)
+    assert instance.problem.front_setting is not None
+    table = {"population": suitable_population(instance.problem.front_setting.size, budget.evaluations)} | table
+    return _with_warm_start(_built_in("auto", AdaptiveFront, table), warm_start, instance, sources)
+
+
 def _check_population(population: int, problem: Problem, budget: Budget) -> None:
     if budget.evaluations and budget.evaluations < population:
         raise InputError(
@@ -113,12 +125,18 @@ def _algorithm(
     options = dict(table)
     kind = options.pop("kind", None)
     warm_start = options.pop("warm_start", None)
+    if instance.problem.front_setting is not None:
+        solver = _built_in(kind, find_front_algorithm(kind, sources), options)
+        return _with_warm_start(solver, warm_start, instance, sources)
+
     algorithm = find_algorithm(kind, sources)
     search_options = _take_search_options(options, algorithm)
     if isinstance(algorithm, Plugin):
         solver = _plugin(algorithm, options, sources)
     else:
-        solver = _built_in(kind, algorithm, options, instance.problem, evaluations)
+        problem = instance.problem
+        suggested = algorithm.suggested_population(problem.advice.population, len(problem.lower), evaluations)
+        solver = _built_in(kind, algorithm, {"population": suggested, **options} if suggested else options)
         if warm_start is None and algorithm.needs_warm_start(solver.method.options):
             raise InputError('start = "given" needs a point. Add warm_start = "outputs/an-earlier-run".')
     if instance.is_plugin:
@@ -176,11 +194,8 @@ def _with_warm_start(
 
 
 def _built_in(
-    kind: str, algorithm: "type[PopulationAlgorithm]", table: dict[str, Any], problem: Problem, evaluations: int | None
+    kind: str, algorithm: "type[PopulationAlgorithm | FrontAlgorithm]", table: dict[str, Any]
 ) -> Solver[Member]:
-    suggested = algorithm.suggested_population(problem.advice.population, len(problem.lower), evaluations)
-    if suggested:
-        table = {"population": suggested, **table}
     options = validate(algorithm.options_model, table)
     all_options = options.model_dump()
     population = all_options["population"]
@@ -224,6 +239,8 @@ def _help_taken(member: Member, problem: Problem) -> list[str]:
 def _islands(table: dict[str, Any], instance: Instance, budget: Budget, sources: Sources) -> Solver[Islands]:
     shared_keys = ("warm_start", *SearchOptions.model_fields)
     for_every_member = {key: table.pop(key) for key in shared_keys if key in table}
+    if instance.problem.front_setting is not None:
+        table = FRONT_DEFAULTS | table
     rule = validate(IslandsOptions, table)
     count = rule.count or len(rule.members)
     evaluations_each = budget.evaluations // count if budget.evaluations else None

@@ -10,6 +10,7 @@ from dist_lem.comparison.statistics import ALPHA, LEAST_PAIRS, LEAST_PROBLEMS
 from dist_lem.report.comparisons import Ranking
 from dist_lem.report.day_answer import days_answer
 from dist_lem.report.formats import NOISE_DECIMALS, counted, number, percent, statistic
+from dist_lem.report.front_answer import on_best_front, on_reference_front
 from dist_lem.report.standings import Standings
 
 MOST_PROBLEMS_TOLD = 3  # each takes a paragraph; for more, the summary is quicker to read
@@ -26,7 +27,8 @@ def answer(standings: Standings, tests: pd.DataFrame, ranking: Ranking | None) -
     if standings.days is not None:
         return paragraphs + days_answer(standings.days, standings.objective_name)
     if len(standings.problems) <= MOST_PROBLEMS_TOLD:
-        paragraphs += [_on_one_problem(problem, standings, tests) for problem in standings.problems]
+        for problem in standings.problems:
+            paragraphs += _on_one_problem(problem, standings, tests)
     if not paragraphs:
         return [f"The summary below has the best result for each of the {len(standings.problems):,} problems."]
     return paragraphs
@@ -68,8 +70,8 @@ def _over_all_problems(ranking: Ranking) -> str:
     return f"{ranks} The {len(ranking.table):,} configurations {verdict} (Friedman's test, p = {ranking.p:.2g})."
 
 
-def _on_one_problem(problem: str, standings: Standings, tests: pd.DataFrame) -> str:
-    """Return the paragraph on one problem's searches and exact solver."""
+def _on_one_problem(problem: str, standings: Standings, tests: pd.DataFrame) -> list[str]:
+    """Return the paragraph on one problem's searches and exact solver, and one on its best front if it has any."""
     rows = standings.table[standings.table["problem"] == problem]
     searches = rows[~rows["exact"]]
     exact_solvers = rows[rows["exact"]]
@@ -78,29 +80,34 @@ def _on_one_problem(problem: str, standings: Standings, tests: pd.DataFrame) -> 
     if problem:
         sentences.append(f"For {problem}:")
     if not searches.empty:
-        sentences += _on_searches(searches, tests[tests["problem"] == problem])
+        sentences += _on_searches(searches, tests[tests["problem"] == problem], standings)
     if not exact_solvers.empty:
-        sentences += _on_exact_solver(exact_solvers.iloc[0], searches)
-    return " ".join(sentences)
+        sentences += _on_exact_solver(exact_solvers.iloc[0], searches, standings)
+    if not standings.objectives:
+        return [" ".join(sentences)]
+    paragraphs = [sentences + on_reference_front(rows), on_best_front(standings, rows)]
+    return [" ".join(paragraph) for paragraph in paragraphs if paragraph]
 
 
-def _on_searches(rows: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
+def _on_searches(rows: pd.DataFrame, tests: pd.DataFrame, standings: Standings) -> list[str]:
     """Return the sentences on the best search, the next one, and whether they differ."""
     best = rows.iloc[0]
     if best["feasible_share"] == 0:
         return ["No search found a feasible point."]
     if len(rows) == 1:
-        return [f"{best['configuration']} reaches {_result(best)}."]
+        return [f"{best['configuration']} reaches {_result(best, standings)}."]
     return [
-        f"The best of {len(rows):,} configurations is {best['configuration']}, with {_result(best)}.",
-        _on_runner_up(best, rows.iloc[1]),
+        f"The best of {len(rows):,} configurations is {best['configuration']}, with {_result(best, standings)}.",
+        _on_runner_up(best, rows.iloc[1], standings.sign),
         *_on_significance(tests),
     ]
 
 
-def _result(row: pd.Series) -> str:
+def _result(row: pd.Series, standings: Standings) -> str:
     """Return a phrase such as "a mean objective of 12.5, 0.100 % from the bound, in 30 trials"."""
     objective = "a mean objective" if row["trials"] > 1 else "an objective"
+    if standings.objectives:
+        objective = "a mean hypervolume" if row["trials"] > 1 else "a hypervolume"
     phrase = f"{objective} of {_mean_with_gap(row)} in {counted(row['trials'], 'trial')}"
     if row["feasible_share"] < 1:
         phrase += f", of which {percent(row['feasible_share'], decimals=0)} were feasible"
@@ -114,15 +121,15 @@ def _mean_with_gap(row: pd.Series) -> str:
     return f"{number(row['mean'])}, {percent(row['gap'])} from the bound,"
 
 
-def _on_runner_up(best: pd.Series, second: pd.Series) -> str:
+def _on_runner_up(best: pd.Series, second: pd.Series, sign: float) -> str:
     """Return the sentence on the second search: how far its mean is behind, or else how often it was feasible."""
     name = second["configuration"]
-    lead = round(second["mean"] - best["mean"], NOISE_DECIMALS)
+    lead = round(sign * (second["mean"] - best["mean"]), NOISE_DECIMALS)
     if second["feasible_share"] == best["feasible_share"]:
         if lead == 0:
             return f"Next is {name}, with the same mean."
         if lead > 0:
-            return f"Next is {name}, with a mean {statistic(lead)} higher."
+            return f"Next is {name}, with a mean {statistic(lead)} {'higher' if sign > 0 else 'lower'}."
     share = percent(second["feasible_share"], decimals=0)
     return f"Next is {name}, which was feasible in {share} of its {second['trials']:,} trials."
 
@@ -141,11 +148,13 @@ def _on_significance(tests: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _on_exact_solver(exact: pd.Series, searches: pd.DataFrame) -> list[str]:
+def _on_exact_solver(exact: pd.Series, searches: pd.DataFrame, standings: Standings) -> list[str]:
     """Return the sentences on the exact solver's result, and on whether the searches fall short of it."""
     if exact["feasible_share"] == 0:
         return ["The exact solver found no feasible point."]
     seconds = number(float(exact["seconds"]), digits=2)
+    if standings.objectives:
+        return [f"The exact solver traces a front with a hypervolume of {_mean_with_gap(exact)} in {seconds} s."]
     sentences = [f"The exact solver reaches {_mean_with_gap(exact)} in {seconds} s."]
 
     # Means are over feasible trials, so they have no excess.

@@ -114,7 +114,7 @@ def friedman_ranking(standings: Standings) -> Ranking | None:
 
     feasible_share = grid["feasible_share"].loc[:, run_by_all].to_numpy(float)
     mean = grid["mean"].loc[:, run_by_all].to_numpy(float)
-    ranks = _ranks_on_each_problem(feasible_share, mean)
+    ranks = _ranks_on_each_problem(feasible_share, standings.sign * mean)
     is_first = ranks == ranks.min(axis=0)
     table = pd.DataFrame({"configuration": grid.index, "mean_rank": ranks.mean(axis=1), "firsts": is_first.sum(axis=1)})
     table = table.sort_values("mean_rank", kind="stable", ignore_index=True)

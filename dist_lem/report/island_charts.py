@@ -30,13 +30,15 @@ def island_charts(standings: Standings) -> list[Chart]:
         return []
 
     epochs = read_table(standings.folder, "epochs", trial_ids=pa.array(list(titles))).to_pandas()
+    epochs["objective"] *= standings.sign
     panels = []
     for trial_id, title in titles.items():
         own = epochs[epochs["trial_id"] == trial_id]
         if own["evaluations"].nunique() > 1 and own["island"].max() < MOST_ISLANDS:
             own = _named(own)
             panels += [_best_plot(own, standings.objective_name, title), _share_plot(own, title)]
-    caption = "Each island's best feasible objective, and its share of each epoch's evaluations, in the median trial."
+    best = "hypervolume" if standings.objectives else "best feasible objective"
+    caption = f"Each island's {best}, and its share of each epoch's evaluations, in the median trial."
     return [Chart("islands", caption, panels)] if panels else []
 
 

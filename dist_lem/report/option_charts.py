@@ -31,6 +31,7 @@ class Measure(NamedTuple):
     value: pd.Series
     low: pd.Series | None = None  # the ends of its interval, if it has one
     high: pd.Series | None = None
+    is_maximised: bool = False
 
 
 class Grid(NamedTuple):
@@ -155,7 +156,7 @@ def _gap_or_objective(standings: Standings, rows: pd.DataFrame) -> Measure:
 
 def _objective(standings: Standings, rows: pd.DataFrame) -> Measure:
     """Return the mean objective."""
-    return Measure(standings.objective_name, rows["mean"], rows["mean_low"], rows["mean_high"])
+    return Measure(standings.objective_name, rows["mean"], rows["mean_low"], rows["mean_high"], standings.sign < 0)
 
 
 def _best_configurations(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -210,6 +211,7 @@ def _heat_map_chart(standings: Standings, label: str, rows: pd.DataFrame, grid: 
             rows=[number(level) for level in up_levels],
             values=cells.reindex(index=up_levels, columns=across_levels).to_numpy(float),
             title=_held_values(map_rows, held),
+            is_maximised=measure.is_maximised,
         )
         panels.append(heat_map)
     panels.sort(key=lambda panel: panel.title)

@@ -14,6 +14,8 @@ from dist_lem.report.comparisons import MOST_PROBLEMS_TESTED, Ranking, friedman_
 from dist_lem.report.core_charts import activity_charts, speed_up_charts
 from dist_lem.report.day_figures import day_sheets, days_chart
 from dist_lem.report.formats import file_stem
+from dist_lem.report.front_charts import front_charts, knee_chart
+from dist_lem.report.fronts import read_fronts
 from dist_lem.report.island_charts import island_charts
 from dist_lem.report.migrations import migrants_by_island, migration_charts
 from dist_lem.report.option_charts import option_charts
@@ -66,14 +68,17 @@ class Report:
     @cached_property
     def charts(self) -> list[Chart]:
         """The charts in the page's order, each under a name of its own."""
-        study_charts = risk_charts(self.standings) + option_charts(self.standings) + trial_charts(self.standings)
+        shows_its_only_front = len(self.standings.scores.trials) == 1 and len(self.solutions) == 1
+        study_charts = [] if shows_its_only_front else front_charts(self.standings)
+        study_charts += risk_charts(self.standings)
+        study_charts += option_charts(self.standings) + trial_charts(self.standings)
         study_charts = _with_fixed_colours(study_charts, self.standings)
         study_charts += island_charts(self.standings)
         study_charts += migration_charts(self.migrants)
 
         solution_charts = []
         for shown in self.solutions:
-            for chart in shown.charts:
+            for chart in [*_charts_of_front(shown, self.standings), *shown.charts]:
                 solution_charts.append(replace(chart, caption=f"{shown.title}. {chart.caption}"))
 
         days = self.standings.days
@@ -96,6 +101,15 @@ class Report:
         for shown in self.solutions:
             sheets += _solution_sheets(shown, are_folded=len(self.standings.table) > 1)
         return _named_apart([sheet for sheet in sheets if len(sheet.table) > 0])
+
+
+def _charts_of_front(shown: ShownSolution, standings: Standings) -> list[Chart]:
+    """Return the chart of the front that a solution lies on, or none if it lies on none."""
+    solution = shown.solution
+    if solution.point is None or solution.trial_id is None:
+        return []
+    (front,) = read_fronts(standings.folder, standings.objectives, [solution.trial_id]).values()
+    return [knee_chart(front, standings.objectives)]
 
 
 def _named_migrants(standings: Standings) -> pd.DataFrame:
@@ -139,8 +153,9 @@ def _summary_sheet(standings: Standings) -> Sheet:
         table = pd.concat([table[on_page], table[~on_page]])
 
     others = [name for name in table if name not in leading and name not in ("problem", "exact")]
+    figures = "Hypervolumes" if standings.objectives else "Objectives"
     note = (
-        "Ranked by feasible share, then by mean. Objectives and gaps are over feasible trials; low and high are "
+        f"Ranked by feasible share, then by mean. {figures} and gaps are over feasible trials; low and high are "
         f"the ends of a 95 % interval for the mean, from {RESAMPLES:,} bootstrap samples."
     )
     shown = leading + _figures_worth_showing(table)

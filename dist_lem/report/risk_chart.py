@@ -17,7 +17,7 @@ CVAR = METRIC + "cvar"
 
 def risk_charts(standings: Standings) -> list[Chart]:
     """Return the chart of each weight's best feasible schedule, or none if the run does not sweep the weight."""
-    if WEIGHT not in standings.problem_options:
+    if WEIGHT not in standings.problem_options or standings.objectives:
         return []
     best = _best_of_each_problem(standings)
     if best.empty:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,14 @@ from threadpoolctl import threadpool_limits
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import Standing, best_first, excess_of, excesses_of, is_better
 from dist_lem.contract.charts import Chart
-from dist_lem.contract.problem import Metrics, Problem
+from dist_lem.contract.problem import Metrics, Problem, Tables
 from dist_lem.errors import InputError
 from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, csv_text, file_stem, number, percent
+from dist_lem.report.fronts import KNEE, PointChoice, front_table, read_fronts, row_of
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.meaning.evidence import written_solution
 from dist_lem.results.reading import read_table
-from dist_lem.results.schema import METRIC
+from dist_lem.results.schema import FRONTS, METRIC
 from dist_lem.results.scores import Scores
 from dist_lem.search.bound import outcome_at
 from dist_lem.search.outcome import Outcome
@@ -26,6 +27,7 @@ from dist_lem.storage.files import write_file
 from dist_lem.storage.paths import Location
 
 MOST_BROKEN_NAMED = 5  # enough to see which kind of limit is at fault
+FRONT_TABLE = "front"  # the name of a solution's table that lists its front
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ class Solution:
     """The best point of a run, which `Run.solution` gives.
 
     Attributes:
-        objective: What the point costs; lower is better. None if the run found no point at all.
+        objective: What the point costs; lower is better. None if the run found no point at all. With several
+            objectives it is the negative of its front's hypervolume, to which `bound` and `gap` then refer.
         violation: By how much the point breaks the constraints, in sum. None if there is no point.
         feasible: Whether the violation is small enough to count as none.
         bound: No feasible point has a lower objective. None if the run has no bound.
@@ -42,6 +45,9 @@ class Solution:
         tables: The point as DataFrames, by name, such as a market's "schedule" and "prices".
         trial_id: The trial that found the point. None if doing nothing is better than what any trial found.
         broken: The constraints that an infeasible point breaks, in words, as far as the problem tells them apart.
+        objectives: The point's value of each objective by name, if the problem has several. The table "front" then
+            lists all points of its front.
+        point: Its number in that table.
 
     Example:
         >>> import dist_lem
@@ -60,6 +66,8 @@ class Solution:
     tables: dict[str, pd.DataFrame]
     trial_id: str | None = None
     broken: tuple[str, ...] = ()
+    objectives: dict[str, float] = field(default_factory=dict)
+    point: int | None = None
 
     def to_json(self) -> str:
         """Return the solution as `dist-lem solve --json` prints it. A table is a list of rows, and NaN is null.
@@ -68,7 +76,7 @@ class Solution:
             >>> list(json.loads(solution.to_json()))
             ['objective', 'feasible', 'bound', 'gap', 'metrics', 'tables']
         """
-        document = {
+        document: dict[str, object] = {
             "objective": self.objective,
             "feasible": self.feasible,
             "bound": self.bound,
@@ -76,6 +84,8 @@ class Solution:
             "metrics": self.metrics,
             "tables": {name: table.to_dict("records") for name, table in self.tables.items()},
         }
+        if self.objectives:
+            document |= {"objectives": self.objectives, "point": self.point}
         return json.dumps(_finite_or_none(document), default=str, allow_nan=False)
 
 
@@ -97,9 +107,11 @@ class ShownSolution:
 
 def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: Problem) -> Solution:
     """Return the best of one problem's trials, or the point that does nothing if that is better still."""
-    stored = _best_trial(scores, instance_id)
+    stored = best_trial(scores, instance_id)
     if stored.trial_id is None:
         return stored
+    if problem.front_setting is not None and stored.feasible:
+        return front_solution(folder, stored, problem, KNEE)
     trial_id: str | None = stored.trial_id
     bound = stored.bound
     x = _stored_point(folder, stored.trial_id)
@@ -115,8 +127,7 @@ def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: 
 
     best.bound = bound
     metrics = problem.metrics(x)
-    with threadpool_limits(1):  # as in a trial, so that a solver's figures do not depend on the number of cores
-        tables = problem.tables(x) | problem.slow_tables(x)
+    tables = _all_tables(problem, x)
     return Solution(
         objective=best.objective,
         violation=best.violation,
@@ -130,9 +141,34 @@ def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: 
     )
 
 
+def front_solution(folder: RunFolder, trial: Solution, problem: Problem, point: PointChoice) -> Solution:
+    """Return a point of a feasible trial's front. `trial` has that trial's figures."""
+    assert problem.front_setting is not None and trial.trial_id is not None
+    objectives = problem.front_setting.objectives
+    front = read_fronts(folder, objectives, [trial.trial_id]).get(trial.trial_id)
+    if front is None:
+        raise InputError(f"{folder.path / FRONTS} lacks trial {trial.trial_id}. `dist-lem repair` redoes it.")
+    row = row_of(point, front, objectives)
+    points = read_table(folder, FRONTS, ["trial_id", "x"], pa.array([trial.trial_id]))["x"]
+    x = np.array(points[row].values, float)
+    values = front[row] * problem.front_setting.signs + 0.0  # adding 0 turns −0 into 0
+    return replace(
+        trial,
+        metrics=problem.metrics(x),
+        tables=_all_tables(problem, x) | {FRONT_TABLE: front_table(front, objectives)},
+        objectives=dict(zip(problem.front_setting.names, values.tolist(), strict=True)),
+        point=row + 1,
+    )
+
+
+def _all_tables(problem: Problem, x: Array) -> Tables:
+    with threadpool_limits(1):  # as in a trial, so that a solver's figures do not depend on the number of cores
+        return problem.tables(x) | problem.slow_tables(x)
+
+
 def solution_as_stored(folder: RunFolder, scores: Scores, instance_id: str) -> Solution:
     """Return the best of one problem's trials without asking the problem. It has tables only if `solve` wrote them."""
-    stored = _best_trial(scores, instance_id)
+    stored = best_trial(scores, instance_id)
     if stored.trial_id is None:
         return stored
     (row,) = read_table(folder, "trials", trial_ids=pa.array([stored.trial_id])).to_pylist()
@@ -143,16 +179,26 @@ def solution_as_stored(folder: RunFolder, scores: Scores, instance_id: str) -> S
     return replace(stored, metrics=metrics, tables=written.tables)
 
 
-def _best_trial(scores: Scores, instance_id: str) -> Solution:
+def best_trial(scores: Scores, instance_id: str) -> Solution:
     """Return the figures of one problem's best trial, without metrics or tables."""
     configs = scores.configs[scores.configs["instance_id"] == instance_id]
-    bound = float(configs["bound"].max()) if configs["bound"].notna().any() else None
     trials = scores.trials[scores.trials["config"].isin(configs.index) & scores.trials["objective"].notna()]
     if trials.empty:
+        bound = _bound_of(scores, instance_id)
         return Solution(objective=None, violation=None, feasible=False, bound=bound, gap=None, metrics={}, tables={})
 
     order = best_first(excesses_of(trials["violation"].to_numpy()), trials["objective"].to_numpy())
-    trial = trials.iloc[order[:1]]
+    return figures_of(scores, trials.iloc[order[:1]])
+
+
+def _bound_of(scores: Scores, instance_id: str) -> float | None:
+    bounds = scores.configs["bound"][scores.configs["instance_id"] == instance_id]
+    return float(bounds.max()) if bounds.notna().any() else None
+
+
+def figures_of(scores: Scores, trial: pd.DataFrame) -> Solution:
+    """Return the figures of one row of `Scores.trials`, without metrics or tables."""
+    bound = _bound_of(scores, scores.configs["instance_id"][trial["config"].item()])
     best = Outcome(objective=trial["objective"].item(), violation=trial["violation"].item(), bound=bound)
     return Solution(
         objective=best.objective,
@@ -175,8 +221,21 @@ def result_rows(solution: Solution) -> list[tuple[str, str]]:
         ("bound", number(solution.bound, OBJECTIVE_DIGITS)),
         ("gap", percent(solution.gap)),
     ]
+    if solution.objectives:
+        result = _front_rows(solution)
     metrics = [(name, cell(value)) for name, value in solution.metrics.items()]
-    return result + metrics
+    return result + [(name, text) for name, text in metrics if name not in solution.objectives]
+
+
+def _front_rows(solution: Solution) -> list[tuple[str, str]]:
+    """Return the figures of a point on a front, and then those of the front."""
+    assert solution.objective is not None
+    rows = [("point", f"{solution.point} of {len(solution.tables[FRONT_TABLE])}")]
+    rows += [(name, number(value, OBJECTIVE_DIGITS)) for name, value in solution.objectives.items()]
+    rows += [("feasible", "yes"), ("hypervolume", number(-solution.objective, OBJECTIVE_DIGITS))]
+    if solution.bound is not None:
+        rows += [("its bound", number(-solution.bound, OBJECTIVE_DIGITS)), ("gap", percent(solution.gap))]
+    return rows
 
 
 def infeasibility_of(solution: Solution) -> str | None:

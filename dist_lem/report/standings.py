@@ -10,8 +10,10 @@ from dist_lem.arrays import Array
 from dist_lem.comparison.statistics import mean_intervals
 from dist_lem.report.days import Days
 from dist_lem.report.formats import option_values
+from dist_lem.report.fronts import signs_of
 from dist_lem.report.summary import is_of_kind, summarise, varying_problem_options, varying_solver_options
 from dist_lem.results.folder import RunFolder
+from dist_lem.results.manifest import objectives_in
 from dist_lem.results.scores import Scores
 
 
@@ -26,6 +28,8 @@ class Standings:
         problems: The problems' names. A lone problem's is empty.
         problem_options: The columns of the options that tell the problems apart.
         days: The best trial of each day, if the run sweeps days.
+        objectives: The run's objectives if it has several. The figures of `table` are then hypervolumes.
+        sign: The factor between those figures and a trial's `objective`, in which lower is always better.
     """
 
     def __init__(
@@ -36,13 +40,15 @@ class Standings:
         self.scores = scores
         self.days = days
         self.objective_name: str = manifest["objective"]
+        self.objectives = objectives_in(manifest)
+        self.sign = -1.0 if scores.has_fronts else 1.0
 
         table = summarise(scores)
         self.problem_options = varying_problem_options(table)
         table["problem"] = _problem_names(table, self.problem_options)
         table["configuration"] = _configuration_names(table)
         table["exact"] = is_of_kind(table, "exact")
-        table[["mean_low", "mean_high"]] = _intervals(scores, "objective")[table.index]
+        table[["mean_low", "mean_high"]] = np.sort(self.sign * _intervals(scores, "objective"), axis=1)[table.index]
         table[["gap_low", "gap_high"]] = _intervals(scores, "gap")[table.index]
 
         self.table = table
@@ -60,6 +66,10 @@ class Standings:
     def has_only_days(self) -> bool:
         """Whether the run has one configuration for each of its days, so that there is nothing to rank."""
         return self.days is not None and not self.days.compares_solvers
+
+    def reference_point_of(self, instance_id: str) -> Array:
+        """Return the corner of one problem's hypervolume, with every objective minimised."""
+        return signs_of(self.objectives) * self.manifest["reference_points"][instance_id]
 
     def trials_of(self, config: int) -> pd.DataFrame:
         """Return the trials of one configuration."""

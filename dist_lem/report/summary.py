@@ -8,9 +8,14 @@ from dist_lem.report.formats import NOISE_DECIMALS
 from dist_lem.results.schema import OPTION_PREFIXES
 from dist_lem.results.scores import Scores
 
+SIGNED_FIGURES = ["mean", "median", "best", "bound"]
+
 
 def summarise(scores: Scores) -> pd.DataFrame:
-    """Return each configuration's figures and `rank`, indexed by `config`. Objectives are those of feasible trials."""
+    """Return each configuration's figures and `rank`, indexed by `config`. Objectives are those of feasible trials.
+
+    With several objectives, the figures are hypervolumes, and higher is better.
+    """
     trials = scores.trials
     by_config = trials.groupby("config")
     feasible_objectives = trials["objective"].where(trials["feasible"]).groupby(trials["config"])
@@ -28,6 +33,8 @@ def summarise(scores: Scores) -> pd.DataFrame:
         seconds=by_config["seconds"].mean(),
     )
     summary = _ranked(summary)
+    if scores.has_fronts:
+        summary[SIGNED_FIGURES] = 0.0 - summary[SIGNED_FIGURES]
     summary.insert(0, "rank", summary.groupby("instance_id").cumcount() + 1)
     return summary
 

@@ -37,7 +37,7 @@ class Convergence(NamedTuple):
 
 def trial_charts(standings: Standings) -> list[Chart]:
     """Return the charts of convergence, success and spread, as far as the run has anything to show in them."""
-    problems = _evenly_spaced(standings.problems)
+    problems = evenly_spaced(standings.problems)
     convergence_plots = []
     success_plots = []
     box_plots = []
@@ -47,22 +47,24 @@ def trial_charts(standings: Standings) -> list[Chart]:
         is_lone_heuristic_trial = rows["algorithm_kind"].eq("heuristic") & rows["trials"].eq(1)
         if is_lone_heuristic_trial.all():  # there is no search to compare
             continue
-        bound = float(rows["bound"].max()) if rows["bound"].notna().any() else None
+        bound = float((standings.sign * rows["bound"]).max()) if rows["bound"].notna().any() else None
 
-        convergences = _read_convergences(standings, _best_of_each_label(rows, MOST_LINES))
-        convergence_plots.append(_objective_plot(convergences, bound, standings.objective_name, problem))
+        convergences = _read_convergences(standings, best_of_each_label(rows, MOST_LINES))
+        convergence_plots.append(_objective_plot(convergences, bound, standings, problem))
         if bound is not None:
             convergence_plots.append(_gap_plot(convergences, bound, problem))
+        if bound is not None and not standings.objectives:  # a front of few points stays far from its bound
             success_plots += [_success_plot(convergences, bound, target, problem) for target in TARGET_GAPS]
         if rows["trials"].max() > 1:
-            box_plots.append(_box_plot(standings, _best_of_each_label(rows, MOST_BOXES), bound, problem))
+            box_plots.append(_box_plot(standings, best_of_each_label(rows, MOST_BOXES), bound, problem))
 
     which = ""
     if len(problems) < len(standings.problems):
         which = f" These are {len(problems)} of the {len(standings.problems):,} problems."
-    convergence_caption = f"The best feasible objective so far: median and quartiles over the trials.{which}"
+    measure = "hypervolume" if standings.objectives else "objective"
+    convergence_caption = f"The best feasible {measure} so far: median and quartiles over the trials.{which}"
     success_caption = f"The share of trials that have come that close to the bound.{which}"
-    spread_caption = f"Final objectives of the feasible trials: median, quartiles and outliers, best first.{which}"
+    spread_caption = f"Final {measure}s of the feasible trials: median, quartiles and outliers, best first.{which}"
     charts = [
         Chart("convergence", convergence_caption, convergence_plots),
         Chart("success", success_caption, success_plots),
@@ -71,7 +73,7 @@ def trial_charts(standings: Standings) -> list[Chart]:
     return [chart for chart in charts if chart.panels]
 
 
-def _evenly_spaced(problems: list[str]) -> list[str]:
+def evenly_spaced(problems: list[str]) -> list[str]:
     """Return MOST_PROBLEMS of the problems, from the first to the last."""
     if len(problems) <= MOST_PROBLEMS:
         return problems
@@ -79,7 +81,7 @@ def _evenly_spaced(problems: list[str]) -> list[str]:
     return [problems[place] for place in places]
 
 
-def _best_of_each_label(rows: pd.DataFrame, count: int) -> pd.DataFrame:
+def best_of_each_label(rows: pd.DataFrame, count: int) -> pd.DataFrame:
     """Return that many rows in their order, taking each label's best before any label's second."""
     place_in_label = rows.groupby("algorithm").cumcount().to_numpy()
     chosen = place_in_label.argsort(kind="stable")[:count]
@@ -140,14 +142,14 @@ def _median_line(convergence: Convergence, values: Array) -> Series:
     return Series(convergence.configuration, convergence.evaluations, median, style, band=(low, high))
 
 
-def _objective_plot(convergences: list[Convergence], bound: float | None, y_label: str, problem: str) -> Plot:
-    """Plot the objective against the evaluations, above the bound."""
-    series = [_median_line(convergence, convergence.objective) for convergence in convergences]
+def _objective_plot(convergences: list[Convergence], bound: float | None, standings: Standings, problem: str) -> Plot:
+    """Plot the objective or the hypervolume against the evaluations, with its bound."""
+    series = [_median_line(convergence, standings.sign * convergence.objective) for convergence in convergences]
     if convergences and bound is not None:
         first = min(convergence.evaluations[0] for convergence in convergences)
         last = max(convergence.evaluations[-1] for convergence in convergences)
-        series.append(Series("bound", [first, last], [bound, bound], "reference"))
-    return Plot("Evaluations", y_label, series, problem, log_x=True)
+        series.append(Series("bound", [first, last], [standings.sign * bound] * 2, "reference"))
+    return Plot("Evaluations", standings.objective_name, series, problem, log_x=True)
 
 
 def _gap_plot(convergences: list[Convergence], bound: float, problem: str) -> Plot:
@@ -176,10 +178,10 @@ def _box_plot(standings: Standings, rows: pd.DataFrame, bound: float | None, pro
     samples = []
     for config, name in rows["configuration"].items():
         trials = standings.trials_of(config)
-        objectives = trials["objective"][trials["feasible"]].to_numpy()
+        objectives = standings.sign * trials["objective"][trials["feasible"]].to_numpy()
         if len(objectives) < len(trials):
             name += f", {len(objectives)} of {len(trials)} feasible"
         names.append(name)
         samples.append(objectives)
-    reference = None if bound is None else ("bound", bound)
+    reference = None if bound is None else ("bound", standings.sign * bound)
     return Boxes(standings.objective_name, names, samples, reference, problem)

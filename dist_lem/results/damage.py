@@ -6,12 +6,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dist_lem.results.folder import RunFolder
-from dist_lem.results.schema import DETAILS, HASH_PATTERN, TRIAL_ID, TRIALS
+from dist_lem.results.schema import FRONTS, HASH_PATTERN, TRIAL_ID, USUAL_SCHEMAS
 from dist_lem.storage.files import copy_into, move_into
 from dist_lem.storage.part import DamagedPart, agrees_with_its_footer, damaged, is_sealed, pieces, schema_of
 from dist_lem.storage.paths import Location
 
-_COLUMNS = {"trials": list(TRIALS)} | {name: schema.names for name, schema in DETAILS.items()}
+_COLUMNS = {name: schema.names for name, schema in USUAL_SCHEMAS.items()}
 _ID_PATTERNS = {"trial_id": TRIAL_ID.pattern, "config_id": HASH_PATTERN, "instance_id": HASH_PATTERN}
 
 
@@ -84,6 +84,9 @@ def _complete_trials(folder: RunFolder, damaged_files: list[Location]) -> set[st
     with_point = _trials_in(folder, "trials", damaged_files, where=pc.field("objective").is_valid())
     incomplete = with_point - _trials_in(folder, "solutions", damaged_files)
     incomplete |= with_point - _trials_in(folder, "history", damaged_files)
+    if (folder.path / FRONTS).exists():
+        with_front = _trials_in(folder, "trials", damaged_files, where=pc.field("feasible"))
+        incomplete |= with_front - _trials_in(folder, FRONTS, damaged_files)
     for name, kinds in {"migrations": ["islands"], "epochs": ["islands", "auto"]}.items():
         if any(file.parent.name == name for file in damaged_files):  # otherwise a trial without rows never had any
             with_islands = _trials_in(folder, "trials", damaged_files, where=pc.field("algorithm_kind").isin(kinds))

@@ -15,7 +15,7 @@ from dist_lem.results.bounds import Bounds
 from dist_lem.results.checkpoints import Checkpoints
 from dist_lem.results.manifest import Manifest, read_manifest
 from dist_lem.results.parts import Parts
-from dist_lem.results.schema import DETAILS
+from dist_lem.results.schema import DETAIL_TABLES
 from dist_lem.storage.checksums import sealed_json
 from dist_lem.storage.files import move_into, on_this_machine, remove_files, write_file
 from dist_lem.storage.locking import drafts_in, only_writer
@@ -25,7 +25,7 @@ SMALL_FILES = ("activity.json", "speed-up.json")  # what `write_small` may write
 
 # All that a run puts in its folder. Moved in this order, what stays behind is always a valid run.
 _DERIVED = ("report.html", "figures", "tables", "solution", *SMALL_FILES)
-_ENTRIES = (*_DERIVED, "set-aside", "trials", *DETAILS, "bounds", "checkpoints", "inputs", "job.toml", "run.json")
+_ENTRIES = (*_DERIVED, "set-aside", "trials", *DETAIL_TABLES, "bounds", "checkpoints", "inputs", "job.toml", "run.json")
 
 log = logging.getLogger("dist_lem")
 

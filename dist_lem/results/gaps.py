@@ -3,8 +3,10 @@
 from functools import cache
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dist_lem.results.folder import RunFolder
+from dist_lem.results.reading import read_table
 from dist_lem.search.bound import Bound
 from dist_lem.search.outcome import relative_gap
 from dist_lem.storage.part import pieces
@@ -20,6 +22,15 @@ def update_gaps(folder: RunFolder) -> None:
     for file in parts.files():
         if any(map(updater.is_outdated, pieces(file, _DECIDING))):
             parts.update(file, updater.updated)
+
+
+def share_front_bounds(folder: RunFolder) -> None:
+    """Make the tightest bound of each problem's `exact` trials the problem's own. A hypervolume has no other."""
+    trials = read_table(folder, "trials", ["trial_id", *_DECIDING])
+    proven = trials.filter((pc.field("algorithm_kind") == "exact") & pc.field("bound").is_valid())
+    tightest = {row["instance_id"]: row for row in proven.sort_by("bound").to_pylist()}
+    for instance_id, row in tightest.items():
+        folder.bounds.store(instance_id, Bound(row["bound_status"], row["bound"]), allowed_s=0.0)
 
 
 class _Updater:

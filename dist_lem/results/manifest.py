@@ -4,11 +4,13 @@ import datetime
 import json
 import os
 import platform
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib import metadata
 from typing import Any, TypeAlias
 
 from dist_lem import __version__
+from dist_lem.contract.objectives import Objective
 from dist_lem.errors import InputError
 from dist_lem.job.file import storable
 from dist_lem.job.plan import Plan
@@ -74,7 +76,7 @@ def manifest_of(plan: Plan, default_name: str, earlier: Manifest) -> Manifest:
     """Describe a plan and this machine. `earlier` is what the folder said before, and is empty for a new run."""
     job = plan.job
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    return {
+    manifest = {
         "format_version": FORMAT_VERSION,
         "name": job.name or default_name,
         "created": earlier.get("created", now),
@@ -92,6 +94,15 @@ def manifest_of(plan: Plan, default_name: str, earlier: Manifest) -> Manifest:
             "cpus": os.cpu_count(),
         },
     }
+    if plan.objectives:
+        manifest["objectives"] = [objective._asdict() for objective in plan.objectives]
+        manifest["reference_points"] = plan.reference_points
+    return manifest
+
+
+def objectives_in(manifest: Mapping[str, Any]) -> tuple[Objective, ...]:
+    """Return a run's objectives if it has several, and else none."""
+    return tuple(Objective(**stored) for stored in manifest.get("objectives", []))
 
 
 def changed_packages(manifest: Manifest) -> list[str]:

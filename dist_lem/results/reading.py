@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dist_lem.results.folder import RunFolder
-from dist_lem.results.schema import DETAILS, TRIALS
+from dist_lem.results.schema import USUAL_SCHEMAS
 from dist_lem.storage.part import pieces
 from dist_lem.storage.paths import Location
 
@@ -38,7 +38,7 @@ def retried(read: Callable[[], Result]) -> Result:
 
 def _read(folder: RunFolder, name: str, columns: list[str] | None, trial_ids: pa.Array | None) -> pa.Table:
     parts = folder.parts(name)
-    empty = (parts.schema() or DETAILS.get(name) or pa.schema(TRIALS)).empty_table()
+    empty = (parts.schema() or USUAL_SCHEMAS[name]).empty_table()
     rows_by_part = []
     for file in parts.files():
         rows = [piece if trial_ids is None else _rows_of(trial_ids, piece) for piece in pieces(file, columns)]

@@ -16,7 +16,8 @@ from dist_lem.job.racing import Race
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.manifest import Manifest
 from dist_lem.results.parts import Parts
-from dist_lem.results.schema import DETAILS, config_columns, metric_types, option_types, trials_schema
+from dist_lem.results.schema import DETAIL_TABLES, DETAILS, FRONTS, config_columns, fronts_schema, metric_types, option_types, trials_schema
+from dist_lem.storage.files import remove_files
 from dist_lem.storage.part import pieces
 from dist_lem.storage.paths import Location
 
@@ -59,11 +60,15 @@ class Stored:
         """Drop repeated rows, failed trials and details whose trial was never stored, and update the columns."""
         if self._has_surplus_rows:
             self._prune(self.folder.parts("trials"), ["trial_id", "status"])
-        for name in DETAILS:
+        for name in DETAIL_TABLES:
             self._prune(self.folder.parts(name), ["trial_id"])
         self._discard_spent_checkpoints()
-        trials_columns = self._update_columns()
-        for name, schema in {"trials": trials_columns, **DETAILS}.items():
+        if not self.done.any():  # the job may have had other objectives, whose columns would stay
+            remove_files([*self.folder.parts("trials").files(), *self.folder.parts(FRONTS).files()])
+        schemas = {"trials": self._update_columns(), **DETAILS}
+        if self.plan.objectives:
+            schemas[FRONTS] = fronts_schema(objective.name for objective in self.plan.objectives)
+        for name, schema in schemas.items():
             if not self.folder.parts(name).files():  # DuckDB cannot read a folder without a file
                 self.folder.parts(name).append(schema.empty_table())
 
@@ -134,7 +139,7 @@ class Stored:
         """Give the stored trials the labels and option columns of the job as it is now, and return their schema."""
         trials = self.folder.parts("trials")
         old = trials.schema()
-        new = trials_schema(option_types(self.plan.column_types), metric_types(old))
+        new = trials_schema(option_types(self.plan.column_types), metric_types(old), bool(self.plan.objectives))
         if old is not None and (old != new or self._has_old_labels):
             trials.rewrite(new, lambda rows: self._described_anew(rows, new))
         return new

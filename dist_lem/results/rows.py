@@ -10,16 +10,19 @@ from dist_lem.arrays import Array
 from dist_lem.job.plan import ConfigTrials
 from dist_lem.results.schema import (
     DETAILS,
+    FRONTS,
+    HYPERVOLUME,
     METRIC,
     OUTCOME_COLUMNS,
     ConfigNames,
     column,
     config_columns,
+    fronts_schema,
     metric_types,
     trial_id,
 )
 from dist_lem.search.epoch_log import EpochRows
-from dist_lem.search.outcome import Outcome
+from dist_lem.search.outcome import Front, Outcome
 from dist_lem.search.packed import PackedOutcomes
 from dist_lem.storage.part import encoded
 
@@ -81,6 +84,8 @@ def _trials_table(rows: Sequence[_Row], schema: pa.Schema) -> pa.Table:
     columns["replicate"] = pa.array([row.replicate for row in rows])
     for name, kind in OUTCOME_COLUMNS.items():
         columns[name] = pa.array([getattr(row.outcome, name) for row in rows], kind)
+    if HYPERVOLUME in schema.names:
+        columns[HYPERVOLUME] = pa.array([row.outcome.hypervolume for row in rows], pa.float64())
     for name, kind in metric_types(schema).items():
         columns[name] = column([row.outcome.metrics.get(name.removeprefix(METRIC)) for row in rows], kind)
     return pa.table(columns, schema=schema)
@@ -104,7 +109,17 @@ def _detail_tables(rows: Sequence[_Row]) -> dict[str, pa.Table]:
     epochs = {row.trial_id: row.outcome.epochs for row in rows if row.outcome.epochs is not None}
     if epochs:
         tables["epochs"] = _epochs_table(epochs)
+    fronts = {row.trial_id: row.outcome.front for row in rows if row.outcome.front is not None}
+    if fronts:
+        tables[FRONTS] = _fronts_table(fronts)
     return tables
+
+
+def _fronts_table(fronts: dict[str, Front]) -> pa.Table:
+    """Return a row for each point of each trial's front."""
+    columns = _many_rows_each({trial: front.objectives for trial, front in fronts.items()})
+    points = _as_lists([x for front in fronts.values() for x in front.x])
+    return pa.table([*columns, points], schema=fronts_schema(next(iter(fronts.values())).names))
 
 
 def _epochs_table(rows_by_trial: dict[str, EpochRows]) -> pa.Table:
@@ -117,8 +132,12 @@ def _epochs_table(rows_by_trial: dict[str, EpochRows]) -> pa.Table:
 
 def _one_row_each(vectors: dict[str, Array]) -> list[pa.Array]:
     """Return the trials' ids, and their vectors as a column of lists."""
-    offsets = np.cumsum([0, *map(len, vectors.values())]).astype(np.int32)
-    return [pa.array(list(vectors)), pa.ListArray.from_arrays(offsets, np.concatenate(list(vectors.values())))]
+    return [pa.array(list(vectors)), _as_lists(list(vectors.values()))]
+
+
+def _as_lists(vectors: list[Array]) -> pa.Array:
+    offsets = np.cumsum([0, *map(len, vectors)]).astype(np.int32)
+    return pa.ListArray.from_arrays(offsets, np.concatenate(vectors))
 
 
 def _many_rows_each(matrices: dict[str, Array]) -> list[pa.Array]:

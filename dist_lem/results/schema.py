@@ -53,6 +53,12 @@ DETAILS = {
         }
     ),
 }
+# Only a run with several objectives has this table and this column of `trials`.
+FRONTS = "fronts"
+HYPERVOLUME = "hypervolume"
+OBJECTIVE = "objective_"  # with an objective's name, it names a column of `fronts`
+DETAIL_TABLES = (*DETAILS, FRONTS)
+
 HASH_PATTERN = f"[0-9a-f]{{{DIGITS}}}"
 TRIAL_ID = re.compile(HASH_PATTERN + "-[0-9]{1,9}")
 METRIC = "metric_"
@@ -88,9 +94,17 @@ def option_types(seen: Mapping[str, set[type]]) -> dict[str, pa.DataType]:
     return {name: common_type(_ARROW.get(kind, pa.string()) for kind in seen[name]) for name in seen}
 
 
-def trials_schema(options: Mapping[str, pa.DataType], metrics: Mapping[str, pa.DataType]) -> pa.Schema:
-    """Return the columns of `trials`: those that every run has, then the options, then the metrics."""
-    return pa.schema({**TRIALS, **options, **dict(sorted(metrics.items()))})
+def trials_schema(
+    options: Mapping[str, pa.DataType], metrics: Mapping[str, pa.DataType], has_fronts: bool
+) -> pa.Schema:
+    """Return the columns of `trials`: those of the outcome, then the options, then the metrics."""
+    of_fronts = {HYPERVOLUME: pa.float64()} if has_fronts else {}
+    return pa.schema({**TRIALS, **of_fronts, **options, **dict(sorted(metrics.items()))})
+
+
+def fronts_schema(objectives: Iterable[str]) -> pa.Schema:
+    """Return the columns of `fronts` for the objectives with those names."""
+    return pa.schema({**_KEY, **{OBJECTIVE + name: pa.float64() for name in objectives}, "x": pa.list_(pa.float64())})
 
 
 def metric_types(known: pa.Schema | None, seen: Iterable[tuple[str, type]] = ()) -> dict[str, pa.DataType]:
@@ -125,6 +139,10 @@ def config_columns(configs: Sequence[Config | ConfigNames], schema: pa.Schema) -
         "algorithm": [config.label for config in configs],
     }
     for name in schema.names:
-        if name not in TRIALS and not name.startswith(METRIC):
+        if name not in (*TRIALS, HYPERVOLUME) and not name.startswith(METRIC):
             values[name] = [config.columns.get(name) for config in configs]
     return {name: column(values[name], schema.field(name).type) for name in values}
+
+
+# The columns that each table has in any run.
+USUAL_SCHEMAS = {"trials": pa.schema(TRIALS), **DETAILS, FRONTS: fronts_schema([])}

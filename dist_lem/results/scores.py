@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from dist_lem.arrays import Array
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.reading import retried
-from dist_lem.results.schema import OPTION_PREFIXES, TRIALS
+from dist_lem.results.schema import HYPERVOLUME, OPTION_PREFIXES, TRIALS
 from dist_lem.storage.part import pieces
 
 _NAMES = ["config_id", "instance_id", "algorithm"]
@@ -36,6 +36,7 @@ class Scores:
     errors: Counter[str]  # by first line
     cut_short: int  # trials that a time limit ended
     bound_cut_short: bool
+    has_fronts: bool  # each `objective` and `bound` is then the negative of a hypervolume
 
     @property
     def time_limits(self) -> list[str]:
@@ -84,6 +85,7 @@ class _Collector:
         self.figures: dict[str, list[Array]] = {name: [np.empty(0, dtype)] for name, dtype in _FIGURES.items()}
         self.errors: Counter[str] = Counter()
         self.bound_cut_short = False
+        self.has_fronts = HYPERVOLUME in schema.names
 
     def add(self, piece: pa.Table) -> None:
         """Take some rows of the trials."""
@@ -119,6 +121,7 @@ class _Collector:
             errors=self.errors,
             cut_short=cut_short,
             bound_cut_short=self.bound_cut_short,
+            has_fronts=self.has_fronts,
         )
 
     def _number_configs(self, piece: pa.Table) -> Array:

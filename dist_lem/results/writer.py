@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.rows import FinishedBatch, encoded_tables
-from dist_lem.results.schema import DETAILS, METRIC, metric_types
+from dist_lem.results.schema import DETAIL_TABLES, METRIC, metric_types
 
 FLUSH_S = 0.75  # a kill loses the trials of this long; a shorter time makes more small parts
 LOAD_BYTES = 32 * 2**20  # of outcomes, once unpacked. When that much is waiting, it is written at once
@@ -45,7 +45,7 @@ class Writer:
 
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
-        self._parts = {name: folder.parts(name) for name in ("trials", *DETAILS)}
+        self._parts = {name: folder.parts(name) for name in ("trials", *DETAIL_TABLES)}
         self._schema = self._parts["trials"].schema()  # kept, since each look at a part reads all of it
         self._waiting: list[FinishedBatch] = []
         self._waiting_bytes = 0

@@ -6,7 +6,8 @@ requests, and in whatever order. That is what lets `cluster/` put the islands on
 
 import pickle
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -16,12 +17,16 @@ from dist_lem.contract.problem import Problem
 from dist_lem.search.budget import BUDGET_SPENT, STAGNATED, TARGET_REACHED, Budget
 from dist_lem.search.epoch import EpochReport, EpochRequest, MigratingIsland
 from dist_lem.search.epoch_log import EpochLog
+from dist_lem.search.fronts.island import MigratingFrontIsland
+from dist_lem.search.fronts.record import FrontRecord, merged_front_outcome
 from dist_lem.search.member import Member
 from dist_lem.search.migration import IslandsOptions, route
 from dist_lem.search.migration_log import MigrationLog
 from dist_lem.search.outcome import Outcome
 from dist_lem.search.record import merged_outcome
 from dist_lem.search.seeds import Seeds
+
+AnyIsland: TypeAlias = MigratingIsland | MigratingFrontIsland
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Islands:
 class Archipelago:
     """The islands of one trial, and the migration between them. Islands are numbered from 0."""
 
-    def __init__(self, model: Islands, budget: Budget, seeds: Seeds, target: float) -> None:
+    def __init__(self, model: Islands, budget: Budget, seeds: Seeds, target: float, seeks_front: bool) -> None:
         # Every island carries these options with it, so the members' tables, which are not needed again, are dropped.
         self.options = model.rule.model_copy(update={"members": []})
         self.budget = budget
@@ -44,14 +49,14 @@ class Archipelago:
         self.epochs = 0  # that have ended
 
         # While an actor holds the living island, this list holds its last state, pickled.
-        self.islands: list[MigratingIsland | bytes] = []
+        self.islands: list[AnyIsland | bytes] = []
+        new_island = MigratingFrontIsland if seeks_front else partial(MigratingIsland, target=target)
         budgets = budget.split([member.population for member in model.members])
         for number, member in enumerate(model.members):
-            island = MigratingIsland(
+            island = new_island(
                 member,
                 budgets[number],
                 seeds.for_algorithm(number),
-                target,
                 options=self.options,
                 migration_seed=seeds.for_migration(number),
             )
@@ -107,15 +112,16 @@ class Archipelago:
     def outcome(self, stop_reason: str) -> Outcome:
         """Return the best that any island has found, with their joint history and the log of migrants."""
         started = sorted(self._reports)  # a time limit can end the trial before every island has had a turn
-        records = [self._living_island(number).record for number in started]
+        records: list[Any] = [self._living_island(number).record for number in started]
         epoch_counts = self._epoch_log.counts[:, started]
         final_counts = [record.evaluations for record in records]
-        outcome = merged_outcome(records, np.vstack([epoch_counts, final_counts]), stop_reason)
+        merged = merged_front_outcome if isinstance(records[0], FrontRecord) else merged_outcome
+        outcome = merged(records, np.vstack([epoch_counts, final_counts]), stop_reason)
         outcome.migrations = self._log.table()
         outcome.epochs = self._epoch_log.rows()
         return outcome
 
-    def _living_island(self, number: int) -> MigratingIsland:
+    def _living_island(self, number: int) -> AnyIsland:
         """Return that island, unpickled if it last ran on an actor."""
         stored = self.islands[number]
         island = pickle.loads(stored) if isinstance(stored, bytes) else stored

@@ -28,7 +28,7 @@ class Member:
     """An algorithm with its options, yet to be started. It runs alone, or as a member of an island model."""
 
     kind: str  # as a job names it
-    make: Callable[[Setting, Any], Algorithm | Proposer]  # usually the algorithm's class
+    make: Callable[[Setting, Any], Any]  # usually the algorithm's class
     options: Any  # the second argument of `make`, whose type depends on the algorithm
     population: int
     abilities: AlgorithmAbilities  # they say which protocols the algorithm follows

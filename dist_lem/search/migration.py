@@ -10,12 +10,15 @@ from pydantic import Field, PlainValidator, model_validator
 
 from dist_lem.arrays import Array
 from dist_lem.contract.algorithm import MigrantTrader
+from dist_lem.contract.problem import Scores
 from dist_lem.errors import shown
 from dist_lem.options import Options
 from dist_lem.search.topology import TOPOLOGIES, shuffled
 
 MAX_ISLANDS = 10_000  # the driver holds every island's state, and routes all their migrants itself
 DEFAULT_MEMBERS = ("de", "hyde", "hyde-df", "ga")
+# With several objectives these take the place of the options' defaults. One migrant would tell little of a front.
+FRONT_DEFAULTS = {"members": [{"kind": "nsga-ii"}, {"kind": "gde3"}], "every": 10, "migrants": 10}
 
 
 def _count_or_all(migrants: object) -> object:
@@ -64,11 +67,24 @@ class Migrants(NamedTuple):
     """Members of a population, with their fitness."""
 
     x: Array  # (migrants, genes)
-    fitness: Array  # (migrants,)
+    fitness: Array  # (migrants,); with several objectives it is the first, so that a pool is dealt out along the front
+    scores: Scores | None = None  # only with several objectives
+
+    @classmethod
+    def joined(cls, groups: list["Migrants"]) -> "Migrants":
+        """Return those groups as one."""
+        x = np.concatenate([group.x for group in groups])
+        fitness = np.concatenate([group.fitness for group in groups])
+        scores = [group.scores for group in groups if group.scores is not None]
+        if not scores:
+            return cls(x, fitness)
+        objectives = np.concatenate([each.objective for each in scores])
+        return cls(x, fitness, Scores(objectives, np.concatenate([each.violation for each in scores])))
 
     def at(self, rows: Array | list[int]) -> "Migrants":
         """Return a copy of those at these rows."""
-        return Migrants(self.x.take(rows, axis=0), self.fitness[rows])
+        scores = None if self.scores is None else Scores(self.scores.objective[rows], self.scores.violation[rows])
+        return Migrants(self.x.take(rows, axis=0), self.fitness[rows], scores)
 
 
 class Arrivals(NamedTuple):
@@ -95,10 +111,7 @@ def route(
     An island that has ended still sends along its links, but adds nothing to a pool.
     """
     sizes = [len(offer.fitness) for offer in offers]
-    pool = Migrants(
-        x=np.concatenate([offer.x for offer in offers]),
-        fitness=np.concatenate([offer.fitness for offer in offers]),
-    )
+    pool = Migrants.joined(offers)
     senders = np.repeat(np.arange(len(offers)), sizes)
     first_rows = np.cumsum([0, *sizes])  # of each island's offer in the pool, and then the pool's end
 

@@ -1,9 +1,11 @@
 """What a finished trial hands back, and how far it is from the bound."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
+from dist_lem.contract.objectives import Names
 from dist_lem.contract.problem import Metrics
 from dist_lem.search.epoch_log import EpochRows
 
@@ -27,9 +29,20 @@ def objective_at(gap: float, bound: float) -> float:
     return bound * (1 - gap) + allowance
 
 
+class Front(NamedTuple):
+    """Feasible points of which none dominates another, as a run stores them."""
+
+    names: Names
+    objectives: Array  # (points, objectives) with the signs that users see
+    x: Array | list[Array]  # each point's genes
+
+
 @dataclass
 class Outcome:
-    """The result of one trial. The fields that describe its best point are None if it found none."""
+    """The result of one trial. The fields that describe its best point are None if it found none.
+
+    With several objectives, that point is the front's knee, and `objective` is the hypervolume's negative.
+    """
 
     error: str | None = None  # why the trial failed
     stop_reason: str | None = None
@@ -46,6 +59,8 @@ class Outcome:
     history: Array | None = None  # (points, 3): evaluations, least fitness, feasible objective
     migrations: Array | None = None  # (migrants, 5): generation, sender, receiver, fitness, accepted
     epochs: EpochRows | None = None
+    front: Front | None = None
+    hypervolume: float | None = None
     was_misled: bool = False  # by a penalty so small that infeasible points were clearly the fittest
     bad_input: bool = False  # the error is one that every trial would meet
     metrics: Metrics = field(default_factory=dict)

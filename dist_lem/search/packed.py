@@ -44,5 +44,5 @@ class PackedOutcomes:
 
 
 def _bytes_of(outcome: Outcome) -> int:
-    arrays = (outcome.x, outcome.migrations, *(outcome.epochs or ()))
+    arrays = (outcome.x, outcome.migrations, *(outcome.epochs or ()), *(outcome.front.x if outcome.front else ()))
     return OUTCOME_BYTES + sum(array.nbytes for array in arrays if array is not None)

@@ -14,6 +14,9 @@ from dist_lem.search.auto.portfolio import Portfolio
 from dist_lem.search.auto.roster import Auto
 from dist_lem.search.bound import Bound, ExactOptions, exact_outcome
 from dist_lem.search.budget import OUT_OF_TIME, Budget
+from dist_lem.search.fronts.island import FrontIsland
+from dist_lem.search.fronts.tracing import Tracing
+from dist_lem.search.heuristic import HeuristicOptions
 from dist_lem.search.island import Island
 from dist_lem.search.member import Member
 from dist_lem.search.outcome import Outcome, objective_at
@@ -23,7 +26,7 @@ from dist_lem.search.seeds import Seeds
 MAX_HEADLINE_CHARACTERS = 500
 MAX_TRACEBACK_CHARACTERS = 8000
 
-Search: TypeAlias = Island | Archipelago | Portfolio
+Search: TypeAlias = Island | Archipelago | Portfolio | FrontIsland | Tracing
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Recipe:
     solver: Member | Islands | Auto | ExactOptions
     budget: Budget
     seed: int
+    seeks_front: bool = False  # its problem has several objectives
 
 
 class Trial:
@@ -42,7 +46,7 @@ class Trial:
         self.recipe = recipe
         self.bound = bound
         self.seconds = 0.0  # that it has run so far
-        self.search = _new_search(recipe, replicate, bound)  # None for the exact solver, which cannot pause
+        self.search = _new_search(recipe, replicate, bound)  # None for one exact solve, which cannot pause
 
     @property
     def time_left_s(self) -> float:
@@ -108,12 +112,24 @@ def _new_search(recipe: Recipe, replicate: int, bound: Bound) -> Search | None:
     seeds = Seeds(recipe.seed, replicate)
     target = _target_objective(recipe.budget, bound)
     if isinstance(recipe.solver, Islands):
-        return Archipelago(recipe.solver, recipe.budget, seeds, target)
+        return Archipelago(recipe.solver, recipe.budget, seeds, target, recipe.seeks_front)
+    if recipe.seeks_front:
+        return _new_front_search(recipe, seeds.for_algorithm(island=0))
     if isinstance(recipe.solver, Auto):
         return Portfolio(recipe.solver, recipe.budget, seeds, target)
     if isinstance(recipe.solver, Member):
         return Island(recipe.solver, recipe.budget, seeds.for_algorithm(island=0), target)
     return None
+
+
+def _new_front_search(recipe: Recipe, seed: np.random.SeedSequence) -> FrontIsland | Tracing:
+    solver = recipe.solver
+    if isinstance(solver, ExactOptions):
+        return Tracing(solver, seed)
+    assert isinstance(solver, Member)
+    if isinstance(solver.options, HeuristicOptions):
+        return Tracing(solver.options, seed)
+    return FrontIsland(solver, recipe.budget, seed)
 
 
 def _target_objective(budget: Budget, bound: Bound) -> float:

@@ -3,19 +3,21 @@
 import inspect
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar, get_args
+from typing import TypeVar
 
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.genes import Genes
-from dist_lem.contract.problem import Abilities, Gradients, Problem, Proof, ProofStatus
-from dist_lem.errors import InputError, at, shown, unknown
+from dist_lem.contract.problem import Abilities, Gradients, Problem, Proof
+from dist_lem.errors import InputError, at
 from dist_lem.job.plugins import reporting
 from dist_lem.job.plugins.binding import Plugin, PluginCall, UsersObject, defines, users_code
 from dist_lem.job.plugins.exits import exit_as_error
 from dist_lem.job.plugins.model import PluginModel
+from dist_lem.job.plugins.proofs import checked_point, checked_proof
+from dist_lem.job.plugins.trade_offs import EXACT_PARAMETERS, trade_offs_of
 
 Ability = TypeVar("Ability")
 
@@ -36,23 +38,29 @@ def _abilities_of(model: PluginModel) -> Abilities[PluginModel]:
     def if_offered(ability: Ability, method: str, *parameters: str) -> Ability | None:
         return ability if _offers(model, method, parameters) else None
 
-    lower_bound = if_offered(_lower_bound, "lower_bound", "time_limit_s")
-    if lower_bound is None and _known_bound(model) is not None:
-        lower_bound = _given_bound
-    return Abilities(
+    abilities = Abilities(
         metrics=reporting.metrics if defines(model.own, "metrics") else None,
         tables=reporting.tables if defines(model.own, "tables") else None,
         charts=if_offered(reporting.charts, "charts", "tables"),
         audit=if_offered(reporting.audit, "audit", "metrics", "tables"),
         broken=PluginModel.broken,
+        scores=PluginModel.scores,
+        warm_up=if_offered(_warm_up, "warm_up"),
+    )
+    if model.objectives:
+        return replace(abilities, trade_offs=trade_offs_of(has_exact=_offers(model, "exact", EXACT_PARAMETERS)))
+
+    lower_bound = if_offered(_lower_bound, "lower_bound", "time_limit_s")
+    if lower_bound is None and _known_bound(model) is not None:
+        lower_bound = _given_bound
+    return replace(
+        abilities,
         exact=if_offered(_exact, "exact", "time_limit_s"),
         lower_bound=lower_bound,
         heuristic=if_offered(_PluginHeuristic, "heuristic", "rng"),
-        scores=PluginModel.scores,
         gradients=_gradients_of(model),
         idle=if_offered(_idle, "idle"),
         use_rate=if_offered(_use_rate, "use_rate"),
-        warm_up=if_offered(_warm_up, "warm_up"),
     )
 
 
@@ -98,7 +106,7 @@ def _given_bound(model: PluginModel, time_limit_s: float) -> Proof:
 @exit_as_error
 def _lower_bound(model: PluginModel, time_limit_s: float) -> Proof:
     """Return the higher of the bound that the user's method finds and the one that the class states."""
-    found = _checked_proof(model, "lower_bound", model.own.lower_bound(time_limit_s))
+    found = checked_proof(model, "lower_bound", model.own.lower_bound(time_limit_s))
     known = _known_bound(model)
     if known is not None and (found.bound is None or found.bound < known):
         return _given_bound(model, time_limit_s)
@@ -107,48 +115,7 @@ def _lower_bound(model: PluginModel, time_limit_s: float) -> Proof:
 
 @exit_as_error
 def _exact(model: PluginModel, time_limit_s: float) -> Proof:
-    return _checked_proof(model, "exact", model.own.exact(time_limit_s))
-
-
-def _checked_proof(model: PluginModel, method: str, proof: object) -> Proof:
-    if not isinstance(proof, Proof):
-        # This is no InputError, so that the run goes on without a bound: the method may be meant for something else.
-        raise TypeError(
-            f'{model.name}: {method} returned {shown(proof)}. Return a Proof, such as dist_lem.Proof("relaxation", 0).'
-        )
-    statuses = get_args(ProofStatus)
-    if proof.status not in statuses:
-        raise InputError(f"{model.name}: {method}: {unknown('status', proof.status, statuses)}")
-    bound = None
-    if proof.bound is not None:
-        bound = float(model.checked_array(method, proof.bound, (), " as its bound. Give one number, or None."))
-        if np.isnan(bound):
-            raise InputError(f"{model.name}: {method} returned NaN as its bound. Give a number, or None.")
-    return Proof(
-        proof.status,
-        bound if bound is not None and np.isfinite(bound) else None,
-        None if proof.x is None else _point_in_box(model, method, proof.x),
-    )
-
-
-def _point(model: PluginModel, method: str, given: object) -> Array:
-    genes = len(model.lower)
-    return model.checked_array(method, given, (genes,), f" as its point. Give a number for each variable: ({genes},).")
-
-
-def _point_in_box(model: PluginModel, method: str, given: object) -> Array:
-    """Return a solver's point without its rounding errors, and refuse one that is no point of the problem."""
-    x = _point(model, method, given)
-    decoded = Genes(model).decode(x[None])[0]
-    # Solvers keep to bounds and whole numbers within about 1e-6.
-    strays = ~np.isclose(x, decoded, rtol=1e-5, atol=1e-5)
-    if strays.any():
-        j = strays.argmax()
-        raise InputError(
-            f"{model.name}: {method} returned a point with x[{j}] = {x[j]:g}. "
-            "Keep each variable within its bounds, and whole if it is an integer."
-        )
-    return decoded
+    return checked_proof(model, "exact", model.own.exact(time_limit_s))
 
 
 class _PluginHeuristic:
@@ -164,12 +131,12 @@ class _PluginHeuristic:
     @exit_as_error
     def step(self, model: PluginModel) -> Array | None:
         x = self.own.step(model.own)
-        return None if x is None else _point(model, "step", x)
+        return None if x is None else checked_point(model, "step", x)
 
 
 def _idle(model: PluginModel) -> Array:
     with users_code(f"{model.name}: idle() failed"):
-        return _point(model, "idle", model.own.idle())
+        return checked_point(model, "idle", model.own.idle())
 
 
 @exit_as_error

@@ -6,6 +6,7 @@ import cloudpickle
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.contract.objectives import Names
 from dist_lem.contract.problem import Advice, Scores
 from dist_lem.errors import InputError, shown
 from dist_lem.job.plugins.binding import PluginCall, UsersObject
@@ -15,6 +16,7 @@ from dist_lem.job.plugins.scoring import Scorer
 DEFAULT_PENALTY = 1e6  # makes the smallest violation that counts, 1e-6, weigh as much as one unit of cost
 EVALUATIONS_PER_VARIABLE = 10_000  # the budget of the CEC competitions
 MOST_DEFAULT_EVALUATIONS = 1_000_000  # so that a job without a budget ends soon
+MAX_NAME_LENGTH = 100  # of an objective, which names a column and an axis
 
 
 class PluginModel:
@@ -31,7 +33,8 @@ class PluginModel:
         self.penalty = float(getattr(own, "penalty", DEFAULT_PENALTY))
         if not 0 < self.penalty < np.inf:
             raise InputError(f"penalty is {self.penalty}. Give a finite number above 0.")
-        self._scorer = Scorer(own, call.name)
+        self.objectives = _named_objectives(own)
+        self._scorer = Scorer(own, call.name, self.objectives)
         objective_name = getattr(own, "objective_name", None)
         self.objective_name = objective_name if isinstance(objective_name, str) else "Objective"
         evaluations = min(EVALUATIONS_PER_VARIABLE * len(self.lower), MOST_DEFAULT_EVALUATIONS)
@@ -78,6 +81,16 @@ class PluginModel:
             self.own = self.call.make(**self.call.arguments)
         else:
             self.own = cloudpickle.loads(state["own"])
+
+
+def _named_objectives(own: UsersObject) -> Names:
+    """Return the names in `objectives` if there are several. A class may also use that word for something else."""
+    names = getattr(own, "objectives", None)
+    if not isinstance(names, list | tuple) or len(names) < 2 or not all(isinstance(name, str) for name in names):
+        return ()
+    if len(set(names)) < len(names) or not all(0 < len(name) <= MAX_NAME_LENGTH for name in names):
+        raise InputError(f"objectives is {shown(names)}. Give each its own name, of 1 to {MAX_NAME_LENGTH} characters.")
+    return tuple(map(str, names))
 
 
 class _Box(NamedTuple):

@@ -88,11 +88,20 @@ def audit(model: PluginModel, point_metrics: Metrics, point_tables: Tables) -> A
             return Audit(objective=np.nan, faults=[str(error) or "an assert in audit() failed"])
     if isinstance(found, Audit):
         return found
-    objective, violation = found if isinstance(found, tuple) and len(found) == 2 else (found, 0.0)
+    is_pair = isinstance(found, tuple) and len(found) == 2
+    if is_pair and model.objectives and np.isscalar(found[0]):  # two objectives, and no violation
+        is_pair = False
+    objective, violation = found if is_pair else (found, 0.0)
     remedy = ". Return the point's objective, or a tuple (objective, violation)."
     if objective is None:
         raise InputError(f"{model.name}: audit returned None{remedy}")
-    result = Audit(float(model.checked_array("audit", objective, (), remedy)))
+    result = Audit()
+    if model.objectives:
+        values = model.checked_array("audit", objective, (len(model.objectives),), remedy)
+        for name, value in zip(model.objectives, values, strict=True):
+            result.find(name, value)
+    else:
+        result.objective = float(model.checked_array("audit", objective, (), remedy))
     excess = float(model.checked_array("audit", violation, (), remedy))
     result.limit(excess, f"audit() finds a violation of {excess:g}")
     return result

@@ -4,6 +4,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import NEGLIGIBLE_VIOLATION
+from dist_lem.contract.objectives import Names
 from dist_lem.contract.problem import Scores
 from dist_lem.errors import InputError, shown
 from dist_lem.job.plugins.binding import UsersObject, defines
@@ -14,8 +15,10 @@ EQUALITY_TOLERANCE = 1e-4  # that of the CEC competitions
 class Scorer:
     """Scores candidates with a user's object, as its attributes `vectorized` and `equalities` say."""
 
-    def __init__(self, own: UsersObject, name: str) -> None:
+    def __init__(self, own: UsersObject, name: str, objectives: Names) -> None:
+        """Prepare for that object. `objectives` are their names if it has several, and else there are none."""
         self.name = name
+        self.objectives = objectives
         self.is_vectorized = bool(getattr(own, "vectorized", True))
         self.equalities = _checked_equalities(own)
         self.equality_tolerance = _checked_tolerance(own)
@@ -52,15 +55,9 @@ class Scorer:
     def _evaluate_together(self, own: UsersObject, x: Array) -> tuple[Array, Array | None]:
         count = len(x)
         given_objective, given_constraints = _as_pair(own.evaluate(x))
-        remedy = (
-            f" for {count} candidates. Return the shape ({count},), a number for each row of x, or a tuple "
-            "(objective, violation). If evaluate takes one point at a time, set vectorized = False."
-        )
-        objective = self._numbers(given_objective, remedy)
-        if objective.shape not in ((count,), (count, 1)):
-            raise InputError(f"{self.name}: evaluate returned the shape {objective.shape}{remedy}")
+        objective = self._objectives_of(count, given_objective)
         if given_constraints is _NOT_GIVEN:
-            return objective.reshape(count), None
+            return objective, None
 
         remedy = (
             f" as the constraints of {count} candidates. Give a row for each candidate and a column for each "
@@ -69,22 +66,50 @@ class Scorer:
         constraints = self._numbers(given_constraints, remedy)
         if constraints.ndim not in (1, 2) or len(constraints) != count:
             raise InputError(f"{self.name}: evaluate returned the shape {constraints.shape}{remedy}")
-        return objective.reshape(count), constraints
+        return objective, constraints
+
+    def _objectives_of(self, count: int, given: object) -> Array:
+        """Return what `evaluate` gave as the objective of that many candidates, or as their several objectives."""
+        shape: tuple[int, ...] = (count,)
+        wanted = "a number for each row of x, or a tuple (objective, violation)"
+        if self.objectives:
+            shape = (count, len(self.objectives))
+            wanted = (
+                f"with {len(self.objectives)} columns for {', '.join(self.objectives)} as np.column_stack makes them, "
+                "or a tuple (objectives, constraints)"
+            )
+        remedy = (
+            f" for {count} candidates. Return the shape {shape}, {wanted}. "
+            "If evaluate takes one point at a time, set vectorized = False."
+        )
+        objective = self._numbers(given, remedy)
+        if objective.shape not in (shape, (*shape, 1)):
+            if objective.ndim == 2 and len(objective) == count and not self.objectives:
+                remedy += ' For several objectives, name them: objectives = ["cost", "risk"].'
+            raise InputError(f"{self.name}: evaluate returned the shape {objective.shape}{remedy}")
+        return objective.reshape(shape)
 
     def _evaluate_in_turn(self, own: UsersObject, x: Array) -> tuple[Array, Array | None]:
-        remedy = " for one point. With vectorized = False, return one number, or a tuple (number, constraints)."
-        objective = np.empty(len(x))
+        wanted = "one number, or a tuple (number, constraints)"
+        if self.objectives:
+            names = ", ".join(self.objectives)
+            wanted = f"{len(self.objectives)} numbers for {names}, or a tuple (numbers, constraints)"
+        remedy = f" for one point. With vectorized = False, return {wanted}."
+        objective = np.empty((len(x), max(len(self.objectives), 1)))
         rows = []
         for i, point in enumerate(x):
-            given_objective, given_constraints = _as_pair(own.evaluate(point))
+            returned = own.evaluate(point)
+            given_objective, given_constraints = _as_pair(returned)
+            if len(self.objectives) == 2 and np.isscalar(given_objective) and np.isscalar(given_constraints):
+                given_objective, given_constraints = returned, _NOT_GIVEN  # the pair is the two objectives
             value = self._numbers(given_objective, remedy)
-            if value.size != 1:
+            if value.size != objective.shape[1]:
                 raise InputError(f"{self.name}: evaluate returned the shape {value.shape}{remedy}")
-            objective[i] = value.item()
+            objective[i] = value.ravel()
             row = np.empty(0) if given_constraints is _NOT_GIVEN else self._numbers(given_constraints, remedy).ravel()
             self._check_width(len(row))
             rows.append(row)
-        return objective, np.array(rows) if self.width else None
+        return objective if self.objectives else objective.ravel(), np.array(rows) if self.width else None
 
     def _numbers(self, given: object, remedy: str) -> Array:
         if given is None:  # NumPy would take it for NaN

@@ -1,6 +1,6 @@
 """`expression`: a user's own mixed-integer problem, written as text."""
 
-from dist_lem.contract.problem import Abilities, Gradients
+from dist_lem.contract.problem import Abilities, Gradients, TradeOffs
 from dist_lem.problems.expression.audit import audit_point
 from dist_lem.problems.expression.figures import variable_charts
 from dist_lem.problems.expression.loading import ExpressionOptions, build
@@ -16,6 +16,7 @@ KIND = ProblemKind(
         tables=point_tables,
         charts=variable_charts,
         audit=audit_point,
+        trade_offs=TradeOffs(offered=Expression.offered, scores=Expression.front_scores),
         scores=Expression.scores,
         gradients=Gradients(
             equalities=Expression.equalities,

@@ -38,7 +38,10 @@ def audit_point(model: Expression, metrics: Metrics, tables: Tables) -> Audit:
     variables = tables["variables"]
     values = dict(zip(variables["variable"], variables["value"].to_numpy(), strict=True))
 
-    audit = Audit(objective=calculate(model.objective, values, _OPERATIONS))
+    audit = Audit()
+    for name, formula in model.objectives.items():
+        audit.objective = calculate(formula, values, _OPERATIONS)
+        audit.find(name, audit.objective)
     for constraint in model.constraints:
         value = calculate(constraint.formula, values, _OPERATIONS)
         excess = abs(value) if constraint.is_equality else value

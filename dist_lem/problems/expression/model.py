@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.contract.objectives import Names, Objective
 from dist_lem.contract.problem import Advice, Scores
 from dist_lem.problems.expression.formula import Constraint, Formula
 
@@ -35,12 +36,14 @@ class Expression:
 
     objective_name = "Objective"
 
-    def __init__(self, variables: Variables, objective: Formula, constraints: list[Constraint], penalty: float) -> None:
+    def __init__(
+        self, variables: Variables, objectives: dict[str, Formula], constraints: list[Constraint], penalty: float
+    ) -> None:
         self.names = variables.names
         self.integer = variables.integer
         self.lower = np.where(variables.integer, np.ceil(variables.lower), variables.lower)
         self.upper = np.where(variables.integer, np.floor(variables.upper), variables.upper)
-        self.objective = objective
+        self.objectives = objectives  # by name; there is one, unless the job gives `objectives`
         self.constraints = constraints
         self.penalty = penalty
         self._is_equality = np.array([constraint.is_equality for constraint in constraints], bool)
@@ -57,11 +60,11 @@ class Expression:
 
     @cached_property
     def _functions(self) -> "FormulaFunctions":
-        """The functions of the objective and, after it, the constraints."""
+        """The functions of the objectives and, after them, the constraints."""
         from dist_lem.problems.expression.casadi_functions import compile_formulas
 
         constraint_formulas = [constraint.formula for constraint in self.constraints]
-        return compile_formulas([self.objective, *constraint_formulas], self.names)
+        return compile_formulas([*self.objectives.values(), *constraint_formulas], self.names)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """Return each row's objective, and the sum of what its constraints miss by."""
@@ -73,6 +76,15 @@ class Expression:
         objective, values = self.constraint_values(x)
         return Scores(objective, self._violation(values), np.hstack([values, -values[:, self._is_equality]]))
 
+    def offered(self) -> list[Objective]:
+        """Return the objectives that the job has named."""
+        return [Objective(name, label=name) for name in self.objectives]
+
+    def front_scores(self, x: Array, names: Names) -> Scores:
+        """Return all the objectives of each row of x. A job cannot leave any out."""
+        values = self._functions.values(x)
+        return Scores(values[:, : len(names)], self._violation(values[:, len(names) :]))
+
     def _violation(self, values: Array) -> Array:
         return np.where(self._is_equality, np.abs(values), np.maximum(values, 0)).sum(axis=1)
 
@@ -83,7 +95,7 @@ class Expression:
     def constraint_values(self, x: Array) -> tuple[Array, Array]:
         """Return each row's objective, and its constraints' values, (candidates, constraints)."""
         values = self._functions.values(x)
-        return np.ascontiguousarray(values[:, 0]), values[:, 1:]
+        return np.ascontiguousarray(values[:, 0]), values[:, len(self.objectives) :]
 
     def gradient(self, x: Array, share: float, weights: Array) -> Array:
         """Return the gradient of share × objective + weights · constraints at each row of x."""

@@ -21,6 +21,7 @@ DPI = 150  # sharp on the report's page, which embeds every PNG; for print there
 PNG_COMPRESSION = 3  # of 9; higher levels take longer and give smaller files
 
 PLOT_HEIGHT_IN = 2.6
+TALL_PLOT_HEIGHT_IN = 3.8
 DATED_PLOT_HEIGHT_IN = 1.7  # several stand above each other, and should be seen together
 HEAT_MAP_HEIGHT_IN = 3.2
 FULL_WIDTH_STRETCH = 1.3  # a heat map that has its row to itself is wider, so it is made taller too
@@ -88,13 +89,18 @@ def _draw_panels_with_axes(figure: Figure, chart: Chart) -> float:
     else:
         symbols = _draw_plots(all_axes, chart, columns)
         legend_height_in = draw_legend(figure, symbols)
-        is_dated = all(plot.x_is_date for plot in _panels_as(Plot, chart))
-        height_in = (DATED_PLOT_HEIGHT_IN if is_dated else PLOT_HEIGHT_IN) * rows + legend_height_in
+        height_in = _row_height_in(_panels_as(Plot, chart)) * rows + legend_height_in
 
     for axes, panel in zip(all_axes, chart.panels, strict=True):
         assert not isinstance(panel, GridMap)
         _label(axes, panel, columns)
     return height_in
+
+
+def _row_height_in(plots: list[Plot]) -> float:
+    if all(plot.x_is_date for plot in plots):
+        return DATED_PLOT_HEIGHT_IN
+    return TALL_PLOT_HEIGHT_IN if all(plot.is_tall for plot in plots) else PLOT_HEIGHT_IN
 
 
 def _panels_as(kind: type[Panel], chart: Chart) -> list[Panel]:

@@ -36,7 +36,8 @@ def draw_heat_maps(figure: Figure, all_axes: Sequence[Axes], panels: Sequence[He
     """Draw each heat map on its axes, and one colour bar beside them all."""
     scale = _colour_scale(panels)
     norm = colors.LogNorm(scale.low, scale.high) if scale.is_log else colors.Normalize(scale.low, scale.high)
-    colour_map = mpl.colormaps["viridis_r"].with_extremes(bad=EMPTY_CELL_COLOUR)
+    brightest_is_best = "viridis" if panels[0].is_maximised else "viridis_r"
+    colour_map = mpl.colormaps[brightest_is_best].with_extremes(bad=EMPTY_CELL_COLOUR)
     names_width = COLUMN_NAMES_WIDTH if len(panels) == 1 else COLUMN_NAMES_WIDTH // 2
 
     for axes, panel in zip(all_axes, panels, strict=True):
@@ -50,7 +51,7 @@ def draw_heat_maps(figure: Figure, all_axes: Sequence[Axes], panels: Sequence[He
             norm=norm,
             rasterized=values.size > MOST_VECTOR_CELLS,
         )
-        _star_lowest(axes, values)
+        _star_lowest(axes, -values if panel.is_maximised else values)
         set_column_names(axes.xaxis, panel.columns, names_width)
         set_row_names(axes.yaxis, panel.rows, MOST_ROW_NAMES)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -29,6 +30,12 @@ NAMES_WIDTH = 96
 LEGEND_WIDTH = 118
 LONGEST_LEGEND_NAME = 100
 LEGEND_SYMBOL_WIDTH = 8
+
+# Sizes in points.
+DOT_SIZE = 3.2
+RING_SIZE = 9
+THREAD_WIDTH = 0.6
+THREAD_OPACITY = 0.5
 
 LEGEND_MARGIN_IN = 0.1
 LEGEND_ROW_IN = 0.19
@@ -114,6 +121,8 @@ class _Painter:
             return self._reference(series)
         if series.style == "points":
             return self._axes.plot(series.x, series.y, "D", color="black")[0]
+        if series.style in ("dots", "rings", "threads"):
+            return self._many(series)
         if series.style == "stack":
             return self._stacked_bars(series)
         if series.style == "layer":
@@ -132,6 +141,16 @@ class _Painter:
             x = np.column_stack([x - 0.5, x + 0.5]).ravel()
             y = np.repeat(y, 2)
         return self._axes.plot(x, y, "--", color="black", linewidth=1)[0]
+
+    def _many(self, series: Series) -> Artist:
+        """Draw the points of a front, so that those of other series still show between them."""
+        number = self._palette.number_of(series.name)
+        looks: dict[str, dict[str, Any]] = {
+            "dots": {"linestyle": "", "marker": MARKERS[number], "markersize": DOT_SIZE, "markeredgewidth": 0},
+            "rings": {"linestyle": "", "marker": "o", "markersize": RING_SIZE, "markerfacecolor": "none"},
+            "threads": {"linewidth": THREAD_WIDTH, "alpha": THREAD_OPACITY},
+        }
+        return self._axes.plot(series.x, series.y, color=COLOURS[number], **looks[series.style])[0]
 
     def _stacked_bars(self, series: Series) -> Artist:
         """Draw bars on top of those of the series before."""

@@ -25,7 +25,7 @@ _IRRATIONAL_STEPS = (math.sqrt(2), math.sqrt(3))
 def probe_of(problem: Problem) -> Probe:
     """Return the number of genes, the sums of their bounds, and the objectives and violations of the fixed points."""
     objectives, violations = problem.evaluate(_fixed_points(problem))
-    figures = [len(problem.lower), problem.lower.sum(), problem.upper.sum(), *objectives, *violations]
+    figures = [len(problem.lower), problem.lower.sum(), problem.upper.sum(), *objectives.ravel(), *violations]
     return [float(figure) if np.isfinite(figure) else None for figure in figures]
 
 
