@@ -37,6 +37,13 @@ class Answer:
     duals: Array | None = None  # (rows,), if a linear program was solved to the end
 
 
+class LinearForm(NamedTuple):
+    """A figure of a program's solution x, as coefficients · x + offset."""
+
+    coefficients: Array  # (columns,)
+    offset: float = 0.0
+
+
 @dataclass(frozen=True)
 class Program:
     """Minimise cost · x + offset, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
@@ -70,6 +77,21 @@ class Program:
         answer = _answer_of(solver, mixed)
         duals = None if answer.duals is None else answer.duals * unit
         return Answer(answer.status, answer.bound * unit, answer.x, duals)
+
+    def with_limit(self, figure: LinearForm, most: float) -> "Program":
+        """Return the program with one more row, which holds that figure to at most `most`."""
+        from scipy import sparse
+
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, sparse.coo_array(figure.coefficients[None])]),
+            row_lower=np.append(self.row_lower, -np.inf),
+            row_upper=np.append(self.row_upper, most - figure.offset),
+        )
+
+    def minimising(self, figure: LinearForm) -> "Program":
+        """Return the program with that figure in place of its cost."""
+        return replace(self, cost=figure.coefficients, offset=figure.offset)
 
     def _counted_in(self, unit: float) -> "Program":
         """Return the program with its costs in that unit."""

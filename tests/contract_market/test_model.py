@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from support import model_of, solve, sweep
 
+from dist_lem.contract.objectives import Subproblem
 from dist_lem.contract.problem import Problem
 from dist_lem.problems.contract_market import KIND
 from dist_lem.problems.contract_market.case import read_case
@@ -209,3 +210,61 @@ def test_a_time_limit_is_marked_and_leaves_a_valid_bound():
     trial = sweep(job).trials.iloc[0]
     assert (trial["stop_reason"], trial["bound_status"]) == ("time limit", "time limit")
     assert trial["feasible"] and trial["bound"] <= -1206.8 <= trial["objective"]
+
+
+NAMES = ("cost", "gross_cost", "rebound")
+TRADE_OFFS = KIND.abilities.trade_offs
+
+
+def plain_objectives(case, x, direct):
+    """Return a point's three objectives from the case file alone. Its periods are quarters of an hour."""
+    service = case["service"][int(x[0])]
+    cost = plain_score(case, x, direct).cost
+    benefit = expected_value(service, service["reserve_benefit"], service["dispatch_benefit"])
+    rebound_kwh = sum(choice.copies * max(-kw, 0) / 4 for choice in chosen_blocks(case, x) for kw in choice.block["kw"])
+    return cost, cost + benefit, rebound_kwh
+
+
+@pytest.mark.parametrize("direct", [True, False])
+def test_the_objectives_equal_plain_code_and_the_audit(direct):
+    case = random_case(1, 2, 4, 12) | {"period_minutes": 15}
+    problem = problem_from(case, direct)
+    x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (8, len(problem.lower)))
+    x = np.where(problem.integer, x.round(), x)
+    expected = [plain_objectives(case, row, direct) for row in x] + [(0, 0, 0)]
+
+    x = np.vstack([x, problem.idle()])
+    np.testing.assert_allclose(TRADE_OFFS.scores(problem.model, x, NAMES).objective, expected, atol=1e-9)
+    audits = [problem.audit(problem.metrics(row), problem.tables(row)) for row in x]
+    found = [[audit.objectives[name].value for name in NAMES] for audit in audits]
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("direct", [True, False])
+@pytest.mark.parametrize("seed", range(4))
+def test_subproblems_equal_enumeration(seed, direct):
+    case = random_case(seed, 1, 3, 4) | {"period_minutes": 15}
+    all_genes = product(*(range(int(most) + 1) for most in problem_from(case, direct=False).upper))
+    feasible = [x for x in all_genes if plain_score(case, x, direct=False).shortfall_kw == 0]
+    points = np.array([(0, 0, 0)] + [plain_objectives(case, x, direct=False) for x in feasible])
+
+    model = problem_from(case, direct).model
+    rng = np.random.default_rng(seed)
+    for goal, limited in product(range(3), product([False, True], repeat=3)):
+        # Each limit is another point's own figure, so that some are met exactly, and some together cannot be.
+        most = np.where(limited, rng.choice(points, 3).diagonal(), np.inf)
+        limits = {name: most[k] for k, name in enumerate(NAMES) if limited[k]}
+        proof = TRADE_OFFS.exact(model, Subproblem(NAMES[goal], limits), 30)
+        allowed = points[(points <= most + 1e-9).all(axis=1)]
+        if len(allowed) == 0:
+            assert (proof.status, proof.x) == ("infeasible", None)
+            continue
+        scores = TRADE_OFFS.scores(model, proof.x[None], NAMES)
+        assert proof.status == "optimal" and scores.violation[0] <= 1e-6
+        assert (scores.objective[0] <= most + 1e-6).all()
+        assert (scores.objective[0, goal], proof.bound) == pytest.approx([allowed[:, goal].min()] * 2, abs=1e-3)
+
+
+def test_a_market_without_blocks_offers_no_rebound():
+    model = model_of(kind="contract-market", case={"thermal": 0})
+    assert [objective.name for objective in TRADE_OFFS.offered(model)] == ["cost", "gross_cost"]

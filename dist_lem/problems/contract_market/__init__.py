@@ -16,9 +16,10 @@ To add a constraint, such as a ramp limit:
 `exact._clearing_from` rely on that, so a constraint that links periods must be met or refused there too.
 """
 
-from dist_lem.contract.problem import Abilities
+from dist_lem.contract.problem import Abilities, TradeOffs
+from dist_lem.problems.contract_market import objectives
 from dist_lem.problems.contract_market.audit import audit_clearing
-from dist_lem.problems.contract_market.exact import clear_exactly
+from dist_lem.problems.contract_market.exact import clear_exactly, solve_subproblem
 from dist_lem.problems.contract_market.figures import market_charts
 from dist_lem.problems.contract_market.loading import CASES, ContractMarketOptions, build
 from dist_lem.problems.contract_market.model import ContractMarket
@@ -30,12 +31,19 @@ KIND = ProblemKind(
     options_model=ContractMarketOptions,
     build=build,
     cases=CASES,
+    objectives=objectives.OBJECTIVES,
     abilities=Abilities(
         metrics=ContractMarket.metrics,
         tables=market_tables,
         charts=market_charts,
         audit=audit_clearing,
         exact=clear_exactly,
+        trade_offs=TradeOffs(
+            offered=objectives.offered,
+            scores=objectives.scores,
+            exact=solve_subproblem,
+            advice=objectives.advice,
+        ),
         idle=ContractMarket.idle,
         compiled=ContractMarket.compiled,
     ),

@@ -9,6 +9,7 @@ from dist_lem.contract.audit import Audit
 from dist_lem.contract.problem import Metrics, Tables
 from dist_lem.problems.contract_market.market import REBOUND, Market
 from dist_lem.problems.contract_market.model import ContractMarket
+from dist_lem.problems.contract_market.objectives import COST, GROSS_COST, OBJECTIVES, REBOUND_ENERGY
 
 SAME_POWER_KW = 1e-6  # well above the powers that the schedule leaves out as rounding
 
@@ -41,11 +42,13 @@ class ReportedClearing(NamedTuple):
 
 
 def audit_clearing(model: ContractMarket, metrics: Metrics, tables: Tables) -> Audit:
-    """Check every constraint of the market, and work out the objective."""
+    """Check every constraint of the market, and work out the objectives."""
     market = model.market
     audit = Audit()
     if metrics["service"] not in market.services:
         audit.require(tables["schedule"].empty, "power is scheduled though no service clears")
+        for objective in OBJECTIVES:
+            audit.find(objective.name, 0.0)
         return audit
     clearing = _read_tables(market, str(metrics["service"]), tables)
 
@@ -59,6 +62,9 @@ def audit_clearing(model: ContractMarket, metrics: Metrics, tables: Tables) -> A
     _check_balance(audit, market, clearing)
 
     audit.objective = _expected_cost(market, clearing)
+    audit.find(COST.name, audit.objective)
+    audit.find(GROSS_COST.name, audit.objective + _expected_benefit(market, clearing.service))
+    audit.find(REBOUND_ENERGY.name, _rebound_kwh(market, clearing))
     return audit
 
 
@@ -148,3 +154,14 @@ def _expected_cost(market: Market, clearing: ReportedClearing) -> float:
         dispatch += rebound_kw * market.offer_cost.dispatch[service, REBOUND, t]
 
     return reserve + market.probability[service] * dispatch
+
+
+def _expected_benefit(market: Market, service: int) -> float:
+    """Return what a service is worth to the DSO."""
+    return market.benefit.reserve[service] + market.probability[service] * market.benefit.dispatch[service]
+
+
+def _rebound_kwh(market: Market, clearing: ReportedClearing) -> float:
+    """Return the energy that the thermal aggregators take back, which is that of the schedule's negative powers."""
+    period_hours = market.period_minutes / 60
+    return sum(-delivery.kw * period_hours for delivery in clearing.deliveries if delivery.kw < 0)

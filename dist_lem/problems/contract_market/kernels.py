@@ -152,3 +152,22 @@ def score_merit_order(
         objective[k] = cost
         violation[k] = shortfall_kw  # another constraint adds its excess here
     return 0
+
+
+@kernel
+def find_benefit_and_rebound(
+    x: Array, benefit: Array, rebound_kwh: Array, offers: MarketOffers, choices: BlockChoices, block_rebound_kwh: Array
+) -> None:
+    """Write each candidate's expected benefit, and the energy that its blocks take back. It serves both encodings."""
+    thermal = len(choices.first) - 1
+    for k in range(len(x)):
+        genes = x[k]
+        benefit[k] = 0.0
+        rebound_kwh[k] = 0.0
+        if genes[SERVICE_GENE] < 0:
+            continue
+
+        benefit[k] = offers.benefit[service_of(genes, len(offers.benefit))]
+        for c in range(thermal):
+            choice = choice_of(genes, c, thermal, choices.first)
+            rebound_kwh[k] += choices.copies[choice] * block_rebound_kwh[choices.block[choice]]

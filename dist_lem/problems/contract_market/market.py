@@ -100,6 +100,11 @@ class Market:
         return self.block_cost.reserve + self.probability[:, None] * self.block_cost.dispatch
 
     @cached_property
+    def block_rebound_kwh(self) -> Array:
+        """The energy that a copy of each block takes back, (blocks,)."""
+        return np.maximum(-self.block_kw, 0).sum(axis=1) * self.period_minutes / 60
+
+    @cached_property
     def merit_order(self) -> Array:
         """The offers' indices from the cheapest to the dearest, (services, periods, offers)."""
         return np.argsort(self.offer_price.transpose(0, 2, 1), axis=2, kind="stable")

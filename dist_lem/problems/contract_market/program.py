@@ -15,8 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from dist_lem.arrays import Array
+from dist_lem.contract.objectives import Subproblem
 from dist_lem.problems.contract_market.market import Market
-from dist_lem.problems.highs import Program
+from dist_lem.problems.contract_market.objectives import COST, GROSS_COST, REBOUND_ENERGY
+from dist_lem.problems.highs import LinearForm, Program
 
 
 class Rows(NamedTuple):
@@ -57,9 +59,7 @@ def service_program(market: Market, service: int) -> Program:
     """Return the program whose optimum is the cheapest clearing of that service."""
     columns = Columns(market)
 
-    cost = np.zeros(columns.size)  # equations (1) to (3)
-    cost[columns.power] = market.offer_price[service].ravel()
-    cost[columns.count] = market.block_price[service]
+    cost = objective_forms(market, service)[COST.name]
 
     upper = np.empty(columns.size)
     upper[columns.power] = market.offer_kw[service].ravel()  # constraints (4) and (7)
@@ -71,16 +71,41 @@ def service_program(market: Market, service: int) -> Program:
 
     constraints = _constraints(market, service, columns)
     return Program(
-        cost=cost,
+        cost=cost.coefficients,
         lower=np.zeros(columns.size),
         upper=upper,
         matrix=sparse.vstack([rows.matrix for rows in constraints]),
         row_lower=np.concatenate([rows.lower for rows in constraints]),
         row_upper=np.concatenate([rows.upper for rows in constraints]),
         integer=integer,
-        offset=-market.expected_benefit[service],
+        offset=cost.offset,
         implied=range(columns.used.start, columns.used.stop),
     )
+
+
+def subproblem_program(market: Market, service: int, subproblem: Subproblem) -> Program:
+    """Return a service's program with the subproblem's objective, and a row for each of its limits."""
+    forms = objective_forms(market, service)
+    program = service_program(market, service).minimising(forms[subproblem.minimised])
+    for name, most in subproblem.limits.items():
+        program = program.with_limit(forms[name], most)
+    return program
+
+
+def objective_forms(market: Market, service: int) -> dict[str, LinearForm]:
+    """Return each objective in the columns of a service's program, by name."""
+    columns = Columns(market)
+    price = np.zeros(columns.size)  # equations (1) to (3)
+    price[columns.power] = market.offer_price[service].ravel()
+    price[columns.count] = market.block_price[service]
+
+    rebound_kwh = np.zeros(columns.size)
+    rebound_kwh[columns.count] = market.block_rebound_kwh
+    return {
+        COST.name: LinearForm(price, offset=-market.expected_benefit[service]),
+        GROSS_COST.name: LinearForm(price),
+        REBOUND_ENERGY.name: LinearForm(rebound_kwh),
+    }
 
 
 def _constraints(market: Market, service: int, columns: Columns) -> list[Rows]:

@@ -6,21 +6,24 @@ from dist_lem.contract.audit import Audit
 from dist_lem.contract.problem import Metrics, Tables
 from dist_lem.problems.demand_bidding.case import Bids
 from dist_lem.problems.demand_bidding.model import DemandBidding
+from dist_lem.problems.demand_bidding.objectives import COST, LARGEST_CURTAILMENT
 
 
 def audit_awards(model: DemandBidding, metrics: Metrics, tables: Tables) -> Audit:
-    """Add up the cost and the shortfall from the table of awards, and note each rule that it breaks."""
+    """Work out the objectives and the shortfall from the table of awards, and note each rule that it breaks."""
     bids = model.bids
     number_of = {name: number for number, name in enumerate(bids.customers)}
     audit = Audit()
     bought_kw = [0.0] * len(model.target_kw)
     awarded_slots: dict[str, list[int]] = defaultdict(list)
+    curtailed_kwh: dict[str, float] = defaultdict(float)
 
     for name, slot, kw, price in tables["awards"].itertuples(index=False):
         audit.require(_is_bid(bids, number_of[name], slot, kw, price), f"{name}'s award in slot {slot} is not its bid")
         audit.objective += kw * price  # equation 5
         bought_kw[slot - 1] += kw
         awarded_slots[name].append(slot)
+        curtailed_kwh[name] += kw  # a slot is an hour
 
     for name, slots in awarded_slots.items():
         unbroken = list(range(min(slots), max(slots) + 1))
@@ -31,6 +34,9 @@ def audit_awards(model: DemandBidding, metrics: Metrics, tables: Tables) -> Audi
     for index, target_kw in enumerate(model.target_kw):
         short_kw = target_kw - bought_kw[index]  # equation 6
         audit.limit(short_kw, f"slot {index + 1} is {short_kw:g} kW short of its target")
+
+    audit.find(COST.name, audit.objective)
+    audit.find(LARGEST_CURTAILMENT.name, max(curtailed_kwh.values(), default=0.0))
     return audit
 
 

@@ -49,7 +49,7 @@ class _Branches(NamedTuple):
     other: Array
 
 
-def best_leaves(model: DemandBidding, root: Relaxation, candidates: Array) -> list[Leaf]:
+def best_leaves(model: DemandBidding, root: Relaxation, candidates: Array, max_solves: int) -> list[Leaf]:
     """Return the leaves found, the cheapest first. Customers may change only to the runs in `candidates`.
 
     The search dives along the likelier branches to a leaf, and then goes on from the waiting node of least bound.
@@ -58,7 +58,7 @@ def best_leaves(model: DemandBidding, root: Relaxation, candidates: Array) -> li
     leaves: list[Leaf] = []
     waiting: list[_Node] = []
     next_in_dive: Array | None = np.empty(0, np.int64)
-    for solves in range(MAX_SOLVES):
+    for solves in range(max_solves):
         cutoff = min((leaf.cost for leaf in leaves), default=np.inf) - NEGLIGIBLE * root.bound
         if next_in_dive is not None:
             barred = next_in_dive

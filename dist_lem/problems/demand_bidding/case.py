@@ -56,9 +56,13 @@ class Runs(NamedTuple):
         return self.offset[:-1]
 
     @property
-    def whole_windows(self) -> Array:
-        """Each customer's longest run, (customers,)."""
+    def longest(self) -> Array:
+        """Each customer's longest run, (customers,). Unless some runs are left out, that is its whole window."""
         return self.offset[1:] - 1
+
+    def only(self, kept: Array) -> "Runs":
+        """Return the runs of these indices, which rise, and among which is each customer's run that declines."""
+        return Runs(np.searchsorted(kept, self.offset), self.start[kept], self.end[kept], self.cost[kept])
 
     def owners(self) -> Array:
         """Return the customer of every run, (runs,)."""

@@ -8,7 +8,7 @@ from dist_lem.arrays import Array
 from dist_lem.contract.problem import Proof
 from dist_lem.problems.demand_bidding.case import Runs, count_within
 from dist_lem.problems.demand_bidding.model import DemandBidding
-from dist_lem.problems.highs import Program
+from dist_lem.problems.highs import Answer, Program
 from dist_lem.problems.near_ties import solve_checked
 
 if TYPE_CHECKING:
@@ -17,8 +17,12 @@ if TYPE_CHECKING:
 
 def solve_exactly(model: DemandBidding, time_limit_s: float) -> Proof:
     """Return the best awards that HiGHS finds in the time, and its bound."""
+    return proof_from(model, solve_checked(program(model.bids.kw, model.runs, model.target_kw), time_limit_s))
+
+
+def proof_from(model: DemandBidding, answer: Answer) -> Proof:
+    """Return HiGHS's answer to the model's `program` in the model's genes."""
     runs = model.runs
-    answer = solve_checked(program(model.bids.kw, runs, model.target_kw), time_limit_s)
     bound = answer.bound if np.isfinite(answer.bound) else None
     if answer.x is None:
         return Proof(answer.status, bound)

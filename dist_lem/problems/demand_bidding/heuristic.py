@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.problems.demand_bidding.branching import SMALLEST_PRICE, Leaf, best_leaves
+from dist_lem.problems.demand_bidding.branching import MAX_SOLVES, SMALLEST_PRICE, Leaf, best_leaves
 from dist_lem.problems.demand_bidding.case import run_kw, sums_before
 from dist_lem.problems.demand_bidding.model import DemandBidding
 from dist_lem.problems.demand_bidding.relaxation import best_runs_at, relax
@@ -51,17 +51,17 @@ class Pools(NamedTuple):
 
 
 class BiddingHeuristic:
-    """The search. Each round yields awards that meet the targets."""
+    """The search. Each round yields awards that meet the targets, unless runs are ruled out and it finds none."""
 
     rounds = 40
 
-    def __init__(self, model: DemandBidding, rng: np.random.Generator) -> None:
+    def __init__(self, model: DemandBidding, rng: np.random.Generator, max_solves: int = MAX_SOLVES) -> None:
         self.rng = rng
         self.rounds_done = 0
         root = relax(model)
         self._start_from(model, Leaf(root.bound, root.prices, barred=np.empty(0, np.int64), chosen=root.chosen))
         candidates = np.union1d(self.pools.both(), _runs_of_largest_customers(model))
-        self.leaves = best_leaves(model, root, candidates)[: len(RESTARTS_AFTER)]
+        self.leaves = best_leaves(model, root, candidates, max_solves)[: len(RESTARTS_AFTER)]
 
     def _start_from(self, model: DemandBidding, leaf: Leaf) -> None:
         self.pools = pools_near(model, leaf)
@@ -148,10 +148,10 @@ def _changed_kw(model: DemandBidding, owner: Array, replaced: Array) -> Array:
 
 
 def repaired(model: DemandBidding, pools: Pools) -> Array:
-    """Return each customer's run in awards that meet every target, and that are near to the relaxed ones."""
+    """Return each customer's run in awards that are near to the relaxed ones, and meet every target if it can."""
     chosen = pools.relaxed.copy()
     _cover_shortfall(model, chosen, pools.both())  # the pools are enough, unless one bid is much of a target
-    _cover_shortfall(model, chosen, model.runs.whole_windows)  # these always are
+    _cover_shortfall(model, chosen, model.runs.longest)  # these always are, unless runs are ruled out
     return chosen
 
 

@@ -1,4 +1,4 @@
-"""The cost and the shortfall of a whole population."""
+"""The cost, the shortfall and the largest curtailment of a whole population."""
 
 from typing import NamedTuple
 
@@ -47,3 +47,14 @@ def score(
         objective[candidate] = cost
         short_kw[candidate] = total(missing_kw)
     return 0  # a kernel that is called by address returns an int
+
+
+@kernel
+def find_largest_curtailment(x: Array, largest_kwh: Array, offset: Array, run_kwh: Array) -> None:
+    """Write the most energy that each candidate asks of one customer. `offset` is that of `Runs`."""
+    for candidate in range(len(x)):
+        most_kwh = 0.0
+        for customer in range(x.shape[1]):
+            run = np.uint64(offset[customer] + int(x[candidate, customer]))
+            most_kwh = max(most_kwh, run_kwh[run])
+        largest_kwh[candidate] = most_kwh

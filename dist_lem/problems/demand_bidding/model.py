@@ -1,11 +1,13 @@
 """Demand bidding as a model: its genes, and what they cost."""
 
+from functools import cached_property
+
 import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled.calls import Call, evaluated
 from dist_lem.contract.problem import Advice, CompiledEvaluation, Metrics
-from dist_lem.problems.demand_bidding.case import Bids, run_kw, runs_of
+from dist_lem.problems.demand_bidding.case import Bids, Runs, run_kw, runs_of, sums_before
 from dist_lem.problems.demand_bidding.kernels import AwardedRuns, score
 
 KAPPA = 1.1  # the paper's κ of equation 20, which makes the penalty ten times the mean price
@@ -28,12 +30,16 @@ class DemandBidding:
         target_kw: The curtailment to buy in each slot.
         penalty: The fitness of each kW short, or None for the paper's.
         currency: The unit of prices, for labels.
+        runs: The runs that may be bought, if not all that the bids allow. The targets may then be out of reach.
     """
 
-    def __init__(self, bids: Bids, target_kw: Array, penalty: float | None, currency: str) -> None:
+    def __init__(
+        self, bids: Bids, target_kw: Array, penalty: float | None, currency: str, runs: Runs | None = None
+    ) -> None:
         customers = len(bids.customers)
         self.bids = bids
-        self.runs = runs_of(bids)
+        self.runs = runs_of(bids) if runs is None else runs
+        self.has_all_runs = runs is None
         self.target_kw = target_kw
         self.currency = currency
 
@@ -54,6 +60,13 @@ class DemandBidding:
     def compiled(self) -> CompiledEvaluation:
         """Return `evaluate` as a kernel."""
         return CompiledEvaluation(Call(score, self._score_arguments), cost=self.bids.kw.size)
+
+    @cached_property
+    def run_kwh(self) -> Array:
+        """The energy that each run curtails, (runs,). A slot is an hour."""
+        owner = self.runs.owners()
+        kw_before = sums_before(self.bids.kw)
+        return kw_before[owner, self.runs.end] - kw_before[owner, self.runs.start]
 
     def chosen_runs(self, x: Array) -> Array:
         """Return the run that each gene of one point stands for, (customers,)."""

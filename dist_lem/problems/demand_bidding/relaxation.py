@@ -19,6 +19,7 @@ GROUPS = 32  # of customers, each with columns of its own; more groups take fewe
 SOLVED = 1e-9  # the relative gap between the master and the bound at which the rest is rounding
 MAX_ROUNDS = 2000  # it ends a search that stalls; the bound is valid wherever it ends
 UNSMOOTHED_EVERY = 4  # rounds; smoothed prices may find no new column, while the master's own do until it is solved
+LAST_RESORT_FACTOR = 100  # times the highest price: dearer than any exchange of runs, yet mild enough for the solver
 
 
 class Relaxation(NamedTuple):
@@ -64,12 +65,17 @@ def relax(model: DemandBidding) -> Relaxation:
 
 
 def _first_master(model: DemandBidding, groups: int) -> Master:
-    """Return a master in which each group can sell nothing, which is free, or everything, which meets the targets."""
+    """Return a master in which each group can sell nothing, which is free, or everything, which meets the targets.
+
+    Where runs are ruled out, a group cannot really sell everything. That column is then a dear last resort.
+    """
     bids = model.bids
     customers, slots = bids.kw.shape
     group = np.arange(customers) % groups
     whole_cost = np.bincount(group, weights=(bids.kw * bids.price).sum(axis=1))
     whole_kw = np.column_stack([np.bincount(group, weights=bids.kw[:, slot]) for slot in range(slots)])
+    if not model.has_all_runs:
+        whole_cost = LAST_RESORT_FACTOR * (bids.price.max() or 1.0) * whole_kw.sum(axis=1)
 
     target_kw = np.minimum(model.target_kw, whole_kw.sum(axis=0))  # a target may exceed the offers by rounding
     master = Master(row_lower=target_kw, row_upper=np.full(slots, np.inf), groups=groups, prices=bids.price)

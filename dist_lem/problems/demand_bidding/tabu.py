@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.comparison.order import is_feasible
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.lanes import WIDTH, every_lane, load, maximum, store, total
 
@@ -58,11 +59,11 @@ class TabuMoves(NamedTuple):
 
 
 def tabu_search(core: CoreRuns, held: Array, balance: SlotBalance, tenures: Array) -> Array:
-    """Return each customer's run in the cheapest awards found that meet the targets.
+    """Return each customer's run in the cheapest awards found that meet the targets, or `held` if there are none.
 
     Args:
         core: The runs to choose from.
-        held: Each customer's run at the start. These awards must meet the targets.
+        held: Each customer's run at the start.
         balance: The slots under those awards. The search changes its surplus and its penalties.
         tenures: For each step, how many steps its customers then stay tabu. Its length is the number of steps.
     """
@@ -86,8 +87,12 @@ def _search(core: CoreRuns, awards: TabuAwards, balance: SlotBalance, moves: Tab
     """Take one step for each tenure, and keep the best awards. Costs are counted up to a constant."""
     moves_cost = 0.0  # the extra cost of all moves made so far
     least_cost = 0.0
+    short_kw = 0.0
     for slot in range(len(balance.price)):
         least_cost += balance.price[slot] * balance.surplus_kw[slot]
+        short_kw += max(-balance.surplus_kw[slot], 0.0)
+    if not is_feasible(short_kw):
+        least_cost = np.inf  # any awards that meet the targets are better than the start
 
     for step in range(len(tenures)):
         listed = _list_moves(core, awards, moves, step)

@@ -4,11 +4,13 @@ A constraint on the aggregators is added in `contract_market`, whose `direct` ke
 used here. A limit of the grid is added in `dist_lem.grid.limits`, and checked in `dist_lem.problems.grid_audit`.
 """
 
-from dist_lem.contract.problem import Abilities
+from dist_lem.contract.problem import Abilities, TradeOffs
 from dist_lem.problems.kind import ProblemKind
+from dist_lem.problems.network_market import objectives
 from dist_lem.problems.network_market.audit import audit_on_grid
 from dist_lem.problems.network_market.bound import has_bound, lower_bound
 from dist_lem.problems.network_market.exact import clear_linearised
+from dist_lem.problems.network_market.exact_front import solve_subproblem
 from dist_lem.problems.network_market.figures import network_charts
 from dist_lem.problems.network_market.loading import CASES, NetworkMarketOptions, build
 from dist_lem.problems.network_market.model import NetworkMarket
@@ -20,6 +22,7 @@ KIND = ProblemKind(
     options_model=NetworkMarketOptions,
     build=build,
     cases=CASES,
+    objectives=objectives.OBJECTIVES,
     abilities=Abilities(
         metrics=NetworkMarket.metrics,
         tables=network_tables,
@@ -29,6 +32,12 @@ KIND = ProblemKind(
         exact=clear_linearised,
         lower_bound=lower_bound,
         has_bound=has_bound,
+        trade_offs=TradeOffs(
+            offered=objectives.offered,
+            scores=objectives.scores,
+            exact=solve_subproblem,
+            advice=objectives.advice,
+        ),
         compiled=NetworkMarket.compiled,
         idle=NetworkMarket.idle,
         warm_up=NetworkMarket.warm_up,

@@ -11,7 +11,8 @@ from dist_lem.contract.problem import Metrics, Tables
 from dist_lem.problems.contract_market.audit import audit_clearing
 from dist_lem.problems.contract_market.market import Market
 from dist_lem.problems.grid_audit import BranchFigures, GridAudit, branch_figures
-from dist_lem.problems.network_market.model import GridBenefits, NetworkMarket
+from dist_lem.problems.network_market.model import NetworkMarket
+from dist_lem.problems.network_market.objectives import KW_PER_MW, LOSS_REDUCTION, MARKET_COST, PEAK_REDUCTION
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,20 +29,33 @@ class AuditSetUp(NamedTuple):
 
 
 def audit_on_grid(model: NetworkMarket, metrics: Metrics, tables: Tables) -> Audit:
-    """Check the market's constraints and the grid's limits, and work out the objective."""
+    """Check the market's constraints and the grid's limits, and work out the objectives."""
     audit = audit_clearing(model.without_grid, metrics, tables)
     set_up = _set_up(model)
     requested = _requested_periods(model.market, str(metrics["service"]))
     schedule = tables["schedule"]
+    market_cost = audit.objective
+    peak_reduction_mw = 0.0
+    loss_reduction_mw = 0.0
 
     for grid_period, t in enumerate(model.grid_periods):
         from_market_mva = _demand_of(schedule[schedule["period"] == t + 1], set_up)
         solved_net = set_up.grid.check(audit, model.assessor.demand_mva[grid_period] + from_market_mva, t + 1)
         if solved_net is not None and requested[t]:
-            audit.objective -= _benefit(model.benefits, set_up.before[grid_period], branch_figures(solved_net))
+            before = set_up.before[grid_period]
+            after = branch_figures(solved_net)
+            peak_reduction_mw += before.peak_mw - after.peak_mw
+            loss_reduction_mw += before.loss_mw - after.loss_mw
 
-    per_mw = model.benefits.per_peak_mw + model.benefits.per_loss_mw
-    audit.objective_slack += FLOW_SLACK_MW * per_mw * len(model.grid_periods)
+    benefits = model.benefits
+    slack_mw = FLOW_SLACK_MW * len(model.grid_periods)
+    audit.objective -= benefits.per_peak_mw * peak_reduction_mw + benefits.per_loss_mw * loss_reduction_mw
+    audit.objective_slack += slack_mw * (benefits.per_peak_mw + benefits.per_loss_mw)
+
+    audit.objectives.clear()  # those are the contract market's
+    audit.find(MARKET_COST.name, market_cost)
+    audit.find(PEAK_REDUCTION.name, -KW_PER_MW * peak_reduction_mw, KW_PER_MW * slack_mw)
+    audit.find(LOSS_REDUCTION.name, -KW_PER_MW * loss_reduction_mw, KW_PER_MW * slack_mw)
     return audit
 
 
@@ -71,9 +85,3 @@ def _demand_of(rows: "pd.DataFrame", set_up: AuditSetUp) -> Array:
     for row in rows.itertuples():
         demand_mva += row.kw * set_up.mva_per_kw[row.aggregator]
     return demand_mva
-
-
-def _benefit(benefits: GridBenefits, before: BranchFigures, after: BranchFigures) -> float:
-    """Return what the DSO gains in one period by a lower peak and lower losses."""
-    saved_mw = [before.peak_mw - after.peak_mw, before.loss_mw - after.loss_mw]
-    return np.dot([benefits.per_peak_mw, benefits.per_loss_mw], saved_mw)

@@ -15,6 +15,7 @@ from dist_lem.contract.problem import Proof
 from dist_lem.problems.contract_market.market import Clearing, Market
 from dist_lem.problems.contract_market.program import Columns
 from dist_lem.problems.near_ties import solve_checked
+from dist_lem.problems.network_market.linear import linearise_periods
 from dist_lem.problems.network_market.model import NetworkMarket
 from dist_lem.problems.network_market.program import LinearisedService
 
@@ -53,16 +54,17 @@ def _clear_service(model: NetworkMarket, service: int, deadline: float) -> Servi
     timed_out = False
 
     for _ in range(MAX_ROUNDS):
-        program = linearised.program_around(delivered_kw)
-        if program is None:
+        grids = linearise_periods(model.assessor, delivered_kw)
+        if grids is None:
             break
+        program = linearised.program_on(grids)
         time_left_s = deadline - time.perf_counter()
         answer = solve_checked(program, time_left_s / services_left)  # later services must get their turn
         timed_out = timed_out or answer.status == "time limit"
         if answer.x is None:
             break
 
-        x = model.genes_of(_clearing_from(model.market, service, answer.x))
+        x = model.genes_of(clearing_from(model.market, service, answer.x))
         points.append(x)
         previous_kw = delivered_kw
         delivered_kw = model.delivered_kw(x)
@@ -71,7 +73,7 @@ def _clear_service(model: NetworkMarket, service: int, deadline: float) -> Servi
     return ServiceRounds(points, timed_out)
 
 
-def _clearing_from(market: Market, service: int, solution: Array) -> Clearing:
+def clearing_from(market: Market, service: int, solution: Array) -> Clearing:
     """Return a solution as a clearing. The solver's powers may pass their limits by its tolerance, so they are cut."""
     columns = Columns(market)
     taken_kw = columns.taken_kw(solution).clip(0, market.offer_kw[service])

@@ -49,6 +49,21 @@ class GridCosts(NamedTuple):
     per_loss_mw: Array
 
 
+class GridBaseline(NamedTuple):
+    """What a clearing's peaks and losses are compared with, and in which periods."""
+
+    is_requested: Array  # (services + 1, grid periods). The last row is for the clearing of nothing
+    peak_mw: Array  # (grid periods,)
+    loss_mw: Array  # (grid periods,)
+
+
+class Reductions(NamedTuple):
+    """By how much each candidate relieves the grid, summed over the requested periods. Each array is (candidates,)."""
+
+    peak_mw: Array
+    loss_mw: Array
+
+
 class ScoringInputs(NamedTuple):
     """What the steps of `score` read."""
 
@@ -153,18 +168,39 @@ def list_deliveries(direct_x: Array, delivered_kw: Array, market: MarketOnGrid) 
                 )
 
 
+@inline
+def _row_of(service_gene: float, services: int) -> int:
+    """Return a candidate's row in an array that has one for each service, and then one for the clearing of nothing."""
+    return services if service_gene < 0 else min(int(service_gene), services - 1)
+
+
 @kernel
 def add_grid(x: Array, objective: Array, violation: Array, figures: GridFigures, costs: GridCosts) -> None:
     """Take what the grid saves off each candidate's objective, and add the grid's broken limits to its violation."""
     rows, grid_periods = costs.before.shape
-    services = rows - 1
     for k in range(len(x)):
-        row = services if x[k, SERVICE_GENE] < 0 else min(int(x[k, SERVICE_GENE]), services - 1)
+        row = _row_of(x[k, SERVICE_GENE], rows - 1)
         for g in range(grid_periods):
             case = k * grid_periods + g
             peak_cost = costs.per_peak_mw[row, g] * figures.peak_mw[case]
             loss_cost = costs.per_loss_mw[row, g] * figures.loss_mw[case]
             objective[k] -= costs.before[row, g] - (peak_cost + loss_cost)
+            violation[k] += figures.excess_kva[case]
+
+
+@kernel
+def sum_reductions(
+    x: Array, reductions: Reductions, violation: Array, figures: GridFigures, baseline: GridBaseline
+) -> None:
+    """Do as `add_grid` does, but keep the peak and the losses apart from the cost. `reductions` start at 0."""
+    rows, grid_periods = baseline.is_requested.shape
+    for k in range(len(x)):
+        row = _row_of(x[k, SERVICE_GENE], rows - 1)
+        for g in range(grid_periods):
+            case = k * grid_periods + g
+            if baseline.is_requested[row, g]:
+                reductions.peak_mw[k] += baseline.peak_mw[g] - figures.peak_mw[case]
+                reductions.loss_mw[k] += baseline.loss_mw[g] - figures.loss_mw[case]
             violation[k] += figures.excess_kva[case]
 
 

@@ -63,6 +63,14 @@ def delivery_range(market: Market, period: int) -> DeliveryRange:
     )
 
 
+def linearise_periods(assessor: Assessor, delivered_kw: Array) -> list[LinearGrid] | None:
+    """Linearise each grid period at (grid periods, aggregators) kW. Return None if a flow diverges there."""
+    grids = [linearise(assessor, grid_period, period_kw) for grid_period, period_kw in enumerate(delivered_kw)]
+    if not all(np.isfinite(grid.loss_mw.slopes).all() for grid in grids):
+        return None
+    return grids
+
+
 def linearise(assessor: Assessor, grid_period: int, delivered_kw: Array) -> LinearGrid:
     """Linearise the grid by forward differences: one power flow at that delivery, and one for each aggregator."""
     stepped_kw = delivered_kw + STEP_KW * np.eye(len(delivered_kw))

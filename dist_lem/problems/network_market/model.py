@@ -16,8 +16,10 @@ from dist_lem.problems.network_market import kernels
 from dist_lem.problems.network_market.kernels import (
     NO_GRID_PERIOD,
     BatchScratch,
+    GridBaseline,
     GridCosts,
     MarketOnGrid,
+    Reductions,
     ScoringInputs,
 )
 
@@ -69,6 +71,7 @@ class NetworkMarket:
             self.lower = np.where(self.integer, 0, -self.upper / 2)
 
         self.before = self._assess_without_market()
+        self.baseline = self._baseline()
         self.grid_costs = self._grid_costs()
         self._market_on_grid = self._kernel_market()
         cases = BATCH * len(grid_periods)
@@ -90,6 +93,15 @@ class NetworkMarket:
         figures = self.assessor.assess(self._deliveries_of(direct_x))
         kernels.add_grid(direct_x, objective, violation, figures, self.grid_costs)
         return objective, violation
+
+    def evaluate_apart(self, x: Array) -> tuple[Array, Reductions, Array]:
+        """Return each row's market cost, its reductions of the grid's peak and losses, and its violation."""
+        direct_x = self.as_direct(x)
+        market_cost, violation = self.without_grid.evaluate(direct_x)
+        figures = self.assessor.assess(self._deliveries_of(direct_x))
+        reductions = Reductions(peak_mw=np.zeros(len(x)), loss_mw=np.zeros(len(x)))
+        kernels.sum_reductions(direct_x, reductions, violation, figures, self.baseline)
+        return market_cost, reductions, violation
 
     def compiled(self) -> CompiledEvaluation | None:
         """Return `evaluate` as a kernel, or None if the power flow is pandapower's."""
@@ -169,18 +181,25 @@ class NetworkMarket:
             )
         return before
 
-    def _grid_costs(self) -> GridCosts:
-        """Price the peak and the losses in the requested periods. If nothing clears, any service's request counts."""
-        benefits = self.benefits
+    def _baseline(self) -> GridBaseline:
+        """Return the figures to compare with in the requested periods. If nothing clears, any request counts."""
         requested = self.market.request_kw[:, self.grid_periods] > 0
         requested = np.vstack([requested, requested.any(axis=0)])
+        peak_mw = self.before.peak_mw.copy()
+        if self.benefits.against_highest_peak:
+            peak_mw[:] = peak_mw.max()
+        return GridBaseline(np.ascontiguousarray(requested), peak_mw, self.before.loss_mw.copy())
+
+    def _grid_costs(self) -> GridCosts:
+        """Price the peak and the losses in the requested periods."""
+        benefits = self.benefits
+        baseline = self.baseline
 
         def where_requested(cost: Array | float) -> Array:
-            return np.ascontiguousarray(np.where(requested, cost, 0.0))
+            return np.ascontiguousarray(np.where(baseline.is_requested, cost, 0.0))
 
-        peak_mw = self.before.peak_mw.max() if benefits.against_highest_peak else self.before.peak_mw
         return GridCosts(
-            before=where_requested(benefits.per_peak_mw * peak_mw + benefits.per_loss_mw * self.before.loss_mw),
+            before=where_requested(benefits.per_peak_mw * baseline.peak_mw + benefits.per_loss_mw * baseline.loss_mw),
             per_peak_mw=where_requested(benefits.per_peak_mw),
             per_loss_mw=where_requested(benefits.per_loss_mw),
         )

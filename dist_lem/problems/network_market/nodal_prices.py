@@ -18,12 +18,12 @@ from dist_lem.problems.contract_market.tables import price_clearing
 from dist_lem.problems.highs import Program
 from dist_lem.problems.network_market.linear import Planes, linearise
 from dist_lem.problems.network_market.model import NetworkMarket
+from dist_lem.problems.network_market.objectives import KW_PER_MW
 from dist_lem.problems.price_parts import PriceParts, nodal_prices_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-KW_PER_MW = 1000
 ROUNDS = 3  # of linearising a period anew. The first is enough for the exact solver's point
 TIME_LIMIT_S = 60.0  # far more than a program of one period takes
 

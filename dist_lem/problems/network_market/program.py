@@ -13,7 +13,7 @@ from dist_lem.arrays import Array
 from dist_lem.problems.contract_market.market import Market
 from dist_lem.problems.contract_market.program import Columns, service_program
 from dist_lem.problems.highs import Program
-from dist_lem.problems.network_market.linear import LinearGrid, Planes, delivery_range, linearise
+from dist_lem.problems.network_market.linear import LinearGrid, Planes, delivery_range
 from dist_lem.problems.network_market.model import NetworkMarket
 
 # A period's last two columns.
@@ -46,14 +46,9 @@ class LinearisedService:
         self.market_program = service_program(model.market, service)
         self.cuts: list[list[Planes]] = [[] for _ in model.grid_periods]
 
-    def program_around(self, delivered_kw: Array) -> Program | None:
-        """Return the next program, linearised at (grid periods, aggregators) kW; None if a flow diverges there."""
-        parts = []
-        for grid_period, period_kw in enumerate(delivered_kw):
-            grid = linearise(self.model.assessor, grid_period, period_kw)
-            if not np.isfinite(grid.loss_mw.slopes).all():
-                return None
-            parts.append(self._period_part(grid_period, grid))
+    def program_on(self, grids: list[LinearGrid]) -> Program:
+        """Return the next program, with those planes for each grid period."""
+        parts = [self._period_part(grid_period, grid) for grid_period, grid in enumerate(grids)]
         return with_market(self.model, self.market_program, parts)
 
     def _period_part(self, grid_period: int, grid: LinearGrid) -> PeriodPart:
