@@ -5,11 +5,24 @@ which `assembly` turns into the arrays of `case`. The `model` scores candidates 
 
 The `heuristic` tries one coalition after another. It finds the best `dispatch` of each by the prices of a `market`,
 and takes the next from a `proposal` or by `enumeration`. docs/methods.md derives it.
+
+For a front, `objectives` scores profit, tracking error and risk apart. `limited_exact` and `limited_heuristic` each
+minimise one of them within limits on the others.
 """
 
-from dist_lem.contract.problem import Abilities, Gradients
+from dist_lem.contract.problem import Abilities, Gradients, TradeOffs
 from dist_lem.problems.kind import ProblemKind
-from dist_lem.problems.vpp import audit, exact, figures, heuristic, tables
+from dist_lem.problems.vpp import (
+    audit,
+    exact,
+    figures,
+    front_advice,
+    heuristic,
+    limited_exact,
+    limited_heuristic,
+    objectives,
+    tables,
+)
 from dist_lem.problems.vpp.loading import VppOptions, build
 from dist_lem.problems.vpp.model import Vpp
 
@@ -17,6 +30,7 @@ KIND = ProblemKind(
     summary="Which prosumers form a virtual power plant, and how each runs",
     options_model=VppOptions,
     build=build,
+    objectives=objectives.OBJECTIVES,
     abilities=Abilities(
         metrics=Vpp.metrics,
         tables=tables.plant_tables,
@@ -27,6 +41,14 @@ KIND = ProblemKind(
         lower_bound=exact.lower_bound,
         has_bound=exact.has_bound,
         heuristic=heuristic.CoalitionSearch,
+        trade_offs=TradeOffs(
+            offered=objectives.offered,
+            scores=objectives.scores,
+            exact=limited_exact.solve_within_limits,
+            exact_obstacle=limited_exact.exact_obstacle,
+            heuristic=limited_heuristic.search_within_limits,
+            advice=front_advice.advice,
+        ),
         gradients=Gradients(equalities=Vpp.equalities, constraints=Vpp.constraints, gradient=Vpp.gradient),
         compiled=Vpp.compiled,
     ),

@@ -1,7 +1,8 @@
-"""Each member's rules and the service's objective, worked out from the schedule table without the kernels."""
+"""Each member's rules and revenue, and the objectives, worked out from the schedule table without the kernels."""
 
 import math
 from collections import Counter
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from dist_lem.contract.audit import TOLERANCE, Audit
@@ -22,24 +23,24 @@ if TYPE_CHECKING:
 
 
 def audit_plant(model: Vpp, metrics: Metrics, tables: Tables) -> Audit:
-    """Check the schedule row by row, and recompute its objective and violation."""
+    """Check the schedule row by row, recompute its objectives and violation, and check the members' revenues."""
     case = model.case
     auditor = _Auditor(case)
     number_of = {name: k for k, name in enumerate(case.ids)}
     for name, rows in tables["schedule"].groupby("prosumer_id", sort=False):
         auditor.add_member(number_of[name], rows)
 
-    audit = auditor.audit
     if case.goal.service == ENERGY_TRADING:
         auditor.check_minimum_trade()
-        audit.objective = auditor.energy_trading()
-    elif case.goal.service == CAPACITY_BIDDING:
-        audit.objective = auditor.capacity_bidding()
-    elif case.goal.service == DEMAND_RESPONSE:
-        audit.objective = auditor.demand_response()
-    else:
-        audit.objective = auditor.reactive_power()
-    return audit
+    auditor.find_objectives()
+    auditor.check_revenues(tables["coalition"], number_of)
+    return auditor.audit
+
+
+def _unevenness(counts: Collection[int]) -> float:
+    """Return the Euclidean distance of the technologies' numbers of members from their mean."""
+    mean = sum(counts) / len(counts)
+    return math.hypot(*[mean - count for count in counts])
 
 
 class _Auditor:
@@ -53,9 +54,12 @@ class _Auditor:
         self.audit = Audit()
 
         self.total_kwh = [0.0 for _ in self.periods]
+        self.supplied_kwh = [0.0 for _ in self.periods]  # by those members that deliver more than 0
+        self.given: dict[int, list[float]] = {}  # each member's kWh by period, or its kvarh for reactive power
         self.grid_kvarh = list(case.goal.grid_reactive_kvarh)  # the members' reactive energy is added to it
         self.generation_cost = 0.0
-        self.other_costs = 0.0  # forecast risk, battery wear, and the pay of flexible demand
+        self.other_costs = 0.0  # battery wear, and the pay of flexible demand
+        self.off_forecast_kwh = 0.0
         self.distance_km = 0.0
         self.members_by_technology = Counter(dict.fromkeys(case.portfolio.prosumers.technology.tolist(), 0))
 
@@ -67,6 +71,7 @@ class _Auditor:
         prosumer = portfolio.prosumers[k]
         self.members_by_technology[prosumer.technology] += 1
         self.distance_km += prosumer.distance_km
+        self.given[k] = rows["reactive_kvarh" if self.goal.service == REACTIVE_POWER else "delivered_kwh"].tolist()
         held_kwh = prosumer.initial_kwh
         for row in rows.itertuples():
             t = row.period - 1
@@ -75,10 +80,11 @@ class _Auditor:
             most_kwh = portfolio.max_delivery_kwh[k, t]
             self.audit.within(energy_kwh, least_kwh, most_kwh, self._named(k, t, "energy"))
             self.total_kwh[t] += energy_kwh
+            self.supplied_kwh[t] += max(energy_kwh, 0)
 
             if prosumer.kind == GENERATOR:
                 self.generation_cost += prosumer.cost_per_kwh * energy_kwh
-                self.other_costs += self.goal.uncertainty_risk * abs(energy_kwh - portfolio.forecast_kwh[k, t])
+                self.off_forecast_kwh += abs(energy_kwh - portfolio.forecast_kwh[k, t])
             elif prosumer.kind == BATTERY:
                 held_kwh = self._add_battery_period(k, t, energy_kwh, held_kwh)
             elif self.goal.service == DEMAND_RESPONSE:
@@ -122,33 +128,111 @@ class _Auditor:
             shortfall_kwh = self.goal.min_trade_kwh[t] - self.total_kwh[t]
             self.audit.limit(shortfall_kwh, f"period {t + 1} trades less than min_trade_kwh")
 
-    def energy_trading(self) -> float:
-        """Return the objective of energy trading."""
-        sales = sum(self.goal.price[t] * self.total_kwh[t] for t in self.periods)
-        return self._costs() - sales
+    def find_objectives(self) -> None:
+        """Note the objectives of a front, and the one objective that weighs them by w, ρ and σ."""
+        goal = self.goal
+        audit = self.audit
+        net_cost = self._costs() - self._plant_revenue()
+        audit.find("profit", net_cost)
+        audit.objective = net_cost
 
-    def capacity_bidding(self) -> float:
-        """Return the objective of capacity bidding."""
-        compensation = sum(self.goal.price[t] * min(self.total_kwh[t], self.goal.target[t]) for t in self.periods)
-        return self._mismatch_cost(self.total_kwh) + self._costs() - compensation
+        if goal.service != ENERGY_TRADING:
+            mismatch = math.dist(self._achieved(), goal.target)
+            audit.objective += goal.mismatch_price * mismatch
+            if any(goal.target):
+                audit.find("tracking_error", mismatch / math.hypot(*goal.target))
 
-    def demand_response(self) -> float:
-        """Return the objective of demand response."""
-        return self._mismatch_cost(self.total_kwh) + self._costs() - self.goal.reward
-
-    def reactive_power(self) -> float:
-        """Return the objective of reactive power."""
-        active_kwh = self.goal.grid_active_kwh
-        power_factors = [active_kwh[t] / math.hypot(active_kwh[t], self.grid_kvarh[t]) for t in self.periods]
-        costs = self.generation_cost + self.goal.distance_weight * self.distance_km
-        return self._mismatch_cost(power_factors) + costs - self.goal.reward
+        if goal.service != REACTIVE_POWER:
+            unevenness = _unevenness(self.members_by_technology.values())
+            audit.objective += goal.uncertainty_risk * self.off_forecast_kwh + goal.diversity_risk * unevenness
+            risks = [(self.off_forecast_kwh, self._most_off_forecast_kwh()), (unevenness, self._most_unevenness())]
+            shares = [risk / most for risk, most in risks if most > 0]
+            if shares:
+                audit.find("risk", sum(shares) / 2)
 
     def _costs(self) -> float:
-        """Return the costs that the three energy services have in common."""
-        counts = self.members_by_technology
-        mean = counts.total() / len(counts)
-        deviations = [mean - count for count in counts.values()]
-        return self.generation_cost + self.other_costs + self.goal.diversity_risk * math.hypot(*deviations)
+        """Return what the members cost, without any charge for risk."""
+        if self.goal.service == REACTIVE_POWER:
+            return self.generation_cost + self.goal.distance_weight * self.distance_km
+        return self.generation_cost + self.other_costs
 
-    def _mismatch_cost(self, achieved: list[float]) -> float:
-        return self.goal.mismatch_price * math.dist(achieved, self.goal.target)
+    def _plant_revenue(self) -> float:
+        """Return the plant's sales, compensation or reward."""
+        goal = self.goal
+        if goal.service == ENERGY_TRADING:
+            return sum(goal.price[t] * self.total_kwh[t] for t in self.periods)
+        if goal.service == CAPACITY_BIDDING:
+            return sum(goal.price[t] * min(self.total_kwh[t], goal.target[t]) for t in self.periods)
+        return goal.reward
+
+    def _achieved(self) -> list[float]:
+        """Return the series that is to follow the target."""
+        if self.goal.service != REACTIVE_POWER:
+            return self.total_kwh
+        active_kwh = self.goal.grid_active_kwh
+        return [active_kwh[t] / math.hypot(active_kwh[t], self.grid_kvarh[t]) for t in self.periods]
+
+    def _most_off_forecast_kwh(self) -> float:
+        """Return the kWh off their forecasts if all the portfolio's generators go as far from them as they can."""
+        portfolio = self.portfolio
+        down_kwh = abs(portfolio.min_delivery_kwh - portfolio.forecast_kwh)
+        up_kwh = abs(portfolio.max_delivery_kwh - portfolio.forecast_kwh)
+        return float(down_kwh.clip(min=up_kwh)[portfolio.prosumers.kind == GENERATOR].sum())
+
+    def _most_unevenness(self) -> float:
+        """Return the most unevenness, by adding whole technologies, the largest first."""
+        sizes = Counter(self.portfolio.prosumers.technology.tolist())
+        counts = dict.fromkeys(sizes, 0)
+        most = 0.0
+        for technology, size in sizes.most_common():
+            counts[technology] = size
+            most = max(most, _unevenness(counts.values()))
+        return most
+
+    # --- The members' revenues ---
+
+    def check_revenues(self, coalition: "pd.DataFrame", number_of: dict[str, int]) -> None:
+        """Require each member's revenue to be its due, and all of them to add up to the plant's."""
+        listed = [number_of[name] for name in coalition["prosumer_id"]]
+        if sorted(listed) != sorted(self.given):
+            self.audit.faults.append("the tables coalition and schedule have different members")
+            return
+        if not listed:  # a plant without members has nobody to pay
+            return
+
+        dues = self._dues()
+        for k, row in zip(listed, coalition.itertuples(), strict=True):
+            self._require_equal(row.revenue, dues[k], f"{self.ids[k]}'s revenue")
+            if self.goal.service == ENERGY_TRADING:
+                self._require_equal(row.revenue_alone, self._revenue_alone(k), f"{self.ids[k]}'s revenue alone")
+        self._require_equal(coalition["revenue"].sum(), self._plant_revenue(), "the sum of the members' revenues")
+
+    def _dues(self) -> dict[int, float]:
+        """Return what each member is due: the worth of its energy, or its part of the reward."""
+        if self.goal.service in (ENERGY_TRADING, CAPACITY_BIDDING):
+            return {k: sum(self.goal.price[t] * self._paid_kwh(k, t) for t in self.periods) for k in self.given}
+        efforts = {k: sum(abs(amount) for amount in amounts) for k, amounts in self.given.items()}
+        all_efforts = sum(efforts.values())
+        return {k: self.goal.reward * self._share(effort, all_efforts) for k, effort in efforts.items()}
+
+    def _paid_kwh(self, k: int, t: int) -> float:
+        """Return what member k delivers in period t, less its part of any surplus over a capacity bid."""
+        energy_kwh = self.given[k][t]
+        surplus_kwh = self.total_kwh[t] - self.goal.target[t]
+        if self.goal.service == CAPACITY_BIDDING and surplus_kwh > 0:
+            return energy_kwh - surplus_kwh * self._share(max(energy_kwh, 0), self.supplied_kwh[t])
+        return energy_kwh
+
+    def _share(self, part: float, whole: float) -> float:
+        return part / whole if whole > 0 else 1 / len(self.given)
+
+    def _revenue_alone(self, k: int) -> float:
+        portfolio = self.portfolio
+        if portfolio.prosumers[k].kind != GENERATOR:
+            return 0.0
+        produced_kwh = [min(portfolio.forecast_kwh[k, t], portfolio.max_delivery_kwh[k, t]) for t in self.periods]
+        return sum(self.goal.price[t] * produced_kwh[t] for t in self.periods)
+
+    def _require_equal(self, stated: float, due: float, what: str) -> None:
+        is_equal = math.isclose(stated, due, rel_tol=TOLERANCE, abs_tol=TOLERANCE)
+        self.audit.require(is_equal, f"{what} is {stated:g}, and should be {due:g}")

@@ -111,6 +111,30 @@ class Case:
         return int(self.portfolio.prosumers.technology.max()) + 1
 
 
+class RiskWeights(NamedTuple):
+    """What turns the two risks into the one objective `risk`. A risk that no coalition can run has the weight 0."""
+
+    off_forecast: float  # for each kWh that a generator commits off its forecast
+    unevenness: float
+
+
+def risk_weights(portfolio: Portfolio) -> RiskWeights:
+    """Return the weights with which each risk adds a half at the most that this portfolio can run."""
+    furthest_kwh = np.maximum(
+        portfolio.max_delivery_kwh - portfolio.forecast_kwh, portfolio.forecast_kwh - portfolio.min_delivery_kwh
+    )
+    most_off_forecast_kwh = float(furthest_kwh[portfolio.prosumers.kind == GENERATOR].sum())
+
+    # The most uneven coalition takes all of the few largest technologies, and nothing of the rest.
+    sizes = np.sort(np.bincount(portfolio.prosumers.technology))[::-1]
+    squares = np.cumsum(sizes**2) - np.cumsum(sizes) ** 2 / len(sizes)
+    most_unevenness = float(np.sqrt(squares.max()))
+    return RiskWeights(
+        off_forecast=0.5 / most_off_forecast_kwh if most_off_forecast_kwh > 0 else 0.0,
+        unevenness=0.5 / most_unevenness if most_unevenness > 0 else 0.0,
+    )
+
+
 def price_level(portfolio: Portfolio, goal: Goal) -> float:
     """Return about the most that one more kWh can cost. Tolerances and default prices are multiples of it."""
     prosumers = portfolio.prosumers

@@ -14,6 +14,8 @@ from dist_lem.problems.vpp.market import Market, fleet_response
 
 # Trading aims this share of the market's scale above its minimum, since the prices are only so exact.
 TRADE_MARGIN = 3e-7
+# Likewise a dispatch stays this share of the scale within the buyer's tolerance.
+TOLERANCE_MARGIN = 2e-6
 # Prices are kept within this many radii of the buyer's range. One is too few, as the softened limit lies beyond it.
 PRICE_BOX_RADII = 2
 
@@ -34,8 +36,8 @@ class Membership(NamedTuple):
     curvature: Array | float  # to add to its curvature, (periods, periods)
 
 
-class RadiusPenalty(NamedTuple):
-    """The softened cost of prices beyond the buyer's radius, with its first and second derivatives."""
+class PricePenalty(NamedTuple):
+    """The softened cost of prices beyond the buyer's range, with its first and second derivatives."""
 
     value: float
     gradient: Array  # (periods,)
@@ -57,6 +59,7 @@ class Dispatch(SoftDual[Supply]):
         self.scale = market.scale
         self.floor = buyer.min_price - PRICE_BOX_RADII * buyer.radius
         self.ceiling = buyer.max_price + PRICE_BOX_RADII * buyer.radius
+        self.tolerance = max(buyer.tolerance - TOLERANCE_MARGIN * self.scale, 0.0)
         self.demand = buyer.demand
         if market.case.goal.service == ENERGY_TRADING:
             self.demand = buyer.demand + TRADE_MARGIN * self.scale
@@ -96,15 +99,19 @@ class Dispatch(SoftDual[Supply]):
         supply_slope = membership.shares @ steps.slope.sum(axis=0)
         curvature = batteries.curvature + membership.curvature + np.diag(supply_slope)
 
-        penalty = self._radius_penalty(prices, softness)
-        if penalty is not None:
-            value -= penalty.value
-            excess -= penalty.gradient
-            curvature += penalty.curvature
+        bound = linear_part + steps.bound + batteries.bound
+        if self.tolerance > 0:
+            bound -= self.market.tolerance_worth(prices)
+
+        for penalty in (self._radius_penalty(prices, softness), self._tolerance_penalty(prices, softness)):
+            if penalty is not None:
+                value -= penalty.value
+                excess -= penalty.gradient
+                curvature += penalty.curvature
         return DualState(
             multipliers=prices,
             value=linear_part + value + batteries.value,
-            bound=linear_part + steps.bound + batteries.bound,
+            bound=bound,
             excess=excess,
             curvature=curvature,
             answer=Supply(steps.output, battery_kwh=-batteries.flow.T, membership=membership.shares),
@@ -114,7 +121,7 @@ class Dispatch(SoftDual[Supply]):
         """Return the shares with which the members take part. In a given coalition each does so in full."""
         return self._in_full
 
-    def _radius_penalty(self, prices: Array, softness: float) -> RadiusPenalty | None:
+    def _radius_penalty(self, prices: Array, softness: float) -> PricePenalty | None:
         """Return the quadratic penalty that softens the buyer's radius, or None if the prices are within it.
 
         Its gradient is the mismatch that the buyer accepts rather than pay more.
@@ -129,11 +136,30 @@ class Dispatch(SoftDual[Supply]):
         direction = beyond / distance
         in_every_direction = overshoot / distance * np.diag(beyond != 0)
         along_the_direction = radius / distance * np.outer(direction, direction)
-        return RadiusPenalty(
+        return PricePenalty(
             value=0.5 * stiffness * overshoot**2,
             gradient=stiffness * overshoot * direction,
             curvature=stiffness * (in_every_direction + along_the_direction),
         )
+
+    def _tolerance_penalty(self, prices: Array, softness: float) -> PricePenalty | None:
+        """Return tolerance × the prices' distance from the buyer's range, or None if it tolerates no mismatch.
+
+        Its gradient is the mismatch that saves most. Within one softness of the range a parabola rounds its corner.
+        """
+        if self.tolerance == 0:
+            return None
+        beyond = self.market.beyond_range(prices)
+        distance = float(np.linalg.norm(beyond))
+        curvature = np.diag(beyond != 0).astype(float)
+        if distance <= softness:
+            stiffness = self.tolerance / softness
+            value = 0.5 * stiffness * distance**2
+        else:
+            stiffness = self.tolerance / distance
+            value = self.tolerance * (distance - 0.5 * softness)
+            curvature -= np.outer(beyond, beyond) / distance**2
+        return PricePenalty(value, gradient=stiffness * beyond, curvature=stiffness * curvature)
 
 
 class RelaxedDispatch(Dispatch):

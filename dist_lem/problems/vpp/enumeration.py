@@ -27,6 +27,7 @@ class Enumeration:
         market = self.market
         net_costs = market.best_answers(prices).net_costs.sum(axis=1)
         bounds = self.coalitions @ net_costs + prices @ market.buyer.demand + market.buyer.constant
+        bounds -= market.tolerance_worth(prices)
         self.bounds = np.maximum(self.bounds, bounds + market.diversity_cost(self.coalitions))
 
     def can_beat(self, fitness: float) -> bool:

@@ -4,6 +4,7 @@ import logging
 import signal
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -50,6 +51,13 @@ PROOF_STATUSES: dict[str, ProofStatus] = {
 log = logging.getLogger("dist_lem")
 
 
+class Aim(NamedTuple):
+    """What SCIP is to minimise, as a program of a case and as the model's own figure for a point."""
+
+    program_of: Callable[[Case], "ConeProgram"]
+    objective_at: Callable[[Array], float]
+
+
 def exact_obstacle(model: Vpp) -> str | None:
     """Return why SCIP cannot take this case, or None if it can."""
     if model.case.goal.service == REACTIVE_POWER:
@@ -73,13 +81,28 @@ def warn_if_scip_is_missing(case: Case) -> None:
 def lower_bound(model: Vpp, time_limit_s: float) -> Proof:
     """Return what SCIP has proven after the first few nodes of its search."""
     proof = _solve(model, ConeProgram(model.case), time.perf_counter() + time_limit_s, BOUND_NODES)
-    if proof.status == "optimal" and not _is_proven(model, proof):
+    if proof.status == "optimal" and not _is_proven(model, _net_cost(model), proof):
         return Proof("relaxation", proof.bound)
     return proof
 
 
 def solve_exactly(model: Vpp, time_limit_s: float) -> Proof:
-    """Return the best point that SCIP finds in the time, and its bound.
+    """Return the best point that SCIP finds in the time, and its bound."""
+    return solve_for(model, _net_cost(model), time_limit_s)
+
+
+def _net_cost(model: Vpp) -> Aim:
+    """Return the aim of a plant with one objective."""
+
+    def objective_at(x: Array) -> float:
+        objectives, _ = model.evaluate(x[None])
+        return float(objectives[0])
+
+    return Aim(ConeProgram, objective_at)
+
+
+def solve_for(model: Vpp, aim: Aim, time_limit_s: float) -> Proof:
+    """Return the best point for that aim that SCIP finds in the time, and its bound.
 
     SCIP's tolerance is a share of the minimum trade, so a large plant's answer may miss that by some watt-hours. If no
     schedule of that coalition could reach it, the coalition is excluded, and SCIP solves again.
@@ -87,7 +110,7 @@ def solve_exactly(model: Vpp, time_limit_s: float) -> Proof:
     deadline = time.perf_counter() + time_limit_s
     excluded: list[Array] = []
     while True:
-        program = ConeProgram(model.case)
+        program = aim.program_of(model.case)
         for coalition in excluded:
             program.exclude(coalition)
         proof = _solve(model, program, deadline)
@@ -95,7 +118,7 @@ def solve_exactly(model: Vpp, time_limit_s: float) -> Proof:
             return proof
         coalition = model.decode(proof.x).taken
         if len(excluded) == MAX_EXCLUSIONS or not _is_too_small(model.case, coalition):
-            return _with_margin(model, proof, deadline)
+            return _with_margin(model, aim, proof, deadline)
         excluded.append(coalition)
 
 
@@ -105,17 +128,17 @@ def _is_too_small(case: Case, coalition: Array) -> bool:
     return not is_feasible(np.maximum(case.goal.min_trade_kwh - most_kwh, 0).sum())
 
 
-def _with_margin(model: Vpp, rejected: Proof, deadline: float) -> Proof:
+def _with_margin(model: Vpp, aim: Aim, rejected: Proof, deadline: float) -> Proof:
     """Return the rejected answer's bound, with a point that clears the minimum trade by more than SCIP's tolerance."""
     case = model.case
     least_kwh = case.goal.min_trade_kwh
     raised = case.goal._replace(min_trade_kwh=least_kwh + SAFE_MARGIN * np.abs(least_kwh))
-    safe = _solve(model, ConeProgram(replace(case, goal=raised)), deadline)
+    safe = _solve(model, aim.program_of(replace(case, goal=raised)), deadline)
     x = rejected.x if safe.x is None else safe.x
     if "time limit" in (rejected.status, safe.status):
         return Proof("time limit", rejected.bound, x)
     proof = Proof("optimal", rejected.bound, x)
-    return proof if _is_proven(model, proof) else replace(proof, status="unproven")
+    return proof if _is_proven(model, aim, proof) else replace(proof, status="unproven")
 
 
 def _is_feasible(model: Vpp, x: Array) -> bool:
@@ -123,12 +146,11 @@ def _is_feasible(model: Vpp, x: Array) -> bool:
     return is_feasible(violations[0])
 
 
-def _is_proven(model: Vpp, proof: Proof) -> bool:
+def _is_proven(model: Vpp, aim: Aim, proof: Proof) -> bool:
     """Say whether the model finds a proof's point feasible, and as good as its bound."""
     if proof.x is None or proof.bound is None:
         return False
-    objectives, violations = model.evaluate(proof.x[None])
-    return is_feasible(violations[0]) and reaches(objectives[0], proof.bound)
+    return _is_feasible(model, proof.x) and reaches(aim.objective_at(proof.x), proof.bound)
 
 
 def _solve(model: Vpp, program: "ConeProgram", deadline: float, max_nodes: int = NO_NODE_LIMIT) -> Proof:
@@ -147,7 +169,7 @@ def _solve(model: Vpp, program: "ConeProgram", deadline: float, max_nodes: int =
         raise KeyboardInterrupt
 
     dual_bound = scip.getDualbound()
-    bound = dual_bound if abs(dual_bound) < NEARLY_INFINITE else None
+    bound = dual_bound / program.objective_factor if abs(dual_bound) < NEARLY_INFINITE else None
     x = None
     if scip.getNSols() > 0:
         taken = np.array([scip.getVal(member) > 0.5 for member in program.taken])
@@ -174,7 +196,9 @@ class ConeProgram:
         self.scip = Model()
         self.scip.hideOutput()
         self.scip.setParams({"limits/gap": OPTIMAL_GAP, "numerics/feastol": FEASIBILITY_TOLERANCE})
-        self._costs: list[Expr | float] = []  # the terms of the objective
+        self.costs: list[Expr | float] = []  # the terms of the objective
+        self.off_forecast_kwh: list[Expr] = []  # of each generator in each period
+        self.mismatch_kwh: Variable  # only for a service with a target
 
         self.taken: list[Variable] = [self.scip.addVar(vtype="B") for _ in range(case.prosumer_count)]
         self.delivered_kwh: list[list[Expr]] = []  # by prosumer and period
@@ -184,7 +208,7 @@ class ConeProgram:
             else:
                 self.delivered_kwh.append(self._add_generator_or_demand(k))
         if case.goal.diversity_risk > 0:
-            self._add_diversity_risk()
+            self.costs.append(case.goal.diversity_risk * self.add_unevenness())
 
         total_kwh = [quicksum(row[t] for row in self.delivered_kwh) for t in range(case.periods)]
         if case.goal.service == ENERGY_TRADING:
@@ -193,7 +217,12 @@ class ConeProgram:
             self._add_capacity_bidding(total_kwh)
         elif case.goal.service == DEMAND_RESPONSE:
             self._add_demand_response(total_kwh)
-        self.scip.setObjective(quicksum(self._costs))
+        self.minimise(quicksum(self.costs))
+
+    def minimise(self, expression: "Expr", factor: float = 1.0) -> None:
+        """Set SCIP's objective, which is `factor` times the figure whose bound is wanted."""
+        self.scip.setObjective(expression)
+        self.objective_factor = factor
 
     def exclude(self, coalition: Array) -> None:
         """Require that at least one prosumer joins or leaves that coalition, (prosumers,) bool."""
@@ -218,7 +247,9 @@ class ConeProgram:
             self.scip.addCons(energy >= portfolio.min_delivery_kwh[k, t] * self.taken[k])
             self.scip.addCons(energy <= portfolio.max_delivery_kwh[k, t] * self.taken[k])
             deviation_price = goal.uncertainty_risk if prosumer.kind == GENERATOR else goal.flexibility_price[t]
-            self._costs.append(prosumer.cost_per_kwh * energy + deviation_price * (up + down))
+            self.costs.append(prosumer.cost_per_kwh * energy + deviation_price * (up + down))
+            if prosumer.kind == GENERATOR:
+                self.off_forecast_kwh.append(up + down)
             delivered_kwh.append(energy)
         return delivered_kwh
 
@@ -244,13 +275,13 @@ class ConeProgram:
             scip.addCons(held >= least_kwh * taken)
             scip.addCons(held <= battery.capacity_kwh * taken)
             scip.addCons(discharging <= taken)
-            self._costs.append(battery.charge_wear * charge + battery.discharge_wear * discharge)
+            self.costs.append(battery.charge_wear * charge + battery.discharge_wear * discharge)
             delivered_kwh.append(energy)
             held_before = held
         return delivered_kwh
 
-    def _add_diversity_risk(self) -> None:
-        """Add σ × the norm of each technology's number of members less their mean."""
+    def add_unevenness(self) -> "Variable":
+        """Return a new variable that is at least the norm of each technology's number of members less their mean."""
         from pyscipopt import quicksum
 
         technology_count = self.case.technology_count
@@ -260,13 +291,13 @@ class ConeProgram:
             coefficients[self.case.portfolio.prosumers.technology == j] += 1
             terms = [coefficient * taken for coefficient, taken in zip(coefficients.tolist(), self.taken, strict=True)]
             above_mean.append(quicksum(terms))
-        self._costs.append(self.case.goal.diversity_risk * self._add_norm(above_mean))
+        return self._add_norm(above_mean)
 
     def _add_energy_trading(self, total_kwh: list["Expr"]) -> None:
         goal = self.case.goal
         for t, total in enumerate(total_kwh):
             self.scip.addCons(total >= goal.min_trade_kwh[t])
-            self._costs.append(-goal.price[t] * total)
+            self.costs.append(-goal.price[t] * total)
 
     def _add_capacity_bidding(self, total_kwh: list["Expr"]) -> None:
         goal = self.case.goal
@@ -274,16 +305,17 @@ class ConeProgram:
         for t, total in enumerate(total_kwh):
             paid_kwh = self.scip.addVar(lb=None, ub=goal.target[t])  # the lesser of the total and the target
             self.scip.addCons(paid_kwh <= total)
-            self._costs.append(-goal.price[t] * paid_kwh)
+            self.costs.append(-goal.price[t] * paid_kwh)
 
     def _add_demand_response(self, total_kwh: list["Expr"]) -> None:
         self._add_mismatch(total_kwh)
-        self._costs.append(-self.case.goal.reward)
+        self.costs.append(-self.case.goal.reward)
 
     def _add_mismatch(self, total_kwh: list["Expr"]) -> None:
         goal = self.case.goal
         deviations = [total - goal.target[t] for t, total in enumerate(total_kwh)]
-        self._costs.append(goal.mismatch_price * self._add_norm(deviations))
+        self.mismatch_kwh = self._add_norm(deviations)
+        self.costs.append(goal.mismatch_price * self.mismatch_kwh)
 
     def _add_norm(self, terms: list["Expr"]) -> "Variable":
         """Return a new variable that is at least the Euclidean norm of the terms."""

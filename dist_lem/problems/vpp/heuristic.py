@@ -37,10 +37,10 @@ class Dispatched(NamedTuple):
 
 
 class CoalitionSearch:
-    """Tries one coalition in each round."""
+    """Tries one coalition in each round. A mismatch up to `tolerance` costs nothing."""
 
-    def __init__(self, model: Vpp, rng: np.random.Generator) -> None:
-        self.market = Market(model.case)
+    def __init__(self, model: Vpp, rng: np.random.Generator, tolerance: float = 0.0) -> None:
+        self.market = Market(model.case, tolerance)
         self.tried: set[bytes] = set()
         self.rounds_without_gain = 0
         self.best = _rounded_relaxation(self.market)
@@ -64,7 +64,7 @@ class CoalitionSearch:
             return self.best.x
         self.tried.add(taken.tobytes())
 
-        self.latest = self._dispatch(model, taken)
+        self.latest = dispatched(model, self.market, taken, fitness_to_beat=self.best.fitness)
         if self.latest.fitness < self.best.fitness:
             self.best = self.latest
             self.rounds_without_gain = 0
@@ -81,29 +81,31 @@ class CoalitionSearch:
             return None
         return self.chooser.propose(self.best.taken, self.best.prices, stagnation=self.rounds_without_gain / PATIENCE)
 
-    def _dispatch(self, model: Vpp, taken: Array) -> Dispatched:
-        """Dispatch the coalition roughly, and then finely unless its bound shows that it cannot be the best."""
-        dispatch = Dispatch(self.market, taken)
-        state = dispatch.clear(ROUGH_SOFTNESS)
-        if not self._may_be_best(taken, state.bound):
-            return _scored(model, dispatch, state)
 
-        state = dispatch.refine(state.multipliers, ROUGH_SOFTNESS, FINE_SOFTNESS)
-        result = _scored(model, dispatch, state)
-        if _batteries_keep_to(state.answer.battery_kwh, model, dispatch, result.x):
-            return result
+def dispatched(model: Vpp, market: Market, taken: Array, fitness_to_beat: float) -> Dispatched:
+    """Dispatch the coalition roughly, and then finely unless its bound shows that it cannot beat that fitness."""
+    dispatch = Dispatch(market, taken)
+    state = dispatch.clear(ROUGH_SOFTNESS)
+    if not _may_beat(market, taken, state.bound, fitness_to_beat):
+        return _scored(model, dispatch, state)
 
-        # The dual lets a battery charge and discharge at once, to waste energy. The model does not.
-        dispatch.keep_directions(state.answer.battery_kwh)
-        repaired = _scored(model, dispatch, dispatch.clear(FINE_SOFTNESS))
-        if repaired.fitness < result.fitness:
-            return repaired._replace(prices=result.prices)  # the new prices are those of narrower batteries
+    state = dispatch.refine(state.multipliers, ROUGH_SOFTNESS, FINE_SOFTNESS)
+    result = _scored(model, dispatch, state)
+    if _batteries_keep_to(state.answer.battery_kwh, model, dispatch, result.x):
         return result
 
-    def _may_be_best(self, taken: Array, bound: float) -> bool:
-        if self.market.case.goal.service == REACTIVE_POWER:  # its bound holds only for the linearised problem
-            return True
-        return bool(bound + self.market.diversity_cost(taken) < self.best.fitness)
+    # The dual lets a battery charge and discharge at once, to waste energy. The model does not.
+    dispatch.keep_directions(state.answer.battery_kwh)
+    repaired = _scored(model, dispatch, dispatch.clear(FINE_SOFTNESS))
+    if repaired.fitness < result.fitness:
+        return repaired._replace(prices=result.prices)  # the new prices are those of narrower batteries
+    return result
+
+
+def _may_beat(market: Market, taken: Array, bound: float, fitness: float) -> bool:
+    if market.case.goal.service == REACTIVE_POWER:  # its bound holds only for the linearised problem
+        return True
+    return bool(bound + market.diversity_cost(taken) < fitness)
 
 
 def _rounded_relaxation(market: Market) -> Dispatched:
@@ -140,6 +142,8 @@ def _scored(model: Vpp, dispatch: Dispatch, state: DualState[Supply]) -> Dispatc
     x = model.encode(taken, delivered_kwh, settings)
     objective, violation = model.evaluate(x[None])
     fitness = objective[0] + model.penalty * violation[0]
+    if market.buyer.tolerance > 0:
+        fitness -= market.buyer.radius * min(model.decode(x).mismatch, market.buyer.tolerance)
     return Dispatched(taken, market.nearest_valid(state.multipliers), x, fitness)
 
 

@@ -158,7 +158,7 @@ def _generation_and_distance_cost(
 
 
 @inline
-def _unevenness(members_by_technology: Array) -> float:
+def unevenness(members_by_technology: Array) -> float:
     """Return the Euclidean distance of the technologies' numbers of members from their mean."""
     technologies = len(members_by_technology)
     members = 0.0
@@ -196,7 +196,7 @@ def energy_trading(
     for i in range(len(x)):
         run_members(x[i], portfolio.prosumers, plant)
         net_cost = _operating_cost(portfolio, goal, plant.taken, plant.delivered_kwh)
-        net_cost += goal.diversity_risk * _unevenness(plant.members_by_technology)
+        net_cost += goal.diversity_risk * unevenness(plant.members_by_technology)
         violation[i] = 0.0
         for t in range(len(goal.price)):
             net_cost -= goal.price[t] * plant.total_kwh[t]
@@ -216,7 +216,7 @@ def capacity_bidding(
     for i in range(len(x)):
         run_members(x[i], portfolio.prosumers, plant)
         net_cost = _operating_cost(portfolio, goal, plant.taken, plant.delivered_kwh)
-        net_cost += goal.diversity_risk * _unevenness(plant.members_by_technology)
+        net_cost += goal.diversity_risk * unevenness(plant.members_by_technology)
         for t in range(len(goal.price)):
             net_cost -= goal.price[t] * min(plant.total_kwh[t], goal.target[t])
         objective[i] = net_cost + goal.mismatch_price * mismatch(plant.total_kwh, goal.target)
@@ -232,7 +232,7 @@ def demand_response(
     for i in range(len(x)):
         run_members(x[i], portfolio.prosumers, plant)
         net_cost = _operating_cost(portfolio, goal, plant.taken, plant.delivered_kwh)
-        net_cost += goal.diversity_risk * _unevenness(plant.members_by_technology) - goal.reward
+        net_cost += goal.diversity_risk * unevenness(plant.members_by_technology) - goal.reward
         objective[i] = net_cost + goal.mismatch_price * mismatch(plant.total_kwh, goal.target)
         violation[i] = 0.0
     return 0

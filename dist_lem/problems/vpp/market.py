@@ -2,7 +2,7 @@
 
 At any prices that `Market.nearest_valid` leaves as they are, no coalition can score better than
 
-    prices · demand + constant + the members' net costs at those prices + its diversity cost.
+    prices · demand + constant + the members' net costs at those prices + its diversity cost − the tolerance's worth.
 
 docs/methods.md derives this bound.
 """
@@ -40,6 +40,7 @@ class Buyer(NamedTuple):
     max_price: Array
     radius: float  # how far beyond that range it goes to avoid a mismatch, as a Euclidean distance: w
     constant: float  # the part of the bound that depends neither on the prices nor on the coalition
+    tolerance: float = 0.0  # the mismatch that it takes for nothing. Only a front's limit on tracking gives it any
 
 
 class BestAnswers(NamedTuple):
@@ -52,7 +53,7 @@ class BestAnswers(NamedTuple):
 class Market:
     """One case as a buyer, the prosumers' offers, and batteries. It holds nothing of any one coalition."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, tolerance: float = 0.0) -> None:
         self.case = case
         goal = case.goal
         self.reactive: LinearisedReactivePower | None = None
@@ -70,7 +71,7 @@ class Market:
             self.diversity_risk = goal.diversity_risk
             self.price_level = price_level(case.portfolio, goal)
             target = goal.target
-        self.buyer = _buyer(goal, target, self.price_level)
+        self.buyer = _buyer(goal, target, self.price_level)._replace(tolerance=tolerance)
         self.scale = self._typical_amount(target)
 
     def _typical_amount(self, target: Array) -> float:
@@ -108,6 +109,10 @@ class Market:
     def beyond_range(self, prices: Array) -> Array:
         """Return how far each price lies above the buyer's range, or below it as a negative number."""
         return prices - np.clip(prices, self.buyer.min_price, self.buyer.max_price)
+
+    def tolerance_worth(self, prices: Array) -> float:
+        """Return the most that the buyer saves at those prices by the mismatch that it tolerates."""
+        return self.buyer.tolerance * float(np.linalg.norm(self.beyond_range(prices)))
 
     def nearest_valid(self, prices: Array) -> Array:
         """Return the nearest prices that prove a bound: those within the buyer's radius of its range."""

@@ -16,6 +16,7 @@ from dist_lem.problems.vpp.case import (
     Case,
     Goal,
     price_level,
+    risk_weights,
 )
 
 PENALTY_PRICE_LEVELS = 1000  # the default penalty for a kWh below the minimum trade, far above what it could save
@@ -44,6 +45,8 @@ class Vpp:
         if penalty is None:
             penalty = PENALTY_PRICE_LEVELS * price_level(portfolio, case.goal)
         self.penalty = penalty
+        self.target_length = float(np.linalg.norm(case.goal.target))
+        self.risk_weights = risk_weights(portfolio)
 
         everyone = np.ones(case.prosumer_count, bool)
         most_lagging = np.ones((case.prosumer_count, case.periods))
@@ -54,12 +57,12 @@ class Vpp:
 
         # Only trading has constraints: the minimum of each period.
         self._constraint_count = case.periods if case.goal.service == ENERGY_TRADING else 0
-        self._plant = _empty_plant(case)
-        self._score = self._service_call(case.goal)
+        self.plant = _empty_plant(case)
+        self._score = self.service_call(case.goal)
 
-    def _service_call(self, goal: Goal, shortfalls: Array | None = None) -> Call:
+    def service_call(self, goal: Goal, shortfalls: Array | None = None) -> Call:
         """Return the kernel of the goal's service with its arguments. Only that one is compiled."""
-        arguments = (self.case.portfolio, goal, self._plant)
+        arguments = (self.case.portfolio, goal, self.plant)
         if goal.service == CAPACITY_BIDDING:
             return Call(kernels.capacity_bidding, arguments)
         if goal.service == DEMAND_RESPONSE:
@@ -83,10 +86,10 @@ class Vpp:
 
     def decode(self, x: Array) -> Schedule:
         """Return what the one candidate x does."""
-        plant = self._plant
+        plant = self.plant
         goal = self.case.goal
         # At w = 0 the objective is the net cost. The kernel leaves the rest in `plant`.
-        without_mismatch = self._service_call(goal._replace(mismatch_price=0.0))
+        without_mismatch = self.service_call(goal._replace(mismatch_price=0.0))
         net_costs, _ = evaluated(without_mismatch, x[None])
         achieved = plant.power_factor if goal.service == REACTIVE_POWER else plant.total_kwh
         return Schedule(
@@ -112,7 +115,7 @@ class Vpp:
     def constraints(self, x: Array) -> tuple[Array, Array]:
         """Return the candidates' objectives, and the kWh by which each period falls short of the minimum trade."""
         shortfalls = np.empty((len(x), self._constraint_count))
-        objective, _ = evaluated(self._service_call(self.case.goal, shortfalls), x)
+        objective, _ = evaluated(self.service_call(self.case.goal, shortfalls), x)
         return objective, shortfalls
 
     def gradient(self, x: Array, share: float, weights: Array) -> Array:
@@ -121,18 +124,17 @@ class Vpp:
         portfolio = self.case.portfolio
         goal = self.case.goal
         if goal.service == REACTIVE_POWER:
-            gradients.reactive_gradient(x, share, slopes, portfolio.prosumers, goal, self._plant)
+            gradients.reactive_gradient(x, share, slopes, portfolio.prosumers, goal, self.plant)
         else:
-            gradients.energy_gradient(x, share, weights, slopes, portfolio, goal, self._plant)
+            gradients.energy_gradient(x, share, weights, slopes, portfolio, goal, self.plant)
         return slopes
 
     def metrics(self, x: Array) -> Metrics:
         """Return one candidate's profit, its mismatch as a share of the target, and its number of members."""
         schedule = self.decode(x)
-        target_length = float(np.linalg.norm(self.case.goal.target))
         tracking_error = None
-        if target_length > 0 and self.case.goal.service != ENERGY_TRADING:
-            tracking_error = schedule.mismatch / target_length
+        if self.target_length > 0 and self.case.goal.service != ENERGY_TRADING:
+            tracking_error = schedule.mismatch / self.target_length
         return {
             "profit": 0.0 - schedule.net_cost,  # a plain minus would turn 0 into −0
             "tracking_error": tracking_error,

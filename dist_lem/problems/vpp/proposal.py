@@ -61,7 +61,7 @@ class Proposals:
         technology = self.market.case.portfolio.prosumers.technology
         counts = np.bincount(technology, weights=taken).astype(float)
         estimate = tabu.CoalitionEstimate(
-            bounds=trial_prices * self.market.buyer.demand + net_costs[taken].sum(axis=0),
+            bounds=self._buyers_terms(trial_prices) + net_costs[taken].sum(axis=0),
             above_mean=counts - counts.mean(),
             diversity_risk=self.market.diversity_risk,
         )
@@ -78,6 +78,12 @@ class Proposals:
         offsets = self.market.price_level * PRICE_OFFSETS[:, None] * self.rng.uniform(*OFFSET_UNIT)
         prices = np.vstack([centre + offsets, buyer.min_price - mismatch_price, buyer.max_price + mismatch_price])
         return np.clip(prices, buyer.min_price - buyer.radius, buyer.max_price + buyer.radius)
+
+    def _buyers_terms(self, trial_prices: Array) -> Array:
+        """Return the buyer's part of each bound, as if it spread the mismatch that it tolerates evenly."""
+        market = self.market
+        tolerated = market.buyer.tolerance / np.sqrt(market.case.periods)
+        return trial_prices * market.buyer.demand - tolerated * np.abs(market.beyond_range(trial_prices))
 
     def _offers_net_costs(self, trial_prices: Array) -> Array:
         """Return each offer's least cost less earnings, (prosumers, trial prices, periods)."""

@@ -8,6 +8,7 @@ from dist_lem.arrays import Array
 from dist_lem.contract.problem import Tables
 from dist_lem.problems.vpp.case import BATTERY, ENERGY_TRADING, PROSUMER_TYPES, REACTIVE_POWER, Case
 from dist_lem.problems.vpp.model import Vpp
+from dist_lem.problems.vpp.revenue import member_revenues, revenues_alone
 
 Columns: TypeAlias = dict[str, Array | list[str]]
 
@@ -42,6 +43,9 @@ def _coalition(case: Case, members: Array, delivered_kwh: Array, reactive_kvarh:
     columns["delivered_kwh"] = delivered_kwh.sum(axis=1)
     if case.goal.service == REACTIVE_POWER:
         columns["reactive_kvarh"] = reactive_kvarh.sum(axis=1)
+    columns["revenue"] = member_revenues(case.goal, delivered_kwh, reactive_kvarh) + 0.0
+    if case.goal.service == ENERGY_TRADING:
+        columns["revenue_alone"] = revenues_alone(case, members)
     return columns
 
 
