@@ -13,7 +13,7 @@ from dist_lem.problems.vpp.model import Vpp
 from dist_lem.problems.vpp.objectives import PROFIT, TRACKING_ERROR, scores, without_weights
 
 if TYPE_CHECKING:
-    from pyscipopt import Expr
+    from pyscipopt import Expr, Model
 
 RISK_FACTOR = 100.0  # SCIP's tolerances are absolute below 1, so it is given the risk in per cent
 
@@ -48,7 +48,19 @@ def _limited_program(model: Vpp, subproblem: Subproblem, case: Case) -> exact.Co
         program.scip.addCons(limited.expression <= limited.factor * limit)
     minimised = _scaled_objective(model, program, subproblem.minimised)
     program.minimise(minimised.expression, minimised.factor)
+    _tune_for_many_solves(program.scip)
     return program
+
+
+def _tune_for_many_solves(scip: "Model") -> None:
+    """Leave SCIP to branch, with the cones' own cuts alone. For 12 prosumers that is about five times as quick."""
+    from pyscipopt import SCIP_PARAMSETTING
+
+    scip.setHeuristics(SCIP_PARAMSETTING.FAST)
+    # SCIP's own switch for all separation would turn off the cuts of the cones too.
+    separators = [name for name in scip.getParams() if name.startswith("separating/") and name.endswith("/freq")]
+    scip.setParams(dict.fromkeys(separators, -1))
+    scip.setParams({"nlp/disable": True, "presolving/maxrestarts": 0})
 
 
 def _scaled_objective(model: Vpp, program: exact.ConeProgram, name: str) -> ScaledObjective:
