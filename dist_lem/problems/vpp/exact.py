@@ -189,16 +189,17 @@ class Delivery(NamedTuple):
 class ConeProgram:
     """A case as a SCIP model. Every limit of a prosumer is multiplied by its `taken`, so one left out gives 0."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, mismatch_unit_kwh: float = 1.0) -> None:
         from pyscipopt import Model, quicksum
 
         self.case = case
+        self.mismatch_unit_kwh = mismatch_unit_kwh
         self.scip = Model()
         self.scip.hideOutput()
         self.scip.setParams({"limits/gap": OPTIMAL_GAP, "numerics/feastol": FEASIBILITY_TOLERANCE})
         self.costs: list[Expr | float] = []  # the terms of the objective
         self.off_forecast_kwh: list[Expr] = []  # of each generator in each period
-        self.mismatch_kwh: Variable  # only for a service with a target
+        self.mismatch: Variable  # in its unit; only for a service with a target
 
         self.taken: list[Variable] = [self.scip.addVar(vtype="B") for _ in range(case.prosumer_count)]
         self.delivered_kwh: list[list[Expr]] = []  # by prosumer and period
@@ -313,9 +314,9 @@ class ConeProgram:
 
     def _add_mismatch(self, total_kwh: list["Expr"]) -> None:
         goal = self.case.goal
-        deviations = [total - goal.target[t] for t, total in enumerate(total_kwh)]
-        self.mismatch_kwh = self._add_norm(deviations)
-        self.costs.append(goal.mismatch_price * self.mismatch_kwh)
+        deviations = [(total - goal.target[t]) / self.mismatch_unit_kwh for t, total in enumerate(total_kwh)]
+        self.mismatch = self._add_norm(deviations)
+        self.costs.append(goal.mismatch_price * self.mismatch_unit_kwh * self.mismatch)
 
     def _add_norm(self, terms: list["Expr"]) -> "Variable":
         """Return a new variable that is at least the Euclidean norm of the terms."""

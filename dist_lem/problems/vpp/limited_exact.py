@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pyscipopt import Expr, Model
 
 RISK_FACTOR = 100.0  # SCIP's tolerances are absolute below 1, so it is given the risk in per cent
+LEAST_MISMATCH_UNIT_KWH = 1e-5  # a smaller unit would spoil the scaling of the linear rows
 
 
 class ScaledObjective(NamedTuple):
@@ -42,7 +43,7 @@ def solve_within_limits(model: Vpp, subproblem: Subproblem, time_limit_s: float)
 
 def _limited_program(model: Vpp, subproblem: Subproblem, case: Case) -> exact.ConeProgram:
     """Return the subproblem as a program. The case is the model's, or that with a margin on its minimum trade."""
-    program = exact.ConeProgram(replace(case, goal=without_weights(case.goal)))
+    program = exact.ConeProgram(replace(case, goal=without_weights(case.goal)), _mismatch_unit_kwh(model, subproblem))
     for name, limit in subproblem.limits.items():
         limited = _scaled_objective(model, program, name)
         program.scip.addCons(limited.expression <= limited.factor * limit)
@@ -50,6 +51,14 @@ def _limited_program(model: Vpp, subproblem: Subproblem, case: Case) -> exact.Co
     program.minimise(minimised.expression, minimised.factor)
     _tune_for_many_solves(program.scip)
     return program
+
+
+def _mismatch_unit_kwh(model: Vpp, subproblem: Subproblem) -> float:
+    """Return a unit in which a limit on the mismatch is not tiny, since SCIP stalls near the tip of a cone."""
+    if TRACKING_ERROR.name not in subproblem.limits:
+        return 1.0
+    limit_kwh = subproblem.limits[TRACKING_ERROR.name] * model.target_length
+    return min(max(limit_kwh, LEAST_MISMATCH_UNIT_KWH), 1.0)
 
 
 def _tune_for_many_solves(scip: "Model") -> None:
@@ -70,7 +79,7 @@ def _scaled_objective(model: Vpp, program: exact.ConeProgram, name: str) -> Scal
     if name == PROFIT.name:
         return ScaledObjective(quicksum(program.costs), factor=1.0)
     if name == TRACKING_ERROR.name:
-        return ScaledObjective(program.mismatch_kwh, factor=model.target_length)
+        return ScaledObjective(program.mismatch, factor=model.target_length / program.mismatch_unit_kwh)
     weights = model.risk_weights
     risk = weights.off_forecast * quicksum(program.off_forecast_kwh) + weights.unevenness * program.add_unevenness()
     return ScaledObjective(RISK_FACTOR * risk, RISK_FACTOR)
