@@ -9,6 +9,7 @@ Equation numbers in this folder are those of the published study that docs/publi
   and constraints.py measures the limits that it still breaks.
 - The problem's own methods: exact.py finds the AC optimum by `optimum`, within the limits of scope.py. bound.py
   proves a bound by `proof`, or a quick one by dual.py, on which heuristic.py also builds.
+- With several objectives: objectives.py scores them, and trade_offs.py lets those methods answer subproblems.py.
 - For the user: tables.py, nodal_prices.py, figures.py and audit.py.
 - With scenarios: `scenarios` reads or makes them, and `uncertain` has a model and all of the above of its own.
 
@@ -27,8 +28,10 @@ from dist_lem.problems.energy_resources.heuristic import PriceHeuristic
 from dist_lem.problems.energy_resources.loading import build
 from dist_lem.problems.energy_resources.model import EnergyResources
 from dist_lem.problems.energy_resources.nodal_prices import price_tables
+from dist_lem.problems.energy_resources.objectives import COST, CURTAILMENT, CVAR, PEAK_IMPORT
 from dist_lem.problems.energy_resources.options import EnergyResourcesOptions
 from dist_lem.problems.energy_resources.tables import schedule_tables
+from dist_lem.problems.energy_resources.trade_offs import TRADE_OFFS
 from dist_lem.problems.energy_resources.uncertain.abilities import UNDER_SCENARIOS
 from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
 from dist_lem.problems.kind import ProblemKind
@@ -38,6 +41,7 @@ KIND: ProblemKind[EnergyResourcesOptions, Any] = ProblemKind(
     options_model=EnergyResourcesOptions,
     build=build,
     cases=CASES | {"simbench:CODE": "A day of a SimBench grid, such as 1-LV-rural1--2-sw; needs the extra simbench"},
+    objectives=(COST, CVAR, PEAK_IMPORT, CURTAILMENT),
     abilities=Abilities(
         metrics=EnergyResources.metrics,
         tables=schedule_tables,
@@ -51,6 +55,7 @@ KIND: ProblemKind[EnergyResourcesOptions, Any] = ProblemKind(
         exact_gives_the_bound=exact_gives_the_bound,
         exact_box=EnergyResources.stated_box,
         heuristic=PriceHeuristic,
+        trade_offs=TRADE_OFFS,
         warm_up=EnergyResources.warm_up,
     ),
     variants={UncertainDay: UNDER_SCENARIOS},

@@ -19,12 +19,14 @@ from dist_lem.contract.problem import Metrics, Tables
 from dist_lem.grid.reference import slack_mva
 from dist_lem.problems.energy_resources.case import KILO, REDUCTION, RENEWABLE, UNIT, UNSERVED, Case, TakenOver
 from dist_lem.problems.energy_resources.model import EnergyResources
+from dist_lem.problems.energy_resources.objectives import COST, CURTAILMENT, PEAK_IMPORT
 from dist_lem.problems.grid_audit import SLACK_KVA, GridAudit
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 TOLERANCE = 1e-8  # MW and MWh: above the rounding of a day's sums, and below anything that a meter shows
+AGREEMENT_MW = 1e-6  # between the slack's power here and in the kernels, for each MW of it and for one more
 
 
 class StatedSchedule(NamedTuple):
@@ -54,8 +56,17 @@ def audit_schedule(model: EnergyResources, metrics: Metrics, tables: Tables) -> 
     _check_renewables(audit, case, stated)
     _check_loads(audit, case, stated)
     check_trades(audit, case, stated)
-    _check_grid(audit, case, stated, grid_audit_of(model))
+    slack_mw = _check_grid(audit, case, stated, grid_audit_of(model))
+    audit.find(COST.name, audit.objective)
+    find_peak_import(audit, slack_mw)
+    audit.find(CURTAILMENT.name, stated.curtailed_mw.sum() * case.clock.hours)
     return audit
+
+
+def find_peak_import(audit: Audit, slack_mw: Array) -> None:
+    """Note the most that the slack bus gives in any of those power flows, which is 0 if it only takes."""
+    peak_mw = np.maximum(slack_mw, 0).max()
+    audit.find(PEAK_IMPORT.name, peak_mw, AGREEMENT_MW * (1 + peak_mw))
 
 
 @lru_cache(maxsize=1)
@@ -175,8 +186,12 @@ def check_trades(audit: Audit, case: Case, stated: StatedSchedule) -> None:
     forbid(audit, (stated.bought_mw > 0) & (stated.sold_mw > 0), ["the market"], "buys and sells")
 
 
-def _check_grid(audit: Audit, case: Case, stated: StatedSchedule, grid: GridAudit) -> None:
-    """Run pandapower in each period, and check the grid's limits, the balance and the supplier's reactive power."""
+def _check_grid(audit: Audit, case: Case, stated: StatedSchedule, grid: GridAudit) -> Array:
+    """Run pandapower in each period, and check the grid's limits, the balance and the supplier's reactive power.
+
+    Return the slack bus's active power in each period, which is NaN where the flow diverges.
+    """
+    slack_mw = np.full(case.periods, np.nan)
     served_mva = served_mva_of(case, stated)
     demand_mva = demand_mva_of(case, stated, served_mva)
     supplied_mw = (stated.supplier_mw + (stated.bought_mw - stated.sold_mw)).ravel()
@@ -188,11 +203,13 @@ def _check_grid(audit: Audit, case: Case, stated: StatedSchedule, grid: GridAudi
         if net is None:  # the flow diverged, which `check` has noted
             continue
         slack = slack_mva(net)
+        slack_mw[t] = slack.real
         short_kw = KILO * (slack.real - supplied_mw[t])
         audit.limit(abs(short_kw), f"period {period} is {short_kw:g} kW out of balance", SLACK_KVA)
         mvar = slack.imag
         excess_kvar = KILO * max(allowed.low - mvar, mvar - allowed.high)
         audit.limit(excess_kvar, f"the supplier gives {mvar:g} Mvar in period {period}", SLACK_KVA)
+    return slack_mw
 
 
 def served_mva_of(case: Case, stated: StatedSchedule) -> Array:

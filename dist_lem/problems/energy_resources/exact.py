@@ -13,7 +13,7 @@ from dist_lem.comparison.order import best_first, excesses_of, is_feasible
 from dist_lem.compiled import clock
 from dist_lem.contract.problem import Proof, reaches
 from dist_lem.problems.energy_resources.bound import best_bound, relaxed_optimum
-from dist_lem.problems.energy_resources.heuristic import PriceHeuristic
+from dist_lem.problems.energy_resources.heuristic import heuristic_points
 from dist_lem.problems.energy_resources.model import EnergyResources
 from dist_lem.problems.energy_resources.optimum.descent import Diverged
 from dist_lem.problems.energy_resources.optimum.point import feasible_point
@@ -37,7 +37,7 @@ def schedule_optimally(model: EnergyResources, time_limit_s: float) -> Proof:
         relaxed = relaxed_optimum(model, deadline)
         x = feasible_point(model, copy.copy(relaxed))
     except Diverged:
-        return Proof("reference", best_bound(model, None), _best_of(model, _heuristic_points(model, deadline)))
+        return Proof("reference", best_bound(model, None), _best_of(model, heuristic_points(model, deadline)))
 
     bound = best_bound(model, relaxed)
     if bound == np.inf:
@@ -47,7 +47,7 @@ def schedule_optimally(model: EnergyResources, time_limit_s: float) -> Proof:
     has_switches = model.case.offers.min_mw.any()
     (cost,), (violation,) = model.evaluate(x[None])
     if not is_feasible(violation) or (has_switches and not is_proven(cost, violation, bound)):
-        x = _best_of(model, [x, *_heuristic_points(model, deadline)])
+        x = _best_of(model, [x, *heuristic_points(model, deadline)])
         (cost,), (violation,) = model.evaluate(x[None])
 
     if is_proven(cost, violation, bound):
@@ -65,21 +65,7 @@ def best_point(model: EnergyResources) -> Array:
     if exact_obstacle(model) is None:
         with suppress(Diverged):
             return feasible_point(model, relaxed_optimum(model, deadline=np.inf))
-    return _best_of(model, _heuristic_points(model, deadline=np.inf))
-
-
-def _heuristic_points(model: EnergyResources, deadline: float) -> list[Array]:
-    """Return the point of each of the heuristic's rounds. There is one at least, however late it is."""
-    heuristic = PriceHeuristic(model, np.random.default_rng(0))
-    points = []
-    for _ in range(heuristic.rounds):
-        x = heuristic.step(model)
-        if x is None:
-            break
-        points.append(x)
-        if clock() > deadline:
-            break
-    return points
+    return _best_of(model, heuristic_points(model, deadline=np.inf))
 
 
 def _best_of(model: EnergyResources, points: list[Array]) -> Array:

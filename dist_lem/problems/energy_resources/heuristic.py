@@ -7,10 +7,11 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
+from dist_lem.compiled import clock
 from dist_lem.problems.energy_resources.case import Case
 from dist_lem.problems.energy_resources.congestion import FIRST_MARGIN, Congestion
 from dist_lem.problems.energy_resources.constraints import violation_kva
-from dist_lem.problems.energy_resources.dual import DayDual
+from dist_lem.problems.energy_resources.dual import DayDual, Planes
 from dist_lem.problems.energy_resources.encodings import DirectEncoding, PriceEncoding
 from dist_lem.problems.energy_resources.flows import unforeseen_mw
 from dist_lem.problems.energy_resources.model import EnergyResources
@@ -29,12 +30,14 @@ class PriceHeuristic:
 
     rounds = 25  # at most; it stops sooner once the cost has settled
 
-    def __init__(self, model: EnergyResources, rng: np.random.Generator) -> None:
-        """Start without losses or planes. The method draws no random numbers."""
+    def __init__(self, model: EnergyResources, rng: np.random.Generator, most_import_mw: float = np.inf) -> None:
+        """Start without losses or planes of the grid. The method draws no random numbers."""
         periods = model.case.periods
         self.encoding = PriceEncoding(model.case, model.zone)
         self.softness = SOFTNESS * model.case.price_level
         self.loss_mw = np.zeros(periods)
+        self.most_import_mw = most_import_mw
+        self.import_margin_mw = np.zeros(periods)  # for what decoding adds to the import, as by stopping a unit
         self.congestion = Congestion(periods, self.encoding.zones)
         self.multipliers: Array | None = None  # the last round's
         self.last_cost = np.inf  # the last round's, if it was feasible
@@ -44,9 +47,8 @@ class PriceHeuristic:
         """Take one round and return its point, or None if the cost has settled."""
         if self.settled:
             return None
-        dual = DayDual(
-            model.case, model.zone, self.congestion.planes, least_loss_mw=self.loss_mw, most_loss_mw=self.loss_mw
-        )
+        planes = self._planes(model.case)
+        dual = DayDual(model.case, model.zone, planes, least_loss_mw=self.loss_mw, most_loss_mw=self.loss_mw)
         state = self._balance(dual)
         self.multipliers = state.multipliers
         prices = dual.zonal_prices(state.multipliers)
@@ -54,13 +56,33 @@ class PriceHeuristic:
         reactive_share = self._choose_reactive_shares(model, prices, dual.scale)
         x = self.encoding.genes_of(prices, reactive_share, self.softness)
         schedule = model.schedule_of(x, self.encoding)
+        if isinstance(model.encoding, DirectEncoding):
+            x = model.encoding.genes_of(schedule)
 
         self._note_cost(model, schedule)
-        self.loss_mw = _expected_loss_mw(model.case, schedule, dual.scale)
+        loss_mw = _expected_loss_mw(model.case, schedule, dual.scale)
+        if self.most_import_mw < np.inf:  # the direct encoding balances its genes anew, which may change the import
+            own = schedule if isinstance(model.encoding, PriceEncoding) else model.schedule_of(x)
+            self._hold_import(own.grid.slack_mw, more_loss_mw=loss_mw - self.loss_mw)
+        self.loss_mw = loss_mw
         self.congestion.linearise(model, schedule, state.answer, dual.scale)
-        if isinstance(model.encoding, DirectEncoding):
-            return model.encoding.genes_of(schedule)
         return x
+
+    def _planes(self, case: Case) -> Planes:
+        """Return a plane for each period's import if that has a limit, and then the planes of the grid's limits."""
+        of_grid = self.congestion.planes
+        if self.most_import_mw == np.inf:
+            return of_grid
+        all_zones = np.kron(np.eye(case.periods), np.ones(self.encoding.zones))
+        limit_mw = self.most_import_mw - case.fixed_mw - self.loss_mw - self.import_margin_mw
+        return Planes(np.vstack([all_zones, of_grid.slopes]), np.append(limit_mw, of_grid.limit_mw))
+
+    def _hold_import(self, import_mw: Array, more_loss_mw: Array) -> None:
+        """Go on while the import is past its limit, and add to the margins what the losses do not explain of that."""
+        excess_mw = import_mw - self.most_import_mw
+        if (excess_mw > 0).any():
+            self.settled = False
+        self.import_margin_mw += np.fmax(excess_mw - np.maximum(more_loss_mw, 0), 0)  # fmax passes over NaN
 
     def _balance(self, dual: DayDual) -> DualState[Array]:
         """Return the dual's maximum, found from the last round's multipliers if there are any."""
@@ -95,6 +117,20 @@ class PriceHeuristic:
             self.last_cost = cost
         else:
             self.last_cost = np.inf
+
+
+def heuristic_points(model: EnergyResources, deadline: float, most_import_mw: float = np.inf) -> list[Array]:
+    """Return the point of each of the heuristic's rounds. There is one at least, however late it is."""
+    heuristic = PriceHeuristic(model, np.random.default_rng(0), most_import_mw)
+    points = []
+    for _ in range(heuristic.rounds):
+        x = heuristic.step(model)
+        if x is None:
+            break
+        points.append(x)
+        if clock() > deadline:
+            break
+    return points
 
 
 def _expected_loss_mw(case: Case, schedule: Schedule, scale_mw: float) -> Array:

@@ -1,5 +1,6 @@
 """The day ahead as a problem: from genes to a schedule, its cost and its violation."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -76,12 +77,16 @@ class EnergyResources:
         """Return each candidate's cost, and its violation in kW and kVA."""
         cost = np.empty(len(x))
         violation = np.empty(len(x))
-        for start in range(0, len(x), CANDIDATES_AT_A_TIME):
-            batch = slice(start, start + CANDIDATES_AT_A_TIME)
-            schedules = self._schedules(x[batch], self._encoding_of(x), KEEP_BATTERY_MW)
+        for batch, schedules in self.in_batches(x):
             cost[batch] = schedules.cost
             violation[batch] = violation_kva(self.case, schedules).sum(axis=1)
         return cost, violation
+
+    def in_batches(self, x: Array) -> Iterator[tuple[slice, Schedule]]:
+        """Yield a few of the candidates' rows at a time, with their schedules."""
+        for start in range(0, len(x), CANDIDATES_AT_A_TIME):
+            batch = slice(start, start + CANDIDATES_AT_A_TIME)
+            yield batch, self._schedules(x[batch], self._encoding_of(x), KEEP_BATTERY_MW)
 
     def schedule_of(self, x: Array, encoding: Encoding | None = None) -> Schedule:
         """Return the whole schedule of one point. It is a point of this model, unless another encoding is given."""

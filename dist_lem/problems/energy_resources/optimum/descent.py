@@ -10,6 +10,14 @@ from dist_lem.problems.energy_resources.case import KILO, RENEWABLE, UNSERVED
 from dist_lem.problems.energy_resources.optimum.choices import MARKET, TRADES, Dispatch, Levers, Ranges
 from dist_lem.problems.energy_resources.optimum.planes import FlowCases, Planes, lay_planes
 from dist_lem.problems.energy_resources.optimum.step import StepAnswer, StepDual, highest_price
+from dist_lem.problems.energy_resources.optimum.targets import (
+    NO_TARGETS,
+    Curtailment,
+    TargetDual,
+    Targets,
+    curtailment_planes,
+    import_planes,
+)
 from dist_lem.problems.soft_dual import DualState
 
 # Shares of the price level. A softer step moves further, until the losses' curvature makes it overshoot.
@@ -24,6 +32,9 @@ MARGIN = 1e-6  # of the case's scale, kept from every limit. It is ten times wha
 CLEARLY_PAST = 0.01  # of the case's scale. A smaller excess is what the last step's planes have missed
 MOST_HALVINGS = 12  # of a step that makes a power flow diverge
 
+MOST_RAISES = 12  # of a wish. Each is a step of Newton's on a function that is nearly piecewise linear, so few will do
+STEPS_A_RAISE = 3
+
 
 class Diverged(Exception):
     """The power flow has no solution even with hardly any of the resources in use."""
@@ -37,6 +48,7 @@ class Descent:
         levers: The day's choices.
         deadline: The `clock` time after which `converge` takes no more steps.
         start: By default, all renewables give what they can, and nothing else runs.
+        targets: Limits on the peak import and on the curtailment.
 
     Attributes:
         planes: The power flow linearised at `dispatch`.
@@ -44,11 +56,19 @@ class Descent:
         worth: That of each battery's stored energy, (periods + 1, batteries).
     """
 
-    def __init__(self, assessor: Assessor, levers: Levers, deadline: float, start: Dispatch | None = None) -> None:
+    def __init__(
+        self,
+        assessor: Assessor,
+        levers: Levers,
+        deadline: float,
+        start: Dispatch | None = None,
+        targets: Targets = NO_TARGETS,
+    ) -> None:
         case = levers.case
         self.assessor = assessor
         self.levers = levers
         self.deadline = deadline
+        self.targets = targets
         self.ranges = levers.widest
         self.softness = FIRST_SOFTNESS * case.price_level
         self.worth = np.zeros((case.periods + 1, len(case.battery_names)))
@@ -84,6 +104,39 @@ class Descent:
         is_clearly_past = excess_kva > CLEARLY_PAST * KILO * self.levers.scale_mw
         return is_clearly_past | (np.bincount(self.planes.period, is_unmended) > 0)
 
+    @property
+    def keeps_targets(self) -> bool:
+        """Whether the dispatch is within every target that is more than a wish."""
+        must_hold = self.planes.is_target & ~self.targets.wished_among(self.planes)
+        return bool((self.planes.excess_mw[must_hold] <= 0).all())
+
+    def meet_wish(self) -> None:
+        """Raise the target that is a wish, if there is one, to the least that can be met.
+
+        The price of missing it is convex in the target. So Newton's steps, whose slope is the sum of the multipliers,
+        come from below.
+        """
+        wish = self.targets.wish
+        if wish is None:
+            return
+        case = self.levers.case
+        margin_mw = MARGIN * self.levers.scale_mw
+        for _ in range(MOST_RAISES):
+            prices = self.multipliers * self.targets.wished_among(self.planes)
+            missed = prices @ (self.planes.excess_mw + margin_mw)
+            is_given_up = prices.max() >= wish.price
+            if self.is_late or not is_given_up or missed <= margin_mw * prices.sum():
+                return
+            self.targets = self.targets.with_wish_raised(missed / prices.sum(), case.periods * case.clock.hours)
+            self.relinearise()
+            self.converge(STEPS_A_RAISE)
+
+    def relinearise(self) -> None:
+        """Lay the planes anew, after something that they rest on has changed."""
+        planes = self._linearise(self.planes)
+        self.multipliers = planes.carried_over(self.planes, self.multipliers)
+        self.planes = planes
+
     def converge(self, most_steps: int = MOST_STEPS, tolerance: float = TOLERANCE) -> None:
         """Take steps until one gains less than the tolerance, in the measure of `step`."""
         for _ in range(most_steps):
@@ -99,6 +152,8 @@ class Descent:
         within_margin = planes._replace(excess_mw=planes.excess_mw + np.where(planes.is_balance, 0.0, margin_mw))
         ranges = _with_trade_margins(self.ranges, margin_mw)
         dual = StepDual(self.levers, ranges, within_margin, self.dispatch, surcharge)
+        if self.targets.are_set:
+            return TargetDual(dual, self.targets).maximise_step(self.multipliers, softness)
         return dual.maximise_at(self.multipliers, softness)
 
     def step(self) -> float:
@@ -130,7 +185,27 @@ class Descent:
         periods = np.arange(self.levers.case.periods)
         short_mw = flows.result.slack_mw - self.dispatch.levers[:, TRADES].sum(axis=1)
         cases = FlowCases(periods, 0 * periods, short_mw, has_limits=np.ones(len(periods), bool), effect=1.0)
-        return lay_planes(flows, cases, self.levers, kept)
+        return self._planes_of(flows, cases, kept)
+
+    def _planes_of(
+        self, flows: Sensitivities, cases: FlowCases, kept: Planes | None, on_import: Array | float = 1.0
+    ) -> Planes:
+        """Return the planes of those flows, with those of the targets. `on_import` is the levers' effect on that."""
+        targets = self.targets
+        planes = lay_planes(flows, cases, self.levers, kept)
+        if targets.import_mw.is_set:
+            cases = cases._replace(effect=on_import)
+            planes = planes.joined(import_planes(flows, cases, self.levers, targets.import_mw.most))
+        if targets.curtailment_mwh.is_set:
+            planes = planes.joined(curtailment_planes(self._curtailment(), self.levers, targets.curtailment_mwh.most))
+        return planes
+
+    def _curtailment(self) -> Curtailment:
+        """Return what the dispatch curtails."""
+        case = self.levers.case
+        renewables = case.of_kind(RENEWABLE)
+        curtailed_mw = case.offers.max_mw[:, renewables] - self.dispatch.levers[:, renewables]
+        return Curtailment(mwh=case.clock.hours * curtailed_mw.sum(), effect=1.0)
 
     def _diverges(self, dispatch: Dispatch) -> Array:
         """Say of each period whether a dispatch leaves its power flow without a solution."""

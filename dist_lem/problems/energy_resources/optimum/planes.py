@@ -10,9 +10,13 @@ from dist_lem.problems.energy_resources.case import KILO
 from dist_lem.problems.energy_resources.optimum.choices import Levers
 
 # What a plane stands for, if not for one of the grid's limits, which `Limits` numbers from 0.
+TOO_MUCH_CURTAILED = -5  # targets.py lays this and the next
+TOO_MUCH_IMPORT = -4
 BALANCE = -3
 TOO_LITTLE_MVAR = -2
 TOO_MUCH_MVAR = -1
+
+TYPICAL = -1  # in place of a scenario's number, for what stands for all, as the flow that gives the marginal losses
 
 NEW_LIMITS = 3  # the worst broken ones of a period get a plane. Their neighbours are mostly mended with them
 LEAST_SLOPE = 1e-6  # kVA of excess for a MW. No price can mend a limit that every resource moves less
@@ -39,9 +43,19 @@ class Planes(NamedTuple):
         return self.limit == BALANCE
 
     @property
+    def is_target(self) -> Array:
+        """Whether each plane limits the import or the curtailment."""
+        return self.limit < BALANCE
+
+    @property
     def keys(self) -> list[tuple[int, int, int]]:
         """What tells each plane from the others: its period, its scenario and its limit."""
         return list(zip(self.period.tolist(), self.scenario.tolist(), self.limit.tolist(), strict=True))
+
+    def joined(self, more: "Planes") -> "Planes":
+        """Return these planes, with those others after them in each period."""
+        in_order = np.argsort(np.append(self.period, more.period), kind="stable")
+        return Planes._make(np.concatenate(fields)[in_order] for fields in zip(self, more, strict=True))
 
     def carried_over(self, earlier: "Planes", values: Array) -> Array:
         """Return for each plane its value among those of earlier planes, or 0 if it is new."""
@@ -79,7 +93,8 @@ def lay_planes(flows: Sensitivities, cases: FlowCases, levers: Levers, kept: Pla
     if kept is not None:
         case_of = {key: case for case, key in enumerate(zip(cases.period, cases.scenario, strict=True))}
         for t, scenario, kept_limit in kept.keys:
-            is_watched[case_of[t, scenario], kept_limit - BALANCE] = True
+            if kept_limit >= BALANCE:
+                is_watched[case_of[t, scenario], kept_limit - BALANCE] = True
     is_watched[:, 0] = True
     is_watched |= _worst_broken(np.where(is_watched, 0.0, excess_kva))
     is_watched &= cases.has_limits[:, None]

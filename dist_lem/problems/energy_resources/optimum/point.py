@@ -29,7 +29,7 @@ def feasible_point(model: EnergyResources, descent: Descent) -> Array:
 
 
 def finish(descent: Descent, violation: Callable[[], float]) -> None:
-    """Round the descent's dispatch off, and take ever stiffer steps until its true violation counts as none."""
+    """Round the descent's dispatch off, and take ever stiffer steps until it is feasible and keeps its targets."""
     relaxed = descent.dispatch
     round_off(descent)
     if descent.dispatch is not relaxed:
@@ -37,7 +37,7 @@ def finish(descent: Descent, violation: Callable[[], float]) -> None:
         settle_the_rest(descent)
 
     for _ in range(MOST_CORRECTIONS):
-        if is_feasible(violation()):
+        if descent.keeps_targets and is_feasible(violation()):
             return
         descent.softness *= STIFFENING
         descent.step()

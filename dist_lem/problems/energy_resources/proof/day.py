@@ -59,6 +59,15 @@ def grid_bound(descent: Descent) -> float:
     return max(bound, second.supply.day_cost(second.least))
 
 
+def first_bound(descent: Descent) -> float:
+    """Return the bound of one pass at the descent's worths, which is the best one if the relaxation is exact."""
+    bounds = _bounds_at(descent, RelaxedGrid(descent.assessor.limits), descent.worth)
+    _solve(descent, bounds, range(descent.levers.case.periods))
+    if np.isposinf(bounds.least).any():
+        return np.inf
+    return bounds.supply.day_cost(bounds.least)
+
+
 def _is_infeasible(descent: Descent, grid: RelaxedGrid) -> bool:
     """Say whether the worths, made so large that no price counts beside them, prove more than any schedule can cost."""
     levers = descent.levers

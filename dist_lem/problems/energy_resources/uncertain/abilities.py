@@ -7,6 +7,7 @@ from dist_lem.problems.energy_resources.uncertain.exact import exact_gives_the_b
 from dist_lem.problems.energy_resources.uncertain.figures import risk_charts
 from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
 from dist_lem.problems.energy_resources.uncertain.tables import risk_tables
+from dist_lem.problems.energy_resources.uncertain.trade_offs import TRADE_OFFS
 from dist_lem.problems.energy_resources.uncertain.unseen import unseen_tables
 
 UNDER_SCENARIOS = Abilities(
@@ -22,6 +23,7 @@ UNDER_SCENARIOS = Abilities(
     exact_obstacle=exact_obstacle,
     exact_gives_the_bound=exact_gives_the_bound,
     exact_box=UncertainDay.stated_box,
+    trade_offs=TRADE_OFFS,
     in_parts=InParts(
         count=UncertainDay.scenario_count, decode=UncertainDay.decide, score=UncertainDay.score, join=UncertainDay.join
     ),

@@ -9,8 +9,15 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
 from dist_lem.contract.problem import Metrics, Tables
-from dist_lem.problems.energy_resources.audit import check_batteries, check_trades, check_units, forbid
+from dist_lem.problems.energy_resources.audit import (
+    check_batteries,
+    check_trades,
+    check_units,
+    find_peak_import,
+    forbid,
+)
 from dist_lem.problems.energy_resources.case import RENEWABLE, Case
+from dist_lem.problems.energy_resources.objectives import COST, CURTAILMENT, CVAR
 from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
 from dist_lem.problems.energy_resources.uncertain.plain_flow import can_solve
 from dist_lem.problems.energy_resources.uncertain.replay import (
@@ -46,6 +53,8 @@ def _audit_in_seen(model: UncertainDay, metrics: Metrics, tables: Tables) -> Aud
     _check_decided(audit, model.case, decided)
     replays = _checked_scenarios(audit, model, tables, decided)
     _check_risk(audit, model, metrics, replays)
+    find_peak_import(audit, np.array([replay.slack_mw for replay in replays]))
+    audit.find(CURTAILMENT.name, model.seen.probability @ np.array([replay.curtailed_mwh for replay in replays]))
     _check_fan(audit, model.seen.probability, tables, replays)
     _check_share(audit, model, metrics, replays, tables["scenarios"]["violated"].to_numpy())
     return audit
@@ -84,11 +93,13 @@ def _checked_scenarios(audit: Audit, model: UncertainDay, tables: Tables, decide
 
 
 def _check_risk(audit: Audit, model: UncertainDay, metrics: Metrics, replays: list[Replay]) -> None:
-    """Check the figures of risk, and work out the objective from them."""
+    """Check the figures of risk, and work out the objectives from them."""
     risk = model.risk
     costs = np.array([replay.cost for replay in replays])
     found = figures_by_definition(costs, model.seen.probability, risk.alpha)
     audit.objective = (1 - risk.weight) * found["expected_cost"] + risk.weight * found["cvar"]
+    audit.find(COST.name, found["expected_cost"], audit.objective_slack)
+    audit.find(CVAR.name, found["cvar"], audit.objective_slack)
     for name, value in found.items():
         _check_metric(audit, metrics, name, value, audit.objective_slack)
 

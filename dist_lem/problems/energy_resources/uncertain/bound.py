@@ -13,8 +13,10 @@ from dist_lem.compiled import clock
 from dist_lem.contract.problem import Proof
 from dist_lem.grid.relaxation.cones import least_over
 from dist_lem.grid.relaxation.intervals import Interval
+from dist_lem.problems.energy_resources.case import RENEWABLE
 from dist_lem.problems.energy_resources.optimum.battery_step import BatteryPrices, energy_terms, step_batteries
-from dist_lem.problems.energy_resources.optimum.choices import MARKET, SUPPLIER, Dispatch, Levers
+from dist_lem.problems.energy_resources.optimum.choices import MARKET, SUPPLIER, TRADES, Dispatch, Levers
+from dist_lem.problems.energy_resources.uncertain.goal import Goal
 from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
 from dist_lem.problems.energy_resources.uncertain.program import RiskAnswer, RiskProgram, ScenarioDemand, ScenarioPrices
 
@@ -34,6 +36,7 @@ class Relaxation(NamedTuple):
     dispatch: Dispatch | None  # None if there was no time for one round
     prices: ScenarioPrices
     is_late: bool
+    misses_a_limit: bool = False  # of the goal
 
 
 class FleetColumns(NamedTuple):
@@ -42,6 +45,20 @@ class FleetColumns(NamedTuple):
     charge_mw: Array  # (periods, batteries)
     discharge_mw: Array
     least_cost: float  # of an hour. No schedule of theirs undercuts it
+
+
+class OfferColumn(NamedTuple):
+    """What one period's offers do under one set of caps."""
+
+    t: int
+    supply_mw: Array  # (scenarios,)
+    hourly_cost: Array  # (scenarios,)
+    renewable_mw: float  # on average
+
+    def cost_at(self, prices: ScenarioPrices) -> float:
+        """Return what they cost less what they earn at those prices."""
+        earned = prices.of_demand[:, self.t] @ self.supply_mw + prices.of_curtailment * self.renewable_mw
+        return prices.weight @ self.hourly_cost - earned
 
 
 def has_bound(model: UncertainDay) -> bool:
@@ -53,14 +70,15 @@ def has_bound(model: UncertainDay) -> bool:
 
 def lower_bound(model: UncertainDay, time_limit_s: float) -> Proof:
     """Return the bound of the day without its grid, and without any minimum power of a unit or a trade."""
-    relaxation = ColumnGeneration(model).solve(clock() + time_limit_s)
+    relaxation = ColumnGeneration(model, Goal(model.risk.weight)).solve(clock() + time_limit_s)
     return Proof("time limit" if relaxation.is_late else "relaxation", relaxation.bound)
 
 
 class ColumnGeneration:
     """The program with the columns so far. Its groups are the batteries', and then one for each period's offers."""
 
-    def __init__(self, model: UncertainDay) -> None:
+    def __init__(self, model: UncertainDay, goal: Goal, loss_mw: Array | None = None) -> None:
+        """`loss_mw`, (scenarios, periods), takes the place of the losses' range. The bound then proves nothing."""
         case = model.case
         self.model = model
         self.levers = levers = Levers(case, model.assessor.limits)
@@ -69,10 +87,11 @@ class ColumnGeneration:
         self.supply_mw = Interval(levers.widest.low, levers.widest.high)[:, np.array(self.supplies)]
         batteries = np.arange(len(case.battery_names))
         self.battery_groups = np.array_split(batteries, min(BATTERY_GROUPS, len(batteries))) if len(batteries) else []
-        self.demand = _scenario_demand(model)
+        self.demand = _scenario_demand(model, loss_mw)
+        self.counts_as_renewable = np.outer(model.seen.probability, case.offers.kind[self.offers] == RENEWABLE)
         groups = len(self.battery_groups) + case.periods
         price = levers.price[:, self.supplies]
-        self.program = RiskProgram(model, self.demand, price, self.supply_mw, groups, levers.scale_mw)
+        self.program = RiskProgram(model, goal, self.demand, price, self.supply_mw, groups, levers.scale_mw)
 
         # What each added column stands for. A fleet's powers are too many to keep, so they are found again.
         self.columns: list[tuple[int, int]] = []  # its round and its group
@@ -84,7 +103,8 @@ class ColumnGeneration:
         case = self.model.case
         probability = self.model.seen.probability
         day_scale = case.price_level * self.levers.scale_mw * case.periods
-        best_prices = self.program.feasible_prices(0 * probability, np.outer(probability, case.usual_price))
+        usual_prices = np.outer(probability, case.usual_price)
+        best_prices = self.program.feasible_prices(0 * probability, usual_prices, of_limits=np.empty(0))
         best = self._answer(best_prices, None)
         answer = None
         is_late = False
@@ -112,13 +132,13 @@ class ColumnGeneration:
         proven = case.clock.hours * best if has_bound(self.model) else None
         if answer is None:
             return Relaxation(proven, None, best_prices, is_late)
-        return Relaxation(proven, self._dispatch_of(answer), answer.prices, is_late)
+        return Relaxation(proven, self._dispatch_of(answer), answer.prices, is_late, answer.misses_a_limit)
 
     def _answer(self, prices: ScenarioPrices, last: RiskAnswer | None) -> float:
         """Let every resource answer to the prices, add the columns that improve on `last`, and return the bound."""
         case = self.model.case
         round_number = len(self.slack_prices)
-        slack_price = prices.of_demand.sum(axis=0)
+        slack_price = prices.of_demand.sum(axis=0) / prices.shared
         self.slack_prices.append(slack_price)
         least_gain = SETTLED * case.price_level * self.levers.scale_mw / 10  # so that no column is added for rounding
         # A new column must cost less than this at the program's own prices. The first round takes every column.
@@ -129,29 +149,33 @@ class ColumnGeneration:
         for group, batteries in enumerate(self.battery_groups):
             demand_mw = (fleet.charge_mw[:, batteries] - fleet.discharge_mw[:, batteries]).sum(axis=1)
             cost = float((fleet.discharge_mw[:, batteries] @ case.fleet.discharge_price[batteries]).sum())
-            if cost + own_prices.of_demand.sum(axis=0) @ demand_mw < to_undercut[group]:
+            if own_prices.shared * cost + own_prices.of_demand.sum(axis=0) @ demand_mw < to_undercut[group]:
                 self.program.add_demand(group, demand_mw, cost)
                 self.columns.append((round_number, group))
 
         of_offers = 0.0
         offer_price = case.offers.price[self.offers]
+        offer_cost = np.outer(prices.weight, offer_price) - prices.of_curtailment * self.counts_as_renewable
         for t in range(case.periods):
             group = len(self.battery_groups) + t
             available_mw = self.model.seen.offers_in(t, case.reducible)
-            cap_mw = _best_caps(available_mw, np.outer(prices.weight, offer_price) - prices.of_demand[:, t, None])
+            cap_mw = _best_caps(available_mw, offer_cost - prices.of_demand[:, t, None])
             taken_mw = np.minimum(cap_mw, available_mw)
-            supply_mw = taken_mw.sum(axis=1)
-            costs = taken_mw @ offer_price
-            of_offers += prices.weight @ costs - prices.of_demand[:, t] @ supply_mw
-            if own_prices.weight @ costs - own_prices.of_demand[:, t] @ supply_mw < to_undercut[group]:
-                self.program.add_supply(group, t, supply_mw, costs)
+            renewable_mw = float((self.counts_as_renewable * taken_mw).sum())
+            column = OfferColumn(t, taken_mw.sum(axis=1), taken_mw @ offer_price, renewable_mw)
+            of_offers += column.cost_at(prices)
+            if column.cost_at(own_prices) < to_undercut[group]:
+                self.program.add_supply(group, *column)
                 self.columns.append((round_number, group))
                 self.caps_mw[round_number, t] = cap_mw
 
-        of_supplies = least_over(self.supply_mw, self.levers.price[:, self.supplies] - slack_price[:, None])
+        supply_loss = prices.shared * (self.levers.price[:, self.supplies] - slack_price[:, None])
+        supply_loss[:, TRADES] += prices.of_import.sum(axis=0)[:, None]  # a trade does not lessen the import
+        of_supplies = least_over(self.supply_mw, supply_loss)
         of_demand = (prices.of_demand * self.demand.need_mw).sum() + prices.weight @ self.demand.hourly_cost
         of_losses = (np.minimum(prices.of_demand, 0) * self.demand.more_loss_mw).sum()
-        return float(fleet.least_cost + of_offers + of_supplies + of_demand + of_losses)
+        of_limits = self.program.cost_of_limits(prices)
+        return float(prices.shared * fleet.least_cost + of_offers + of_supplies + of_demand + of_losses + of_limits)
 
     def _fleet_at(self, slack_price: Array) -> FleetColumns:
         case = self.model.case
@@ -188,7 +212,7 @@ class ColumnGeneration:
         return dispatch._replace(levers=np.clip(dispatch.levers, self.levers.widest.low, self.levers.widest.high))
 
 
-def _scenario_demand(model: UncertainDay) -> ScenarioDemand:
+def _scenario_demand(model: UncertainDay, loss_mw: Array | None) -> ScenarioDemand:
     """Return the scenarios with every load served and every renewable curtailed."""
     case = model.case
     outlook = model.seen
@@ -198,6 +222,8 @@ def _scenario_demand(model: UncertainDay) -> ScenarioDemand:
         need_mw[:, t] = outlook.load_mw.in_period(outlook.factor, t).sum(axis=1)
         available_mw = outlook.renewable_mw.in_period(outlook.factor, t)
         hourly_cost += available_mw @ (model.site.renewable_price + model.site.curtailment_price)
+    if loss_mw is not None:
+        return ScenarioDemand(need_mw + case.fixed_mw + loss_mw, np.zeros(case.periods), hourly_cost)
     # Without a floor or a ceiling on the losses there is no bound, but the program still gives a start.
     least_loss_mw = np.nan_to_num(case.least_loss_mw, neginf=0.0)
     more_loss_mw = np.nan_to_num(case.most_loss_mw - least_loss_mw, posinf=0.0)

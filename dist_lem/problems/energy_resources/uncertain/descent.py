@@ -11,20 +11,23 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.grid.sensitivity import Sensitivities
+from dist_lem.problems.energy_resources.case import RENEWABLE
 from dist_lem.problems.energy_resources.optimum.choices import MARKET, SUPPLIER, Dispatch, Levers
 from dist_lem.problems.energy_resources.optimum.descent import Descent
-from dist_lem.problems.energy_resources.optimum.planes import FlowCases, Planes, lay_planes
+from dist_lem.problems.energy_resources.optimum.planes import FAR, TYPICAL, FlowCases, Planes
+from dist_lem.problems.energy_resources.optimum.targets import Curtailment, Targets
 from dist_lem.problems.energy_resources.uncertain.kernels import cases_of
 from dist_lem.problems.energy_resources.uncertain.model import AT_THE_TOP, Decisions, Outcomes, UncertainDay
+from dist_lem.problems.energy_resources.uncertain.outlook import expected_curtailment_mw
 from dist_lem.problems.energy_resources.uncertain.risk import ROUNDING
 
-TYPICAL = -1  # in place of a scenario's number, for the flow that gives a period's marginal losses
 NEW_SCENARIOS = 2  # of each period, those furthest past the limits get planes
 ANY_IMBALANCE = 100  # times the case's scale: the range of the outermost levers of the imbalance
 
 # A cap's cost bends at every scenario, which the planes do not see. So each cap has a pace of its own: the share of
 # its range that it moves for a gain of one price level. The pace falls when it turns back, and rises while it does not.
 FIRST_PACE = 0.5
+CAUTIOUS_PACE = 0.01  # the first under a limit on the import, whose price may be that of shedding load
 MOST_PACE = 20.0
 SLOWER = 0.4
 FASTER = 1.5
@@ -60,7 +63,9 @@ class RiskDescent(Descent):
 
     levers: RiskLevers
 
-    def __init__(self, model: UncertainDay, weight: Array, start: Dispatch | None, deadline: float) -> None:
+    def __init__(
+        self, model: UncertainDay, weight: Array, start: Dispatch | None, deadline: float, targets: Targets
+    ) -> None:
         self.model = model
         self.weight = weight
         self.is_given_up = np.zeros(len(weight), bool)
@@ -69,10 +74,10 @@ class RiskDescent(Descent):
         if start is not None:
             start = start._replace(levers=np.insert(start.levers, [levers.spare.start] * 2 * levers.side, 0.0, axis=1))
         self._range_mw = levers.size[:, levers.capped].copy()
-        self._pace = np.full(self._range_mw.shape, FIRST_PACE)
+        self._pace = np.full(self._range_mw.shape, CAUTIOUS_PACE if targets.import_mw.is_set else FIRST_PACE)
         self._last_move_mw = np.zeros(self._range_mw.shape)
         self._varies = np.array([np.ptp(self._available_mw(t), axis=0) > 0 for t in range(model.case.periods)])
-        super().__init__(model.assessor, levers, deadline, start)
+        super().__init__(model.assessor, levers, deadline, start, targets)
 
     def outcomes(self, dispatch: Dispatch) -> tuple[Decisions, Outcomes]:
         """Return a dispatch as decisions, and what comes of them. The last answer is kept, as a step needs it twice."""
@@ -103,7 +108,7 @@ class RiskDescent(Descent):
     def give_up_dearest(self, share: float) -> bool:
         """Give up the scenarios whose limits cost most for their probability, within that share. Say if any were."""
         probability = self.model.seen.probability
-        of_limits = ~self.planes.is_balance
+        of_limits = ~self.planes.is_balance & ~self.planes.is_target
         cost = np.bincount(self.planes.scenario[of_limits], self.multipliers[of_limits], len(probability))
         before = self.is_given_up.sum()
         for scenario in np.argsort(-cost / probability, kind="stable"):
@@ -112,11 +117,17 @@ class RiskDescent(Descent):
         self.relinearise()
         return bool(self.is_given_up.sum() > before)
 
-    def relinearise(self) -> None:
-        """Lay the planes anew, after the weights or the scenarios that count have changed."""
-        planes = self._linearise(self.planes)
-        self.multipliers = planes.carried_over(self.planes, self.multipliers)
-        self.planes = planes
+    def _curtailment(self) -> Curtailment:
+        """Return the expected curtailment. Raising a cap lessens it by the probability that the cap binds."""
+        case = self.levers.case
+        seen = self.model.seen
+        cap_mw = self.dispatch.levers[:, case.of_kind(RENEWABLE)]
+        effect = np.empty(cap_mw.shape)
+        for t in range(case.periods):
+            available_mw = seen.renewable_mw.in_period(seen.factor, t)
+            effect[t] = seen.probability @ (available_mw >= AT_THE_TOP * cap_mw[t])
+        decisions, _ = self.outcomes(self.dispatch)
+        return Curtailment(case.clock.hours * expected_curtailment_mw(seen, decisions.orders.cap_mw), effect)
 
     def _diverges(self, dispatch: Dispatch) -> Array:
         _, outcomes = self.outcomes(dispatch)
@@ -132,8 +143,11 @@ class RiskDescent(Descent):
         self._price_imbalance(outcomes.imbalance_mw)
 
         is_watched = self._worst_scenarios(outcomes.excess_kva)
+        if self.targets.import_mw.is_set:
+            is_watched |= _highest(outcomes.slack_mw)
         if kept is not None:
-            is_watched[kept.scenario[~kept.is_balance], kept.period[~kept.is_balance]] = True
+            has_scenario = kept.scenario != TYPICAL
+            is_watched[kept.scenario[has_scenario], kept.period[has_scenario]] = True
         period, column = np.nonzero(np.vstack([np.ones(levers.case.periods, bool), is_watched]).T)
         scenario = column + TYPICAL
         is_typical = scenario == TYPICAL
@@ -154,14 +168,36 @@ class RiskDescent(Descent):
         amounts = cases_of(self.model.site, self.model.seen, decisions.orders, solved, period.copy()).amounts
         has_limits = ~is_typical & ~self.is_given_up[solved]
         cases = FlowCases(period, scenario, np.where(is_typical, 0.0, np.nan), has_limits, effect)
-        return lay_planes(Sensitivities(self.assessor, amounts), cases, levers, kept)
+        on_import = effect
+        if self.targets.import_mw.is_set:
+            on_import = self._effect_on_import(effect, period, solved, outcomes.slack_mw[solved, period])
+        return self._planes_of(Sensitivities(self.assessor, amounts), cases, kept, on_import)
+
+    def _effect_on_import(self, effect: Array, period: Array, scenario: Array, import_mw: Array) -> Array:
+        """Return the levers' effect on the import in those cases, and hold the renewables' caps to where that is true.
+
+        A cap that is above what a scenario has cannot lessen its import, whatever the chord says. Where the import is
+        near its limit, the next step may lower such a cap only until it binds.
+        """
+        seen = self.model.seen
+        renewables = self.levers.case.of_kind(RENEWABLE)
+        cap_mw = self.dispatch.levers[period, renewables]
+        factor = seen.factor[scenario, period][:, seen.renewable_mw.column]
+        available_mw = seen.renewable_mw.size[period] * factor
+        binds = available_mw >= AT_THE_TOP * cap_mw
+        on_import = effect.copy()
+        on_import[:, renewables] = binds
+
+        is_near = import_mw > self.targets.import_mw.most - FAR * self.levers.scale_mw
+        lowest_mw = self.ranges.low[:, renewables]  # a view
+        lowest_mw[:] = 0.0
+        np.maximum.at(lowest_mw, period, np.where(is_near[:, None] & ~binds, available_mw, 0.0))
+        return on_import
 
     def _worst_scenarios(self, excess_kva: Array) -> Array:
         """Mark in each period the few scenarios that are furthest past the limits, (scenarios, periods)."""
         excess_kva = np.where(self.is_given_up[:, None], 0.0, excess_kva)
-        is_worst = np.zeros(excess_kva.shape, bool)
-        np.put_along_axis(is_worst, np.argsort(-excess_kva, axis=0, kind="stable")[:NEW_SCENARIOS], True, axis=0)
-        return is_worst & (excess_kva > 0)
+        return _highest(excess_kva) & (excess_kva > 0)
 
     def _price_imbalance(self, imbalance_mw: Array) -> None:
         """Lay the imbalance's levers around its present value. They end where 1, 2, 4 … more scenarios change sides."""
@@ -198,3 +234,10 @@ class RiskDescent(Descent):
         above_mean = (self.weight * (worth - self.weight @ worth)) @ binds
         levers.price[t, levers.capped] = share * levers.case.offers.price[levers.capped] - above_mean
         return share
+
+
+def _highest(values: Array) -> Array:
+    """Mark in each period the few scenarios with the highest values, (scenarios, periods)."""
+    is_highest = np.zeros(values.shape, bool)
+    np.put_along_axis(is_highest, np.argsort(-values, axis=0, kind="stable")[:NEW_SCENARIOS], True, axis=0)
+    return is_highest

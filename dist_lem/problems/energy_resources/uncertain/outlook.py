@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.compiled import kernel
 from dist_lem.problems.energy_resources.assembly import profile_keys
 from dist_lem.problems.energy_resources.case import Case
 from dist_lem.problems.energy_resources.horizon import Horizon
@@ -41,6 +42,21 @@ class Outlook(NamedTuple):
         reduction_mw = np.maximum(self.reduction_mw.in_period(self.factor, t), 0)
         unserved_mw = np.maximum(self.load_mw.in_period(self.factor, t), 0) - reduction_mw
         return np.hstack([reduction_mw[:, reducible], self.renewable_mw.in_period(self.factor, t), unserved_mw])
+
+
+@kernel
+def expected_curtailment_mw(outlook: Outlook, cap_mw: Array) -> float:
+    """Return what the caps, (periods, renewables), cut off on average, summed over the periods."""
+    renewables = outlook.renewable_mw
+    curtailed_mw = 0.0
+    for t in range(len(cap_mw)):
+        for s in range(len(outlook.probability)):
+            own_mw = 0.0
+            for k in range(len(renewables.column)):
+                available_mw = renewables.size[t, k] * outlook.factor[s, t, renewables.column[k]]
+                own_mw += max(available_mw - cap_mw[t, k], 0.0)
+            curtailed_mw += outlook.probability[s] * own_mw
+    return curtailed_mw
 
 
 def outlook_of(scenarios: Scenarios, tables: ResourceTables, horizon: Horizon, case: Case) -> Outlook:

@@ -13,6 +13,7 @@ from dist_lem.contract.audit import Audit
 from dist_lem.contract.problem import Tables
 from dist_lem.grid.reference import slack_mva
 from dist_lem.problems.energy_resources.audit import (
+    AGREEMENT_MW,
     StatedSchedule,
     cost_of,
     demand_mva_of,
@@ -27,7 +28,6 @@ from dist_lem.problems.energy_resources.uncertain.outlook import Outlook, Scaled
 from dist_lem.problems.energy_resources.uncertain.plain_flow import plain_flows
 from dist_lem.problems.grid_audit import SLACK_KVA, GridAudit
 
-AGREEMENT_MW = 1e-6  # between the slack's power here and in the kernels, for each MW of it and for one more
 ROUNDING = 1e-9  # of a sum of probabilities
 
 
@@ -67,10 +67,12 @@ class Flows(NamedTuple):
 class Replay(NamedTuple):
     """What comes of a schedule in one scenario, and how far the kernels' figures may be from that."""
 
-    imbalance_mw: Array  # (periods,)
+    slack_mw: Array  # (periods,)
+    imbalance_mw: Array
     tolerance_mw: Array
     cost: float
     cost_tolerance: float
+    curtailed_mwh: float
     limits: Audit
 
     def check(self, audit: Audit, name: str, cost: float, is_violated: bool) -> None:
@@ -100,10 +102,12 @@ def replay_scenario(model: UncertainDay, outlook: Outlook, s: int, decided: Deci
     for_imbalance = np.maximum(imbalance_mw, 0) @ short_price - np.maximum(-imbalance_mw, 0) @ long_price
     tolerance_mw = AGREEMENT_MW * (1 + np.abs(flows.slack_mva.real))
     return Replay(
+        slack_mw=flows.slack_mva.real,
         imbalance_mw=imbalance_mw,
         tolerance_mw=tolerance_mw,
         cost=cost_of(day.case, day.stated) + hours * for_imbalance,
         cost_tolerance=hours * tolerance_mw.sum() * np.abs([short_price, long_price]).max(),
+        curtailed_mwh=hours * day.stated.curtailed_mw.sum(),
         limits=flows.limits,
     )
 
