@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from support import model_of, problem_of
+from support import model_of, problem_of, sweep
 
 from dist_lem.contract.objectives import Subproblem
 from dist_lem.problems.demand_bidding import KIND as BIDDING
@@ -118,3 +118,12 @@ def test_without_time_nothing_false_is_claimed(minimised):
     least = min(point[NAMES.index(minimised)] for point in enumerated_front(model))
     assert proof.status == "time limit"
     assert proof.bound is None or proof.bound <= least
+
+
+def test_a_job_stores_the_enumerated_front_and_verifies():
+    model = small_model(2)
+    case = {"customers": 8, "slots": 3, "seed": 2}
+    run = sweep({"problem": KIND | {"case": case, "target_kw": model.target_kw.tolist(), "objectives": list(NAMES)}})
+    stored = run.fronts.sort_values("objective_cost")[["objective_cost", "objective_largest_curtailment"]]
+    np.testing.assert_allclose(stored, enumerated_front(model))
+    assert len(stored) > 1 and run.verify().empty

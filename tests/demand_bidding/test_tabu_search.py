@@ -68,3 +68,9 @@ def test_the_kernel_takes_the_same_steps_as_its_plain_twin(customers, slots, see
     assert best.tolist() != held.tolist()
     np.testing.assert_allclose(balance.surplus_kw, last_surplus_kw, atol=1e-9)
     np.testing.assert_allclose(balance.penalty, last_penalty)
+
+
+def test_a_start_that_is_short_gives_way_to_dearer_awards_that_are_not():
+    core = CoreRuns(owner=np.array([0, 0]), reduced_cost=np.array([0.0, 50.0]), kw=np.array([[0.0], [10.0]]))
+    balance = SlotBalance(surplus_kw=np.array([-8.0]), price=np.ones(1), penalty=np.ones(1))
+    assert tabu_search(core, np.array([0]), balance, tenures=np.ones(3, np.int64)).tolist() == [1]

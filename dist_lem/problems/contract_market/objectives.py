@@ -20,7 +20,7 @@ GROSS_COST = Objective("gross_cost", "Expected cost before the benefit")
 REBOUND_ENERGY = Objective("rebound", "Rebound (kWh)")
 OBJECTIVES = (COST, GROSS_COST, REBOUND_ENERGY)
 
-MOST_BLOCKS_FOR_EXACT = 40  # with more, HiGHS may need over a minute for a front
+MOST_BLOCKS_FOR_EXACT = 16  # with more, HiGHS may need a minute for a front that a search finds in a second
 LIMIT_TOLERANCE = 1e-6  # of a limit, or of 1 if that is more: solvers keep their rows no more exactly
 
 

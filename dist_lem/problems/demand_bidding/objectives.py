@@ -17,7 +17,7 @@ LARGEST_CURTAILMENT = Objective("largest_curtailment", "Largest curtailment of o
 OBJECTIVES = (COST, LARGEST_CURTAILMENT)
 
 ROUNDING = 1e-12  # of a limit: a figure that passes it by less does so only by the order of a sum
-MOST_RUNS_FOR_EXACT = 300  # with more, HiGHS may need over a minute for a front
+MOST_RUNS_FOR_EXACT = 200  # with more, HiGHS may need over a minute for a front
 
 
 def offered(model: DemandBidding) -> Sequence[Objective]:
