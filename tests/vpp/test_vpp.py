@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 from support import ROOT, model_of, problem_of, solve, sweep
+from vpp.plants import ENERGY_SERVICES, NO_BOUND, generated, points, tabled
 
 from dist_lem import InputError
 from dist_lem.problems.vpp.case import SERVICES
@@ -17,31 +18,6 @@ from dist_lem.problems.vpp.enumeration import Enumeration
 from dist_lem.problems.vpp.exact import ConeProgram
 from dist_lem.problems.vpp.market import Market
 from dist_lem.service.examples import example
-
-ENERGY_SERVICES = ["energy-trading", "capacity-bidding", "demand-response"]
-NO_BOUND = {"run": {"bound_time_limit_s": 0}}
-
-
-def generated(service, prosumers=10, periods=6, **case):
-    return {"kind": "vpp", "service": service, "case": {"prosumers": prosumers, "periods": periods, **case}}
-
-
-def points(problem, count):
-    """Return random candidates, each of which takes about three prosumers in four."""
-    x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (count, len(problem.lower)))
-    return np.where(problem.integer, x > 0.25, x)
-
-
-def tabled(service):
-    """Return the [problem] table of the six prosumers in the example jobs' data."""
-    data = {name: str(ROOT / f"jobs/data/{name}.csv") for name in ("prosumers", "profiles")}
-    goal = {
-        "price_signal": [0.1, 0.2, 0.4, 0.3],
-        "target_profile": [9, 22, 15, 30],
-        "grid_active": 40,
-        "grid_reactive": 19,
-    }
-    return {"kind": "vpp", "service": service, "min_trade_kwh": 12, "reward": 3, "diversity_risk": 0.2, **data, **goal}
 
 
 @pytest.mark.parametrize("service", SERVICES)
