@@ -33,7 +33,8 @@ def audit_plant(model: Vpp, metrics: Metrics, tables: Tables) -> Audit:
     if case.goal.service == ENERGY_TRADING:
         auditor.check_minimum_trade()
     auditor.find_objectives()
-    auditor.check_revenues(tables["coalition"], number_of)
+    if "coalition" in tables:  # a schedule can be audited alone, such as that of an HTTP reply
+        auditor.check_revenues(tables["coalition"], number_of)
     return auditor.audit
 
 
