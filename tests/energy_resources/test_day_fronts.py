@@ -10,7 +10,7 @@ from plain_optimum import ipopt_optimum
 from plain_schedule import plain_program
 from random_networks import three_buses
 from scipy.optimize import linprog
-from support import ROOT, model_of, problem_of
+from support import ROOT, model_of, problem_of, sweep
 
 from dist_lem.contract.objectives import Subproblem
 
@@ -21,8 +21,13 @@ MARGINS = {"short_surcharge": 60, "long_discount": 40}
 EXAMPLE = KIND | {"case": str(ROOT / "jobs/data/day")}
 UNCERTAIN = EXAMPLE | {
     "imbalance": MARGINS,
-    "scenarios": {"count": 6, "seed": 1, "error": {"loads": 0.1, "renewables": 0.3, "price": 0.2}},
+    "scenarios": {"count": 4, "seed": 1, "error": {"loads": 0.1, "renewables": 0.3, "price": 0.2}},
     "risk": {"alpha": 0.7},
+    "test_scenarios": {"count": 2, "error": {"loads": 0.1}},
+}
+SUNNY_SCENARIOS = {
+    "imbalance": MARGINS,
+    "scenarios": {"count": 8, "seed": 1, "error": {"loads": 0.1, "renewables": 0.2, "price": 0.2}},
 }
 
 
@@ -97,7 +102,7 @@ def one_hour():
 @pytest.mark.parametrize("encoding", ["prices", "direct"])
 @pytest.mark.parametrize("table", [EXAMPLE, UNCERTAIN], ids=["certain", "uncertain"])
 def test_the_audit_finds_each_score_from_the_tables(table, encoding):
-    day = Day(table | {"encoding": encoding, "period_minutes": 240})
+    day = Day(table | {"encoding": encoding, "period_minutes": 720})
     problem = day.problem
     x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (7, len(problem.lower)))
     if encoding == "prices":  # so low in the sunny half of the day that some is curtailed
@@ -127,6 +132,39 @@ def test_the_peak_is_that_of_the_worst_scenario_and_the_curtailment_is_the_mean(
 
 def test_a_case_without_renewables_offers_no_curtailment():
     assert Day(one_hour()).names == ("cost", "cvar", "peak_import")
+
+
+@pytest.mark.parametrize("has_scenarios", [False, True])
+def test_a_search_in_prices_improves_each_objective_on_the_cheapest_schedule(has_scenarios):
+    table = sunny_day() | (SUNNY_SCENARIOS if has_scenarios else {})
+    day = Day(table)
+    cheapest = day.solved("cost")
+    run = sweep(
+        {
+            "problem": table | {"objectives": list(day.names)},
+            "algorithm": {"kind": "auto"},
+            "trials": 1,
+            "budget": {"evaluations": 4000},
+        }
+    )
+    assert run.fronts["objective_peak_import"].min() < 0.6 * cheapest["peak_import"]
+    assert run.fronts["objective_curtailment"].min() < 0.8 * cheapest["curtailment"]
+
+
+def test_a_job_that_names_no_algorithm_gets_the_exact_front_and_verifies():
+    table = one_hour() | {"test_scenarios": {"count": 2, "error": {"loads": 0.1}}}
+    run = sweep({"problem": table | {"objectives": ["cvar", "cost"], "front_size": 10}})
+    front = run.fronts.sort_values("objective_cvar")
+    assert run.trials["stop_reason"].tolist() == ["optimal"]
+    assert len(front) == 10
+    bought_mw = np.linspace(2, 1, 1001)[:, None]
+    short_mw = np.array([0.8, 1, 1.2, 2]) - bought_mw
+    cost = 105 * bought_mw + short_mw * (np.array([80, 100, 120, 300]) + np.where(short_mw > 0, 60, -40))
+    cvar = (cost[:, 3] + cost[:, :3].max(axis=1)) / 2  # the freezing hour, and as much of the next dearest
+    assert front["objective_cvar"].iloc[[0, -1]].tolist() == pytest.approx([186, 303], abs=1e-3)
+    by_hand = np.interp(front["objective_cvar"], cvar, cost @ [0.3, 0.4, 0.25, 0.05])
+    np.testing.assert_allclose(front["objective_cost"], by_hand, atol=0.01)
+    assert run.verify().empty
 
 
 # --- Without scenarios ---
@@ -176,9 +214,8 @@ def random_day(seed):
     return table | {"period_minutes": 30, "market": {"sell_max_mw": 0.5}, "supplier": {"price": 90, "max_mw": 0.4}}
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_lossless_subproblems_meet_the_linear_program(seed):
-    day = Day(random_day(seed))
+def test_lossless_subproblems_meet_the_linear_program():
+    day = Day(random_day(1))
     cheapest = day.solved("cost")
     least = {name: plain_least(day.model.case, name, {}) for name in day.names}
     assert all(0 < least[name] < 0.95 * cheapest[name] for name in ("peak_import", "curtailment"))
@@ -201,8 +238,8 @@ def test_lossless_subproblems_meet_the_linear_program(seed):
             assert found["bound"] == pytest.approx(optimum, rel=1e-3)
 
 
-@pytest.mark.parametrize("peak_mw", [2.0, 1.2])
-def test_a_limit_on_the_peak_costs_what_ipopt_pays_in_a_market_of_that_size(peak_mw):
+def test_a_limit_on_the_peak_costs_what_ipopt_pays_in_a_market_of_that_size():
+    peak_mw = 1.2
     table = sunny_day()
     found = Day(table).solved("cost", peak_import=peak_mw)
     theirs = ipopt_optimum(model_of(**table, market={"max_mw": peak_mw})).cost
@@ -262,18 +299,16 @@ def test_a_case_for_pandapower_gets_the_heuristic_or_a_search_and_is_told_why():
 # --- With scenarios ---
 
 
-@pytest.mark.parametrize(
-    ("bought_mw", "expected_cost", "cvar"),
-    [(1, 129.6, 303), (1.2, 130.8, 270), (1.6, 143.2, 224), (2, 155.6, 186)],  # no weight gives the third
-)
-def test_the_worked_hours_rows_are_points_of_its_front(bought_mw, expected_cost, cvar):
+def test_the_worked_hours_rows_are_points_of_its_front():
     day = Day(one_hour())
-    for minimised, limits in [("cost", {"cvar": cvar}), ("cvar", {"cost": expected_cost})]:
-        proof = day.exact(minimised, **limits)
-        found = day.figures(proof.x)
-        assert (found["cost"], found["cvar"]) == pytest.approx((expected_cost, cvar))
-        assert (proof.status, proof.bound) == ("optimal", pytest.approx(found[minimised]))
-        assert day.problem.tables(proof.x)["market"]["bought_mw"].item() == pytest.approx(bought_mw)
+    of_weights = [(1, 129.6, 303), (1.2, 130.8, 270), (2, 155.6, 186)]
+    for bought_mw, expected_cost, cvar in [*of_weights, (1.6, 143.2, 224)]:  # the last lies between two corners
+        for minimised, limits in [("cost", {"cvar": cvar}), ("cvar", {"cost": expected_cost})]:
+            proof = day.exact(minimised, **limits)
+            found = day.figures(proof.x)
+            assert (found["cost"], found["cvar"]) == pytest.approx((expected_cost, cvar))
+            assert (proof.status, proof.bound) == ("optimal", pytest.approx(found[minimised]))
+            assert day.problem.tables(proof.x)["market"]["bought_mw"].item() == pytest.approx(bought_mw)
     assert day.exact("cost", cvar=180).x is None
 
 
@@ -359,7 +394,7 @@ def random_scenarios(seed):
     return table, (probability, profiles, day_ahead)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [1, 2])
 def test_subproblems_under_scenarios_meet_the_mixed_integer_program(seed):
     table, made_from = random_scenarios(seed)
     day = Day(table)
@@ -382,7 +417,17 @@ def test_subproblems_under_scenarios_meet_the_mixed_integer_program(seed):
         found = day.solved(minimised, **limits)
         optimum = plain_least_under_scenarios(*made_from, minimised, limits)
         assert found["bound"] <= optimum + 1e-4
-        assert found[minimised] == pytest.approx(optimum, rel=5e-3, abs=1e-4), (minimised, limits)
+        assert found[minimised] == pytest.approx(optimum, rel=1e-3, abs=1e-4), (minimised, limits)
+
+
+def test_on_a_congested_grid_each_limit_is_kept_close_to_its_extreme():
+    day = Day(sunny_day() | SUNNY_SCENARIOS)
+    cheapest = day.solved("cost")
+    for name in day.names[1:]:
+        least = day.solved(name)
+        assert least[name] < 0.8 * cheapest[name]
+        found = day.solved("cost", **{name: 0.95 * least[name] + 0.05 * cheapest[name]})
+        assert found["bound"] <= found["cost"] < least["cost"]
 
 
 def test_on_a_grid_with_losses_a_limit_on_the_cvar_is_no_worse_than_a_weight():

@@ -29,6 +29,7 @@ class PriceHeuristic:
     """Each round balances the day by prices, runs its power flows, and learns the losses and limits from them."""
 
     rounds = 25  # at most; it stops sooner once the cost has settled
+    most_import_mw = np.inf  # for a paused trial that was stored before there was such a limit
 
     def __init__(self, model: EnergyResources, rng: np.random.Generator, most_import_mw: float = np.inf) -> None:
         """Start without losses or planes of the grid. The method draws no random numbers."""

@@ -17,7 +17,7 @@ from dist_lem.problems.energy_resources.model import EnergyResources
 from dist_lem.problems.energy_resources.objectives import COST, CURTAILMENT, PEAK_IMPORT, offered, scores
 from dist_lem.problems.energy_resources.optimum.descent import Diverged
 from dist_lem.problems.energy_resources.optimum.point import feasible_point
-from dist_lem.problems.energy_resources.scope import is_quick_to_trace
+from dist_lem.problems.energy_resources.scope import is_quick_to_sketch, is_quick_to_trace
 from dist_lem.problems.energy_resources.subproblems import SubproblemSolver, excess_over, targets_of
 
 FRONT_EVALUATIONS = 20_000  # ten times a search for one schedule
@@ -69,11 +69,13 @@ def heuristic_obstacle(model: EnergyResources, names: Names) -> str | None:
 
 
 def advice(model: EnergyResources, names: Names) -> Advice:
-    """Return the exact solver if it is quick enough for a whole front, or else the heuristic, or else a search."""
+    """Return the solver that gives the best front in about a minute, which is a search only if no other will do."""
     if is_quick_to_trace(model.case, model.assessor):
         kind = "exact"
     elif heuristic_obstacle(model, names) is None:
         kind = "heuristic"
+    elif is_quick_to_sketch(model.case, model.assessor):
+        kind = "exact"
     else:
         kind = "auto"
     return Advice({"kind": kind}, FRONT_EVALUATIONS, FRONT_POPULATION)

@@ -139,7 +139,7 @@ class TargetDual(SoftDual[DualState[StepAnswer]]):
         count = len(multipliers)
         pairs = count * self.multiplier_of[:, None] + self.multiplier_of
         curvature = np.bincount(pairs.ravel(), own.curvature.ravel()).reshape(count, count)
-        curvature[np.diag_indices(count)] *= 1 + RIDGE
+        curvature = curvature + RIDGE * np.diag(curvature.diagonal())
         excess = np.bincount(self.multiplier_of, own.excess)
         return DualState(multipliers, own.value, own.bound, excess, curvature, answer=own)
 

@@ -118,8 +118,7 @@ class ColumnGeneration:
                 break
             known = len(self.columns)
             for share in (SMOOTHING, 0.0):  # the second only if the first finds no column that the program wants
-                mixed = zip(best_prices, answer.prices, strict=True)
-                prices = ScenarioPrices._make(share * old + (1 - share) * new for old, new in mixed)
+                prices = best_prices.mixed_with(answer.prices, own_share=share)
                 bound = self._answer(prices, answer)
                 if bound > best:
                     best = bound

@@ -27,7 +27,7 @@ ANY_IMBALANCE = 100  # times the case's scale: the range of the outermost levers
 # A cap's cost bends at every scenario, which the planes do not see. So each cap has a pace of its own: the share of
 # its range that it moves for a gain of one price level. The pace falls when it turns back, and rises while it does not.
 FIRST_PACE = 0.5
-CAUTIOUS_PACE = 0.01  # the first under a limit on the import, whose price may be that of shedding load
+CAUTIOUS_PACE = 0.01  # the first under a target, whose price may be far above the price level
 MOST_PACE = 20.0
 SLOWER = 0.4
 FASTER = 1.5
@@ -74,7 +74,7 @@ class RiskDescent(Descent):
         if start is not None:
             start = start._replace(levers=np.insert(start.levers, [levers.spare.start] * 2 * levers.side, 0.0, axis=1))
         self._range_mw = levers.size[:, levers.capped].copy()
-        self._pace = np.full(self._range_mw.shape, CAUTIOUS_PACE if targets.import_mw.is_set else FIRST_PACE)
+        self._pace = np.full(self._range_mw.shape, CAUTIOUS_PACE if targets.are_set else FIRST_PACE)
         self._last_move_mw = np.zeros(self._range_mw.shape)
         self._varies = np.array([np.ptp(self._available_mw(t), axis=0) > 0 for t in range(model.case.periods)])
         super().__init__(model.assessor, levers, deadline, start, targets)

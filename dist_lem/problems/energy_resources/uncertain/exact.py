@@ -61,6 +61,8 @@ def pursue(model: UncertainDay, goal: Goal, time_limit_s: float) -> Proof:
         if goal.has_budget:
             descent = _with_true_losses(model, goal, descent)
         x = _best_point(model, goal, descent)
+        if goal.has_budget and _standing_of(model, goal, x).excess > 0 and not descent.is_late:
+            x = _best_point(model, goal, _from_the_other_end(model, goal, deadline))
     except Diverged:
         return Proof("unproven", relaxation.bound)
     is_late = relaxation.is_late or descent.is_late
@@ -77,6 +79,13 @@ def _with_true_losses(model: UncertainDay, goal: Goal, descent: RiskDescent) -> 
     if relaxation.dispatch is None:
         return descent
     return RiskDescent(model, relaxation.prices.share, relaxation.dispatch, descent.deadline, goal.targets)
+
+
+def _from_the_other_end(model: UncertainDay, goal: Goal, deadline: float) -> RiskDescent:
+    """Start a descent that minimises the figure with the budget. It is for a budget that congestion has made tight."""
+    opposite = Goal(1 - goal.risk_weight, targets=goal.targets)
+    relaxation = ColumnGeneration(model, opposite).solve(clock() + RELAXATION_SHARE * (deadline - clock()))
+    return RiskDescent(model, relaxation.prices.share, relaxation.dispatch, deadline, goal.targets)
 
 
 def _best_point(model: UncertainDay, goal: Goal, descent: RiskDescent) -> Array:
@@ -100,7 +109,10 @@ def _best_point(model: UncertainDay, goal: Goal, descent: RiskDescent) -> Array:
             best = x
         if hedge is None or descent.is_late or done == REWEIGHINGS or np.allclose(hedge.prices.share, descent.weight):
             break
-        descent.weight = descent.weight + (hedge.prices.share - descent.weight) / (done + 2)
+        if hedge.misses_a_limit:  # the resources must then do all that they can for the budget
+            descent.weight = hedge.prices.share
+        else:
+            descent.weight = descent.weight + (hedge.prices.share - descent.weight) / (done + 2)
         descent.relinearise()
         descent.converge(FEW_STEPS)
     assert best is not None

@@ -6,8 +6,9 @@ is the same in all scenarios, and then one for each group of columns that is mix
 A goal with limits adds rows for its budget, for the curtailment, and for the import in each scenario and period.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -52,6 +53,11 @@ class ScenarioPrices(NamedTuple):
     def share(self) -> Array:
         """The scenarios' weights, scaled to add up to 1."""
         return self.weight / self.shared
+
+    def mixed_with(self, other: "ScenarioPrices", own_share: float) -> "ScenarioPrices":
+        """Return a weighted mean of these prices and others, which is feasible as they are."""
+        pairs: Iterable[tuple[Any, Any]] = zip(self, other, strict=True)
+        return ScenarioPrices._make(own_share * own + (1 - own_share) * theirs for own, theirs in pairs)
 
 
 class RiskAnswer(NamedTuple):
@@ -162,7 +168,7 @@ class RiskProgram:
         if not self.goal.has_limits:
             return program
         in_budget, _, _ = columns(1 - self.goal.risk_weight)
-        return self._with_limits(program, in_budget, self.budget_weight @ fixed_cost, supplies=price.shape[1])
+        return self._with_limits(program, in_budget, float(self.budget_weight @ fixed_cost), supplies=price.shape[1])
 
     def _most_tail_weight(self, risk_weight: float) -> Array:
         """Return each scenario's weight through a CVaR of that weight, should it lie wholly in the tail."""

@@ -8,7 +8,7 @@ from dist_lem.compiled import clock
 from dist_lem.contract.objectives import Names, Subproblem
 from dist_lem.contract.problem import Advice, Proof, TradeOffs
 from dist_lem.problems.energy_resources.objectives import COST, CVAR
-from dist_lem.problems.energy_resources.scope import is_quick_to_trace
+from dist_lem.problems.energy_resources.scope import is_quick_to_sketch
 from dist_lem.problems.energy_resources.subproblems import SubproblemSolver, targets_of
 from dist_lem.problems.energy_resources.trade_offs import FRONT_EVALUATIONS, FRONT_POPULATION
 from dist_lem.problems.energy_resources.uncertain.exact import exact_obstacle, pursue
@@ -36,8 +36,8 @@ def _goal_of(model: UncertainDay, subproblem: Subproblem) -> Goal:
 
 
 def advice(model: UncertainDay, names: Names) -> Advice:
-    """Return the exact solver if it is quick enough for a whole front, and else a search."""
-    is_quick = is_quick_to_trace(model.case, model.assessor, model.scenario_count())
+    """Return the exact solver if it is quick enough for a front, and else a search."""
+    is_quick = is_quick_to_sketch(model.case, model.assessor, model.scenario_count())
     return Advice({"kind": "exact" if is_quick else "auto"}, FRONT_EVALUATIONS, FRONT_POPULATION)
 
 
