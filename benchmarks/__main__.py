@@ -2,7 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-SHARED = {"__init__", "__main__", "lightsim", "measure", "peers", "solvers", "suites"}
+SHARED = {"__init__", "__main__", "lightsim", "front_suites", "measure", "peers", "solvers", "suites"}
 
 names = sorted(path.stem for path in Path(__file__).parent.glob("*.py") if path.stem not in SHARED)
 if unknown := set(sys.argv[1:]) - set(names):

@@ -37,7 +37,9 @@ def main() -> None:
             )
             in_same_run.append(run.seconds / trials_s(together))
             on_one_core.append(run.seconds / trials_s(alone))
-    print(f"on {available_cpus()} cores the command takes {median(in_same_run):.2f} times its trials' own time,", end=" ")
+    print(
+        f"on {available_cpus()} cores the command takes {median(in_same_run):.2f} times its trials' own time,", end=" "
+    )
     print(f"and {median(on_one_core):.2f} times that of the trials on one core")
 
 

@@ -83,7 +83,7 @@ def assert_same_outcome(first, second):
     np.testing.assert_array_equal(first.history, second.history)
 
 
-def assert_same_run(first, second, tables=("trials", "history", "solutions", "migrations", "epochs")):
+def assert_same_run(first, second, tables=("trials", "history", "solutions", "migrations", "epochs", "fronts")):
     """Equal in everything but the time taken, and with no row twice for a reader that knows nothing of twins."""
     first, second = dist_lem.open_run(first), dist_lem.open_run(second)
     assert len(first.trials) == first.planned_trials
@@ -95,8 +95,8 @@ def assert_same_run(first, second, tables=("trials", "history", "solutions", "mi
         if name != "trials":
             pd.testing.assert_frame_equal(getattr(first, name), getattr(second, name), **exactly)
         for run in (first, second):
-            if name == "epochs" and run.epochs.empty:
-                continue  # only a run with islands has that folder
+            if name in ("epochs", "fronts") and getattr(run, name).empty:
+                continue  # only a run with islands, or with several objectives, has that folder
             assert len(pd.read_parquet(run.path / name)) == len(getattr(run, name))
 
 

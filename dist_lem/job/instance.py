@@ -32,7 +32,7 @@ class Instance:
 
 
 def build_instance(table: dict[str, Any], sources: Sources, known: ReferencePoints | None = None) -> Instance:
-    """Build the problem that a [problem] table without a sweep describes. It keeps a reference point that is `known`."""
+    """Build the problem that a [problem] table without a sweep describes. A `known` reference point is kept."""
     given = dict(table)
     name = given.pop("kind", None)
     kind = find_problem(name, sources)

@@ -41,10 +41,10 @@ def with_objectives(problem: Problem, options: FrontOptions, known_reference_poi
             "Lower front_size."
         )
     # These abilities rest on the one objective that the problem otherwise has.
-    abilities = replace(problem.abilities, compiled=None, gradients=None, in_parts=None, idle=None)
+    abilities = replace(problem.abilities, compiled=None, gradients=None, in_parts=None)
     setting = FrontSetting(objectives, np.zeros(len(objectives)), options.front_size)
 
-    given = options.reference_point or known_reference_point
+    given = known_reference_point if options.reference_point is None else options.reference_point
     if given is None:
         reference_point = _beyond_a_sample(Problem(problem.model, abilities, setting))
     elif len(given) == len(objectives):

@@ -85,7 +85,7 @@ def _on_one_problem(problem: str, standings: Standings, tests: pd.DataFrame) -> 
         sentences += _on_exact_solver(exact_solvers.iloc[0], searches, standings)
     if not standings.objectives:
         return [" ".join(sentences)]
-    paragraphs = [sentences + on_reference_front(rows), on_best_front(standings, rows)]
+    paragraphs = [sentences + on_reference_front(standings, rows), on_best_front(standings, rows)]
     return [" ".join(paragraph) for paragraph in paragraphs if paragraph]
 
 

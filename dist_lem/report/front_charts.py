@@ -13,11 +13,10 @@ from dist_lem.arrays import Array
 from dist_lem.contract.charts import Chart, Plot, Series
 from dist_lem.contract.objectives import Objective
 from dist_lem.report.formats import number
-from dist_lem.report.fronts import KNEE, notable_rows, read_fronts, signs_of
+from dist_lem.report.fronts import KNEE, MOST_TRIALS, notable_rows, read_fronts, signs_of
 from dist_lem.report.standings import Standings
 from dist_lem.report.trial_charts import MOST_LINES, best_of_each_label, evenly_spaced
 
-MOST_TRIALS = 100  # of one configuration, for its band
 MOST_THREAD_PANELS = 4  # of one problem; each takes the width of the page
 BAND_STEPS = 400
 RANGE_DIGITS = 3
@@ -94,9 +93,7 @@ def _read_configurations(standings: Standings, problem: str) -> list[Fronts]:
     rows = standings.table[(standings.table["problem"] == problem) & (standings.table["feasible_share"] > 0)]
     ids_by_name = {}
     for config, name in best_of_each_label(rows, MOST_LINES)["configuration"].items():
-        trials = standings.trials_of(config)
-        trials = trials[trials["feasible"]].head(MOST_TRIALS).sort_values("objective", kind="stable")
-        ids_by_name[name] = standings.scores.trial_ids(trials).tolist()
+        ids_by_name[name] = standings.best_trial_ids(config, among=MOST_TRIALS)
     all_ids = [trial_id for ids in ids_by_name.values() for trial_id in ids]
     stored = read_fronts(standings.folder, standings.objectives, all_ids)
     found = [Fronts(name, [stored[each] for each in ids if each in stored]) for name, ids in ids_by_name.items()]
@@ -124,7 +121,9 @@ def _attainment_lines(configurations: list[Fronts], objectives: Sequence[Objecti
 
     lines = []
     for each in configurations:
-        best, median, worst = np.quantile(attainment(each.of_trials, limits), [0, 0.5, 1], axis=0, method="inverted_cdf")
+        best, median, worst = np.quantile(
+            attainment(each.of_trials, limits), [0, 0.5, 1], axis=0, method="inverted_cdf"
+        )
         is_reached = np.isfinite(best)
         # Where some trial has no point yet, the band is open towards the worst that any front has.
         band = (up_sign * best[is_reached], up_sign * np.minimum(worst, highest)[is_reached])

@@ -16,6 +16,7 @@ from dist_lem.results.reading import read_table
 from dist_lem.results.schema import FRONTS, OBJECTIVE
 
 KNEE = "knee"
+MOST_TRIALS = 100  # of one configuration, whose fronts a report reads
 
 PointChoice: TypeAlias = int | str  # a point's number from 1, KNEE, or the name of the objective in which it is best
 

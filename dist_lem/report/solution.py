@@ -118,7 +118,7 @@ def best_solution(folder: RunFolder, scores: Scores, instance_id: str, problem: 
     best = Outcome(x=x, objective=stored.objective, violation=stored.violation)
 
     idle_x = problem.idle()
-    if idle_x is not None:
+    if idle_x is not None and problem.front_setting is None:  # a search for a front has been offered it
         idle = outcome_at(problem, idle_x)
         if idle.feasible and is_better(_standing_of(idle), _standing_of(best)):
             best = idle

@@ -71,6 +71,12 @@ class Standings:
         """Return the corner of one problem's hypervolume, with every objective minimised."""
         return signs_of(self.objectives) * self.manifest["reference_points"][instance_id]
 
+    def best_trial_ids(self, config: int, among: int) -> list[str]:
+        """Return the ids of that many of a configuration's first feasible trials, the best first."""
+        trials = self.trials_of(config)
+        trials = trials[trials["feasible"]].head(among).sort_values("objective", kind="stable")
+        return self.scores.trial_ids(trials).tolist()
+
     def trials_of(self, config: int) -> pd.DataFrame:
         """Return the trials of one configuration."""
         return self.scores.trials.iloc[self._first_trial[config] : self._first_trial[config + 1]]

@@ -16,7 +16,16 @@ from dist_lem.job.racing import Race
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.manifest import Manifest
 from dist_lem.results.parts import Parts
-from dist_lem.results.schema import DETAIL_TABLES, DETAILS, FRONTS, config_columns, fronts_schema, metric_types, option_types, trials_schema
+from dist_lem.results.schema import (
+    DETAIL_TABLES,
+    DETAILS,
+    FRONTS,
+    config_columns,
+    fronts_schema,
+    metric_types,
+    option_types,
+    trials_schema,
+)
 from dist_lem.storage.files import remove_files
 from dist_lem.storage.part import pieces
 from dist_lem.storage.paths import Location

@@ -13,6 +13,8 @@ import dist_lem
 import dist_lem.grid
 from dist_lem.algorithms import ALGORITHMS
 from dist_lem.algorithms.de import DifferentialEvolution
+from dist_lem.algorithms.fronts import FRONT_ALGORITHMS
+from dist_lem.algorithms.fronts.adaptive import AdaptiveFront
 from dist_lem.problems import PROBLEMS
 from dist_lem.search.archipelago import Islands
 from dist_lem.search.auto.roster import Auto
@@ -92,6 +94,14 @@ class Rugged:
         return (mixed * mixed + 30 * np.abs(mixed % 2 - 1)).sum(axis=1), np.maximum(5 - x.sum(axis=1), 0)
 
 
+class TwoSided(Rugged):
+    objectives = ("rugged", "size")
+
+    def evaluate(self, x):
+        objective, violation = super().evaluate(x)
+        return np.column_stack([objective, (x**2).sum(axis=1)]), violation
+
+
 def pinned_jobs():
     """A small job for each revision, cut off so early that its result still depends on every number."""
     jobs = {f"islands {Islands.revision}": island_job(1000)}
@@ -99,6 +109,10 @@ def pinned_jobs():
     for kind, name in ALGORITHMS.items():
         own = {"steps": 2, "polish": 0} if kind == "gradient-ga" else {}
         jobs[f"{kind} {resolve_name(name).revision}"] = market_job(1, 2000, kind=kind, **own)
+    two_sided = market_job(1, 600) | {"problem": TwoSided}
+    for kind, name in FRONT_ALGORITHMS.items():
+        jobs[f"{kind} {resolve_name(name).revision}"] = two_sided | {"algorithm": {"kind": kind, "population": 20}}
+    jobs[f"auto for fronts {AdaptiveFront.revision}"] = two_sided | {"algorithm": {"kind": "auto"}}
     box = {"min": 1, "max": 9}
     tables = {
         "demand-bidding": {"case": {"customers": 200, "slots": 4}},
@@ -147,8 +161,10 @@ def test_the_public_names():
     run = dist_lem.open_run("run")
     assert public(dist_lem) == "InputError Proof Run RunError minimize open_run solve sweep"
     assert dist_lem.grid.__all__ == ["FlowResult", "PowerFlow", "read_network"]
-    assert public(run.solution) == "bound broken feasible gap metrics objective tables to_json trial_id violation"
+    assert public(run.solution) == (
+        "bound broken feasible gap metrics objective objectives point tables to_json trial_id violation"
+    )
     assert public(run) == (
-        "answer epochs figures history migrations path planned_trials report solution solutions summary tables trials "
-        "verify"
+        "answer epochs figures fronts history migrations path planned_trials report solution solution_at solutions "
+        "summary tables trials verify"
     )

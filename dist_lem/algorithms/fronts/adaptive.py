@@ -1,6 +1,11 @@
-"""The search behind `auto` for several objectives. It learns which of four moves pays, and keeps what adds most volume."""
+"""The search behind `auto` for several objectives.
 
-import os
+Each candidate comes from one of four moves, and a move is used more often the more of its candidates survive. It
+first competes with its parent, as in GDE3, and the rest are chosen by `contribution`.
+
+The constants were tuned on the problems of benchmarks/front_suites.py.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
@@ -9,45 +14,43 @@ from pydantic import Field
 from dist_lem.algorithms.fronts.base import MAX_FRONT_POPULATION, FrontAlgorithm
 from dist_lem.algorithms.fronts.contribution import choose_best
 from dist_lem.algorithms.fronts.dominance import dominates
-from dist_lem.algorithms.fronts.pool import Pool, Selection, close_ranks
-from dist_lem.algorithms.fronts.variation import GeneBox, cross, mutate, mutate_gene
+from dist_lem.algorithms.fronts.pool import Pool, close_ranks
+from dist_lem.algorithms.fronts.variation import GeneBox, cross, mutate, mutate_gene, within
 from dist_lem.algorithms.population import copy_row
-from dist_lem.algorithms.stream import next_draw, pick, skipping, uniform
+from dist_lem.algorithms.stream import RandomSource, new_random_source, next_draw, pick, skipping, uniform
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.contract.algorithm import Setting
 from dist_lem.options import Options
 
-CROSSOVER, FEW_GENES, ALL_GENES, ONE_GENE = range(4)
+# The moves.
+CROSSOVER = 0  # as in NSGA-II; it brings good genes together
+FEW_GENES = 1  # a difference in a gene or two, for genes that act apart
+ALL_GENES = 2  # a difference between neighbours in nearly all genes, for genes that must move together
+JUMP = 3  # a wide mutation of one gene, to leave a local front
 MOVES = 4
 
+# How the moves are shared out.
+PREFERENCE = (3.0, 1.0, 1.0, 1.0)  # crossover's gains come later than its candidates' survival shows
+LEAST_SHARE = 0.08  # a move that pays nothing now may do so later
+MEMORY = 0.9  # of the record after a generation, so about the last ten count
+SURVIVAL_CREDIT = 0.2  # for a candidate that is kept; one that also dominates its parent earns 1
+LEAST_CREDIT = 0.01  # so that the shares are defined when nothing survives
 
-class Knobs(NamedTuple):
-    floor: float = 0.05
-    memory: float = 0.9
-    kept_credit: float = 0.2
-    near: float = 8
-    near_share: float = 0.8
-    sbx: float = 15
-    pm: float = 20
-    few: float = 1.0
-    all_cr: float = 0.9
-    all_f: float = 0.5
-    w0: float = 1.0
-    w1: float = 1.0
-    w2: float = 1.0
-    w3: float = 1.0
-    tol: float = 0.0
-    tolq: float = 0.5
-    sbx_near: float = 0.0
-    few_near: float = 0.0
-    tour: float = 1.0
-    one_index: float = 5.0
-    depm: float = 0.0
-    fewf: float = 0.5
+# How the moves work.
+CROSSOVER_INDEX = 15.0
+MUTATION_INDEX = 20.0
+JUMP_INDEX = 1.0
+LEAST_F = 0.1
+MOST_F = 0.9
+ALL_GENES_RATE = 0.9
+NEIGHBOURHOOD = 8  # a neighbour is the nearest in the objectives of this many random members
+NEIGHBOUR_SHARE = (0.5, 0.0, 0.8, 0.0)  # of each move's mates
 
-
-KNOBS = Knobs()
+# The default population. It can be smaller than a front, since a search's record keeps more points than it does.
+POPULATION_SHARE = 0.7
+SMALLEST_POPULATION = 40
+LEAST_GENERATIONS = 30  # a small budget is better spent on more generations
 
 
 class AdaptiveOptions(Options):
@@ -56,149 +59,180 @@ class AdaptiveOptions(Options):
     population: int = Field(ge=4, le=MAX_FRONT_POPULATION, description="Members; by default they suit the budget")
 
 
-class Moves(NamedTuple):
-    """What each candidate came from, and how the moves have fared lately."""
+class MoveRecord(NamedTuple):
+    """Where each candidate came from, and how the moves have fared lately."""
 
-    parent: Array  # (members,)
-    move: Array  # (members,)
-    tried: Array  # (MOVES,)
-    credit: Array  # (MOVES,)
-    share: Array  # (MOVES,) of the next candidates
-    scale: Array  # (objectives,)
+    move: Array  # (candidates,)
+    has_won: Array  # (candidates,) whether it dominates its parent
+    tries: Array  # (MOVES,), as are the next two
+    credit: Array
+    share: Array  # of the next candidates
+
+
+class Breeding(NamedTuple):
+    """What the making of candidates needs besides the pool."""
+
+    box: GeneBox
+    rng: RandomSource
+    spans: Array  # (objectives,) among the members
+    sibling: Array  # (1, genes) the second child of a crossover, which is not used
+
+
+def suitable_population(front_size: int, evaluations: int | None) -> int:
+    """Return the population for fronts of that size, and a budget that may be given in generations."""
+    population = max(round(POPULATION_SHARE * front_size), SMALLEST_POPULATION)
+    if evaluations is None:
+        return population
+    return max(min(population, evaluations // LEAST_GENERATIONS), 4)
 
 
 class AdaptiveFront(FrontAlgorithm):
-    """A population that is varied by crossover, two kinds of difference and mutation, each as often as it pays."""
+    """A population that is varied by each of four moves as often as that pays."""
 
     options_model = AdaptiveOptions
 
     def __init__(self, setting: Setting, options: AdaptiveOptions) -> None:
         super().__init__(setting, options.population)
-        self.k = Knobs(*map(float, KNOBS))
-        self.generations = setting.generations_for(self.size)
-        self.moves = Moves(
-            parent=np.zeros(self.size, np.int64),
+        self.breeding = Breeding(
+            box=self.box,
+            rng=new_random_source(self.stream, draws=len(setting.lower)),
+            spans=np.zeros(setting.objectives),
+            sibling=np.zeros((1, len(setting.lower))),
+        )
+        self.record = MoveRecord(
             move=np.zeros(self.size, np.int64),
-            tried=np.ones(MOVES),
+            has_won=np.zeros(self.size, bool),
+            tries=np.ones(MOVES),
             credit=np.ones(MOVES),
             share=np.full(MOVES, 1 / MOVES),
-            scale=np.ones(setting.objectives),
         )
-        self.true_excess = self.pool.excess.copy()
-        self.first_tolerance = 0.0
 
     def vary(self) -> None:
-        _vary(self.pool, self.selection.layer, self.moves, self.box, self.stream, self.k)
+        """Make a candidate for each member."""
+        _vary(self.pool, self.record, self.breeding)
+
+    def select(self) -> None:
+        """Choose the next members, and share the moves out anew by what has become of their candidates."""
+        _set_against_parents(self.pool, self.record)
+        self.survive(2 * self.size)
+        _learn(self.selection.is_kept[self.size :], self.record)
 
     def survive(self, count: int) -> None:
-        if self.generation == 0:
-            finite = np.sort(self.pool.excess[:count][np.isfinite(self.pool.excess[:count])])
-            self.first_tolerance = float(finite[int(self.k.tolq * (len(finite) - 1))]) if len(finite) else 0.0
-        left = max(1 - self.generation / (self.k.tol * self.generations), 0.0) if self.k.tol else 0.0
-        tolerance = self.first_tolerance * left**3
-        relaxed = self.pool._replace(excess=np.where(self.pool.excess <= tolerance, 0.0, self.pool.excess))
-        choose_best(relaxed, self.selection, count, self.size)
-        if count == 2 * self.size:
-            _learn(relaxed, self.selection, self.moves, self.k)
+        """Keep the best layers, and of the last one the points that add most."""
+        choose_best(self.pool, self.selection, count, self.size)
         close_ranks(self.pool, self.selection, self.size)
 
 
-def suitable_population(front_size: int, evaluations: int | None) -> int:
-    return min(100, evaluations or 100)
+@kernel
+def _set_against_parents(pool: Pool, record: MoveRecord) -> None:
+    """Put a member or its candidate last if the other dominates it. So no member's offspring can take over at once."""
+    size = len(record.move)
+    for parent in range(size):
+        child = size + parent
+        record.has_won[parent] = dominates(pool, child, parent)
+        if record.has_won[parent]:
+            pool.excess[parent] = np.inf
+        elif dominates(pool, parent, child):
+            pool.excess[child] = np.inf
 
 
 @kernel
-def _learn(pool: Pool, selection: Selection, moves: Moves, k: Knobs) -> None:
-    size = len(moves.move)
+def _learn(is_kept: Array, record: MoveRecord) -> None:
+    """Share the moves out by the credit that each has lately earned for a try."""
     for move in range(MOVES):
-        moves.tried[move] *= k.memory
-        moves.credit[move] *= k.memory
-    for child in range(size):
-        move = moves.move[child]
-        moves.tried[move] += 1
-        if selection.is_kept[size + child]:
-            moves.credit[move] += 1.0 if dominates(pool, size + child, moves.parent[child]) else k.kept_credit
+        record.tries[move] *= MEMORY
+        record.credit[move] *= MEMORY
+    for candidate, move in enumerate(record.move):
+        record.tries[move] += 1
+        if is_kept[candidate]:
+            record.credit[move] += 1.0 if record.has_won[candidate] else SURVIVAL_CREDIT
+
     total = 0.0
-    weights = (k.w0, k.w1, k.w2, k.w3)
     for move in range(MOVES):
-        moves.share[move] = weights[move] * (moves.credit[move] + 0.01) / (moves.tried[move] + 1)
-        total += moves.share[move]
+        record.share[move] = PREFERENCE[move] * (record.credit[move] + LEAST_CREDIT) / (record.tries[move] + 1)
+        total += record.share[move]
     for move in range(MOVES):
-        moves.share[move] = k.floor + (1 - MOVES * k.floor) * moves.share[move] / total
+        record.share[move] = LEAST_SHARE + (1 - MOVES * LEAST_SHARE) * record.share[move] / total
 
 
 @inline
-def _other(member: int, size: int, stream: Array) -> int:
-    return skipping(pick(next_draw(stream), size - 1), member)
+def _drawn_move(shares: Array, stream: Array) -> int:
+    draw = uniform(stream, 0.0, 1.0)
+    for move in range(MOVES - 1):
+        draw -= shares[move]
+        if draw < 0:
+            return move
+    return MOVES - 1
 
 
-@inline
-def _mate(member: int, pool: Pool, scale: Array, rivals: int, stream: Array) -> int:
-    size = len(pool.x) // 2
-    nearest = 0
+@kernel
+def _mate(parent: int, among: int, objectives: Array, breeding: Breeding) -> int:
+    """Return the one of that many random members that is nearest to the parent in the objectives."""
+    size = len(objectives) // 2
+    nearest = parent
     least = np.inf
-    for _ in range(rivals):
-        other = _other(member, size, stream)
+    for _ in range(among):
+        other = skipping(pick(next_draw(breeding.rng.stream), size - 1), parent)
         distance = 0.0
-        for j in range(len(scale)):
-            distance += abs(pool.objectives[other, j] - pool.objectives[member, j]) * scale[j]
+        for k in range(objectives.shape[1]):
+            distance += abs(objectives[other, k] - objectives[parent, k]) / breeding.spans[k]
         if distance <= least:
             least = distance
             nearest = other
     return nearest
 
 
-@kernel
-def _vary(pool: Pool, layer: Array, moves: Moves, box: GeneBox, stream: Array, k: Knobs) -> None:
+@inline
+def _add_difference(child: Array, base: Array, first: Array, second: Array, rate: float, breeding: Breeding) -> None:
+    """Give that share of the child's genes, and one more, those of base + F (first − second), with a random F."""
+    F = uniform(breeding.rng.stream, LEAST_F, MOST_F)
+    forced_gene = pick(next_draw(breeding.rng.stream), len(child))
+    for j in range(len(child)):
+        if j == forced_gene or uniform(breeding.rng.stream, 0.0, 1.0) < rate:
+            child[j] = within(base[j] + F * (first[j] - second[j]), j, breeding.box)
+
+
+@inline
+def _move(child: Array, move: int, parent: int, pool: Pool, breeding: Breeding) -> None:
+    """Change a copy of the parent by one move."""
     x = pool.x
-    size = len(x) // 2
-    genes = x.shape[1]
-    for j in range(len(moves.scale)):
+    box = breeding.box
+    stream = breeding.rng.stream
+    genes = len(child)
+    if move == JUMP:
+        mutate_gene(child, pick(next_draw(stream), genes), JUMP_INDEX, box, stream)
+        return
+
+    among = NEIGHBOURHOOD if uniform(stream, 0.0, 1.0) < NEIGHBOUR_SHARE[move] else 1
+    mate = _mate(parent, among, pool.objectives, breeding)
+    if move == CROSSOVER:
+        copy_row(x, mate, breeding.sibling, 0)
+        cross(child, breeding.sibling[0], CROSSOVER_INDEX, box, breeding.rng)
+        mutate(child, 1 / genes, MUTATION_INDEX, box, stream)
+        return
+
+    second_mate = _mate(parent, among, pool.objectives, breeding)
+    if second_mate == mate:
+        second_mate = parent
+    if move == FEW_GENES:
+        base = _mate(parent, among, pool.objectives, breeding)
+        _add_difference(child, x[base], x[mate], x[second_mate], 1 / genes, breeding)
+    else:
+        _add_difference(child, x[parent], x[mate], x[second_mate], ALL_GENES_RATE, breeding)
+
+
+@kernel
+def _vary(pool: Pool, record: MoveRecord, breeding: Breeding) -> None:
+    size = len(record.move)
+    for k in range(len(breeding.spans)):
         least = np.inf
         most = -np.inf
-        for member in range(size):
-            least = min(least, pool.objectives[member, j])
-            most = max(most, pool.objectives[member, j])
-        moves.scale[j] = 1 / (most - least) if most > least else 0.0
-    for i in range(size - 1, -1, -1):
-        child = size + i
-        parent = i
-        rival = _other(parent, size, stream)
-        if layer[rival] < layer[parent] and uniform(stream, 0.0, 1.0) < k.tour:
-            parent = rival
-        draw = uniform(stream, 0.0, 1.0)
-        move = 0
-        while move < MOVES - 1 and draw >= moves.share[move]:
-            draw -= moves.share[move]
-            move += 1
-        moves.parent[i] = parent
-        moves.move[i] = move
-        copy_row(x, parent, x, child)
-        near_share = (k.sbx_near, k.few_near, k.near_share, 0.0)[move]
-        rivals = int(k.near) if uniform(stream, 0.0, 1.0) < near_share else 1
-        if move == CROSSOVER:
-            mate = _mate(parent, pool, moves.scale, rivals, stream)
-            if i > 0:
-                copy_row(x, mate, x, child - 1)
-                cross(x[child], x[child - 1], k.sbx, box, stream)
-            mutate(x[child], 1 / genes, k.pm, box, stream)
-        elif move == ONE_GENE:
-            mutate_gene(x[child], pick(next_draw(stream), genes), k.one_index, box, stream)
-        else:
-            first = _mate(parent, pool, moves.scale, rivals, stream)
-            second = _mate(parent, pool, moves.scale, rivals, stream)
-            if second == first:
-                second = parent
-            base = parent
-            rate = k.all_cr
-            F = uniform(stream, 0.2, 1.8) * k.all_f
-            if move == FEW_GENES:
-                base = _mate(parent, pool, moves.scale, rivals, stream)
-                rate = k.few / genes
-                F = uniform(stream, 0.2, 1.8) * k.fewf
-            forced = pick(next_draw(stream), genes)
-            for j in range(genes):
-                if j == forced or uniform(stream, 0.0, 1.0) < rate:
-                    x[child, j] = min(max(x[base, j] + F * (x[first, j] - x[second, j]), box.lower[j]), box.upper[j])
-            if uniform(stream, 0.0, 1.0) < k.depm:
-                mutate(x[child], 1 / genes, k.pm, box, stream)
+        for value in pool.objectives[:size, k]:
+            least = min(least, value)
+            most = max(most, value)
+        breeding.spans[k] = most - least if most > least else 1.0
+
+    for parent in range(size):
+        record.move[parent] = _drawn_move(record.share, breeding.rng.stream)
+        copy_row(pool.x, parent, pool.x, size + parent)
+        _move(pool.x[size + parent], record.move[parent], parent, pool, breeding)

@@ -18,7 +18,8 @@ MAX_FRONT_POPULATION = 10_000  # cutting a layer down takes a time that grows wi
 class FrontAlgorithm:
     """The base of the algorithms for several objectives.
 
-    A subclass gives `options_model`, `vary` and `survive`. The first line of its docstring is what `dist-lem list` shows.
+    A subclass gives `options_model`, `vary` and `survive`. The first line of its docstring is what `dist-lem list`
+    shows.
 
     Example:
         >>> from dist_lem.algorithms.fronts.nsga2 import Nsga2, Nsga2Options

@@ -8,18 +8,13 @@ are small for a point that lags behind its neighbours. The best point in each ob
 
 import numpy as np
 
-from dist_lem.algorithms.fronts.dominance import (
-    keep_whole_layers,
-    end_of_layer,
-    least_worth,
-    link_neighbours,
-    sort_into_layers,
-    sort_by_objective,
-    unlink,
-)
-from dist_lem.algorithms.fronts.pool import NO_ROW, Pool, Selection, close_ranks
+from dist_lem.algorithms.fronts.dominance import end_of_layer, keep_whole_layers, sort_into_layers
+from dist_lem.algorithms.fronts.pool import INDISPENSABLE, NO_ROW, Pool, Selection, close_ranks
+from dist_lem.algorithms.fronts.sorting import sort_by_objective
+from dist_lem.algorithms.fronts.thinning import drop, link_neighbours, place_of_least, unlink
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
+from dist_lem.compiled.lanes import WIDTH, counting_from, every_lane, load, maximum, minimum, store, where
 
 # An objective's scale is its range over this share of a layer. The rest may lie far off, and be undominated only by a
 # hair's lead in another objective.
@@ -30,8 +25,9 @@ SCALING_SHARE = 0.9
 def _own_area(row: int, objectives: Array, before: Array, after: Array) -> float:
     """Return the area that only that row dominates, in a layer that is chained by the first of two objectives."""
     if before[row] == NO_ROW or after[row] == NO_ROW:
-        return np.inf
-    return (objectives[after[row], 0] - objectives[row, 0]) * (objectives[before[row], 1] - objectives[row, 1])
+        return INDISPENSABLE
+    area = (objectives[after[row], 0] - objectives[row, 0]) * (objectives[before[row], 1] - objectives[row, 1])
+    return min(area, INDISPENSABLE)
 
 
 @kernel
@@ -43,8 +39,8 @@ def _drop_least_areas(layer: Array, objectives: Array, selection: Selection, wan
         selection.worth[row] = _own_area(row, objectives, before, after)
 
     for _ in range(len(layer) - wanted):
-        dropped = least_worth(layer, selection)
-        selection.is_kept[dropped] = False
+        dropped = place_of_least(selection.worth)
+        drop(dropped, selection)
         unlink(dropped, before, after)
         for neighbour in (before[dropped], after[dropped]):
             if neighbour != NO_ROW:
@@ -52,33 +48,31 @@ def _drop_least_areas(layer: Array, objectives: Array, selection: Selection, wan
 
 
 @inline
-def _find_nearest_rival(place: int, layer: Array, selection: Selection, rival_of: Array) -> None:
-    """Note the kept row that is least far behind the one at that place, and make that distance's square its worth."""
-    squares = selection.key[: len(layer)]
-    squares.fill(0.0)
-    for k in range(len(selection.scaled)):
-        values = selection.scaled[k]
-        own = values[place]
-        for other in range(len(layer)):
-            lag = max(values[other] - own, 0.0)
-            squares[other] += lag * lag
-    squares[place] = np.inf
+def _measure_shifted_distance(row: int, selection: Selection, rival_of: Array) -> None:
+    """Note the kept row that is least far behind this one, and make that distance's square its worth."""
+    scaled = selection.scaled
+    least = every_lane(INDISPENSABLE)
+    rivals = every_lane(float(row))
+    for first in range(0, scaled.shape[1], WIDTH):
+        others = counting_from(first)
+        squares = where(others == row, np.inf, 0.0)
+        for k in range(len(scaled)):
+            lag = maximum(load(scaled, (k, first)) - scaled[k, row], 0.0)
+            squares += lag * lag
+        rivals = where(squares < least, others, rivals)
+        least = minimum(least, squares)
 
-    nearest = place
-    least = np.inf
-    for other in range(len(layer)):
-        if squares[other] < least:
-            nearest = other
-            least = squares[other]
-    rival_of[place] = nearest
-    selection.worth[layer[place]] = least
+    store(selection.lanes, (0, 0), least)
+    store(selection.lanes, (1, 0), rivals)
+    lane = place_of_least(selection.lanes[0])
+    selection.worth[row] = selection.lanes[0, lane]
+    rival_of[row] = int(selection.lanes[1, lane])
 
 
-@kernel
-def _drop_least_shifted_distances(layer: Array, objectives: Array, selection: Selection, wanted: int) -> None:
-    # `scaled` and `rival_of` go by the places in the layer, so that a loop over them reads memory in order.
-    for row in layer:
-        selection.worth[row] = 0.0
+@inline
+def _scale(layer: Array, objectives: Array, selection: Selection) -> None:
+    """Fill in `scaled` for a layer, and make its extremes indispensable. Other rows lie too far behind to be rivals."""
+    selection.scaled.fill(np.inf)
     rows = selection.rows[: len(layer)]
     for k in range(objectives.shape[1]):
         sort_by_objective(layer, k, objectives, selection, rows)
@@ -86,31 +80,36 @@ def _drop_least_shifted_distances(layer: Array, objectives: Array, selection: Se
         scale = objectives[rows[int(SCALING_SHARE * (len(rows) - 1))], k] - least
         if scale == 0:
             scale = objectives[rows[-1], k] - least
-        for place in range(len(layer)):
-            selection.scaled[k, place] = (objectives[layer[place], k] - least) / scale if scale > 0 else 0.0
-        selection.worth[rows[0]] = np.inf
+        for row in layer:
+            selection.scaled[k, row] = (objectives[row, k] - least) / scale if scale > 0 else 0.0
+        selection.worth[rows[0]] = INDISPENSABLE
 
+
+@kernel
+def _drop_least_shifted_distances(layer: Array, objectives: Array, selection: Selection, wanted: int) -> None:
+    _scale(layer, objectives, selection)
     rival_of = selection.before[0]
-    place_of = selection.after[0]
-    for place in range(len(layer)):
-        place_of[layer[place]] = place
-        rival_of[place] = NO_ROW
-        if selection.worth[layer[place]] == 0:
-            _find_nearest_rival(place, layer, selection, rival_of)
+    for row in layer:
+        rival_of[row] = row
+        if selection.worth[row] != INDISPENSABLE:
+            _measure_shifted_distance(row, selection, rival_of)
 
-    for _ in range(len(layer) - wanted):
-        dropped = least_worth(layer, selection)
-        selection.is_kept[dropped] = False
-        selection.scaled[0, place_of[dropped]] = np.inf  # so far behind that it is nobody's rival
-        for place in range(len(layer)):
-            if rival_of[place] == place_of[dropped] and selection.is_kept[layer[place]]:
-                _find_nearest_rival(place, layer, selection, rival_of)
+    left = len(layer)
+    while left > wanted:
+        row = place_of_least(selection.worth)
+        if selection.worth[row] == INDISPENSABLE or selection.is_kept[rival_of[row]]:
+            drop(row, selection)
+            selection.scaled[0, row] = np.inf
+            left -= 1
+        else:  # its distance has grown with the loss of its rival. That matters only now that it would go next
+            _measure_shifted_distance(row, selection, rival_of)
 
 
 @inline
 def _drop_least_contributions(layer: Array, objectives: Array, selection: Selection, wanted: int) -> None:
     if len(layer) <= wanted:
         return
+    selection.worth.fill(np.inf)
     if objectives.shape[1] == 2:
         _drop_least_areas(layer, objectives, selection, wanted)
     else:

@@ -1,22 +1,23 @@
-"""Cutting a layer down by crowding distance, which is the sum of the sides of the box that a point's neighbours span."""
+"""Cutting a layer down by crowding distance: the sum of the sides of the box that a point's neighbours span."""
 
 import numpy as np
 
-from dist_lem.algorithms.fronts.dominance import least_worth, link_neighbours, sort_rows, sort_by_objective, unlink
-from dist_lem.algorithms.fronts.pool import NO_ROW, Selection
+from dist_lem.algorithms.fronts.pool import INDISPENSABLE, NO_ROW, Selection
+from dist_lem.algorithms.fronts.sorting import sort_by_objective, sort_rows
+from dist_lem.algorithms.fronts.thinning import drop, link_neighbours, place_of_least, unlink
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 
 
 @inline
 def _crowding_distance(row: int, selection: Selection) -> float:
-    """Return a row's distance, which is infinite if it has the least or the most of any objective."""
+    """Return a row's distance, or INDISPENSABLE if it has the least or the most of any objective."""
     distance = 0.0
     for k in range(len(selection.scaled)):
         before = selection.before[k, row]
         after = selection.after[k, row]
         if before == NO_ROW or after == NO_ROW:
-            return np.inf
+            return INDISPENSABLE
         distance += selection.scaled[k, after] - selection.scaled[k, before]
     return distance
 
@@ -31,15 +32,15 @@ def measure_crowding(layer: Array, objectives: Array, selection: Selection) -> N
         least = objectives[rows[0], k]
         span = objectives[rows[-1], k] - least
         for row in rows:
-            selection.scaled[k, row] = (objectives[row, k] - least) / span if span > 0 else 0.0
+            selection.scaled[k, row] = (objectives[row, k] - least) / span if 0 < span < np.inf else 0.0
     for row in layer:
         selection.worth[row] = _crowding_distance(row, selection)
 
 
 @kernel
-def drop_most_crowded(layer: Array, objectives: Array, selection: Selection, wanted: int) -> None:
+def drop_most_crowded(layer: Array, selection: Selection, wanted: int) -> None:
     """Keep those rows of a measured layer that have the largest distances, as NSGA-II does."""
-    sort_rows(layer, selection.worth, objectives, selection.spare_rows)
+    sort_rows(layer, selection.worth, selection)
     for row in layer[: len(layer) - wanted]:
         selection.is_kept[row] = False
 
@@ -50,10 +51,11 @@ def drop_most_crowded_in_turn(layer: Array, objectives: Array, selection: Select
 
     This spreads the rest more evenly than one measurement does (Kukkonen and Deb, CEC 2006).
     """
+    selection.worth.fill(np.inf)
     measure_crowding(layer, objectives, selection)
     for _ in range(len(layer) - wanted):
-        dropped = least_worth(layer, selection)
-        selection.is_kept[dropped] = False
+        dropped = place_of_least(selection.worth)
+        drop(dropped, selection)
         for k in range(objectives.shape[1]):
             unlink(dropped, selection.before[k], selection.after[k])
         for k in range(objectives.shape[1]):

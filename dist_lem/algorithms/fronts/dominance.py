@@ -2,13 +2,14 @@
 
 A feasible point dominates another if it is no worse in any objective. Of two equal points the earlier one dominates,
 so copies never crowd a layer. Infeasible points come after all feasible ones, in the order of their violations, as in
-Deb, Pratap, Agarwal and Meyarivan (2002). The method is the efficient non-dominated sort of Zhang, Tian, Cheng and Jin
-(IEEE Transactions on Evolutionary Computation 19, 2015).
+Deb, Pratap, Agarwal and Meyarivan (2002).
 """
 
-from dist_lem.algorithms.fronts.pool import NO_ROW, Pool, Selection
+from dist_lem.algorithms.fronts.pool import Pool, Selection
+from dist_lem.algorithms.fronts.sorting import sort_by_excess_and_objectives
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
+from dist_lem.compiled.lanes import WIDTH, VectorMask, every_lane, load, maximum, store, where
 
 
 @inline
@@ -29,49 +30,26 @@ def dominates(pool: Pool, row: int, other: int) -> bool:
 
 
 @inline
-def _comes_before(row: int, other: int, key: Array, objectives: Array) -> bool:
-    if key[row] != key[other]:
-        return key[row] < key[other]
-    for k in range(objectives.shape[1]):
-        if objectives[row, k] != objectives[other, k]:
-            return objectives[row, k] < objectives[other, k]
-    return False
-
-
-@kernel
-def sort_rows(rows: Array, key: Array, objectives: Array, spare_rows: Array) -> None:
-    """Sort rows by their key, and between equal keys by one objective after another. It is a stable merge sort."""
-    count = len(rows)
-    width = 1
-    while width < count:
-        for place in range(count):
-            spare_rows[place] = rows[place]
-        for start in range(0, count - width, 2 * width):
-            middle = start + width
-            end = min(middle + width, count)
-            left = start
-            right = middle
-            for place in range(start, end):
-                if left == middle or (right < end and _comes_before(spare_rows[right], spare_rows[left], key, objectives)):
-                    rows[place] = spare_rows[right]
-                    right += 1
-                else:
-                    rows[place] = spare_rows[left]
-                    left += 1
-        width *= 2
+def are_no_worse(columns: Array, first: int, objectives: Array, row: int) -> VectorMask:
+    """Say which of the points from `first` on are no worse than that row. `columns` is (objectives, points)."""
+    no_worse = load(columns, (0, first)) <= objectives[row, 0]
+    for k in range(1, len(columns)):
+        no_worse = no_worse & (load(columns, (k, first)) <= objectives[row, k])
+    return no_worse
 
 
 @inline
-def _layer_dominates(objectives: Array, latest: int, earlier: Array, row: int) -> bool:
-    """Say whether a layer dominates a row that comes after all of its own. `earlier` leads from each to the next."""
-    member = latest
-    while member != NO_ROW:
-        if is_no_worse(objectives, member, objectives, row):
-            return True
-        if objectives.shape[1] == 2:  # the latest has the least second objective, so no other can dominate
-            return False
-        member = earlier[member]
-    return False
+def _layer_after_dominators(place: int, objectives: Array, row: int, selection: Selection) -> int:
+    """Return the layer after the last one in which a point before that place dominates the row."""
+    layers = every_lane(0.0)
+    for first in range(0, place, WIDTH):
+        is_dominator = are_no_worse(selection.scaled, first, objectives, row)
+        layers = maximum(layers, where(is_dominator, load(selection.key, first), 0.0))
+    store(selection.lanes, (0, 0), layers)
+    layer = 0.0
+    for lane in range(WIDTH):
+        layer = max(layer, selection.lanes[0, lane])
+    return int(layer)
 
 
 @kernel
@@ -80,35 +58,32 @@ def sort_into_layers(pool: Pool, selection: Selection, count: int) -> None:
     rows = selection.rows[:count]
     for row in range(count):
         rows[row] = row
-    sort_rows(rows, pool.excess, pool.objectives, selection.spare_rows)
+    sort_by_excess_and_objectives(rows, pool, selection)
 
-    # In this order, no row can dominate one before it.
-    latest_of_layer = selection.spare_rows
-    earlier = selection.before[0]
-    layers = 0
-    for row in rows:
-        layer = layers if pool.excess[row] > 0 else 0
-        end = layers
-        while layer < end:  # a search by halves for the first layer that does not dominate it
-            middle = (layer + end) // 2
-            if _layer_dominates(pool.objectives, latest_of_layer[middle], earlier, row):
-                layer = middle + 1
-            else:
-                end = middle
-        if layer == layers:
-            latest_of_layer[layer] = NO_ROW
-            layers += 1
+    # In this order no row dominates one before it. These two arrays go by the places in it.
+    columns = selection.scaled
+    next_layers = selection.key  # after each point's own, or 0 while it has none
+    next_layers.fill(0.0)
+    sizes = selection.spare_rows  # of the layers
+    sizes.fill(0)
+    layer_count = 0
+    for place, row in enumerate(rows):
+        layer = layer_count
+        if pool.excess[row] == 0:
+            layer = _layer_after_dominators(place, pool.objectives, row, selection)
+        for k in range(len(columns)):
+            columns[k, place] = pool.objectives[row, k]
+        next_layers[place] = layer + 1
         selection.layer[row] = layer
-        earlier[row] = latest_of_layer[layer]
-        latest_of_layer[layer] = row
+        sizes[layer] += 1
+        layer_count = max(layer_count, layer + 1)
 
-    place = count
-    for layer in range(layers - 1, -1, -1):
-        row = latest_of_layer[layer]
-        while row != NO_ROW:
-            place -= 1
-            selection.order[place] = row
-            row = earlier[row]
+    ends = sizes
+    for layer in range(1, layer_count):
+        ends[layer] += ends[layer - 1]
+    for row in rows[::-1]:
+        ends[selection.layer[row]] -= 1
+        selection.order[ends[selection.layer[row]]] = row
 
 
 @inline
@@ -136,42 +111,3 @@ def keep_whole_layers(selection: Selection, count: int, wanted: int) -> int:
         if selection.layer[row] < last_layer:
             start = place + 1
     return start
-
-
-@inline
-def least_worth(layer: Array, selection: Selection) -> int:
-    """Return the kept row of a layer that has the least `worth`, or the first of several."""
-    least = NO_ROW
-    for row in layer:
-        if selection.is_kept[row] and (least == NO_ROW or selection.worth[row] < selection.worth[least]):
-            least = row
-    return least
-
-
-@inline
-def sort_by_objective(layer: Array, k: int, objectives: Array, selection: Selection, rows: Array) -> None:
-    """Fill `rows` with those of a layer, in the order of one objective. The layer is listed by the first."""
-    is_reversed = k == 1 and objectives.shape[1] == 2  # of two, the one falls as the other rises
-    for place in range(len(layer)):
-        rows[place] = layer[len(layer) - 1 - place] if is_reversed else layer[place]
-    if k > 0 and not is_reversed:
-        for row in layer:
-            selection.key[row] = objectives[row, k]
-        sort_rows(rows, selection.key, objectives, selection.spare_rows)
-
-
-@inline
-def link_neighbours(rows: Array, before: Array, after: Array) -> None:
-    """Chain those rows in their order."""
-    for place in range(len(rows)):
-        before[rows[place]] = rows[place - 1] if place > 0 else NO_ROW
-        after[rows[place]] = rows[place + 1] if place + 1 < len(rows) else NO_ROW
-
-
-@inline
-def unlink(row: int, before: Array, after: Array) -> None:
-    """Take a row out of a chain. It still knows its two neighbours afterwards."""
-    if before[row] != NO_ROW:
-        after[before[row]] = after[row]
-    if after[row] != NO_ROW:
-        before[after[row]] = before[row]

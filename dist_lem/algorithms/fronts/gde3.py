@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
+from dist_lem.algorithms.de import DeOptions, de_params, de_trials
 from dist_lem.algorithms.fronts.base import MAX_FRONT_POPULATION, FrontAlgorithm
 from dist_lem.algorithms.fronts.crowding import drop_most_crowded_in_turn
-from dist_lem.algorithms.fronts.dominance import dominates, keep_whole_layers, end_of_layer, sort_into_layers
+from dist_lem.algorithms.fronts.dominance import dominates, end_of_layer, keep_whole_layers, sort_into_layers
 from dist_lem.algorithms.fronts.pool import Pool, Selection, close_ranks, copy_point
-from dist_lem.algorithms.de import DeOptions, de_params, de_trials
 from dist_lem.algorithms.population import Population, SearchBox
 from dist_lem.algorithms.stream import new_random_source
 from dist_lem.compiled import kernel

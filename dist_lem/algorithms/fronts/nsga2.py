@@ -6,11 +6,11 @@ from pydantic import Field
 
 from dist_lem.algorithms.fronts.base import MAX_FRONT_POPULATION, FrontAlgorithm
 from dist_lem.algorithms.fronts.crowding import drop_most_crowded, measure_crowding
-from dist_lem.algorithms.fronts.dominance import keep_whole_layers, end_of_layer, sort_into_layers
+from dist_lem.algorithms.fronts.dominance import end_of_layer, keep_whole_layers, sort_into_layers
 from dist_lem.algorithms.fronts.pool import Pool, Selection, close_ranks
 from dist_lem.algorithms.fronts.variation import GeneBox, cross, mutate
 from dist_lem.algorithms.population import copy_row
-from dist_lem.algorithms.stream import next_draw, pick, skipping, uniform
+from dist_lem.algorithms.stream import RandomSource, new_random_source, next_draw, pick, skipping, uniform
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.contract.algorithm import Setting
@@ -48,6 +48,7 @@ class Nsga2(FrontAlgorithm):
         mutation_rate = options.mutation_rate
         if mutation_rate is None:
             mutation_rate = min(1 / len(setting.lower), MOST_DEFAULT_MUTATION_RATE)
+        self.rng = new_random_source(self.stream, draws=len(setting.lower))
         self.params = Nsga2Params(
             crossover_rate=float(options.crossover_rate),
             crossover_index=float(options.crossover_index),
@@ -57,7 +58,7 @@ class Nsga2(FrontAlgorithm):
 
     def vary(self) -> None:
         """Make the children of parents that have won a tournament."""
-        _vary(self.pool.x, self.selection.layer, self.selection.worth, self.box, self.stream, self.params)
+        _vary(self.pool.x, self.selection.layer, self.selection.worth, self.box, self.rng, self.params)
 
     def survive(self, count: int) -> None:
         """Keep the best layers, and of the last one the least crowded points."""
@@ -75,13 +76,14 @@ def _tournament(layer: Array, distance: Array, size: int, stream: Array) -> int:
 
 
 @kernel
-def _vary(x: Array, layer: Array, distance: Array, box: GeneBox, stream: Array, params: Nsga2Params) -> None:
+def _vary(x: Array, layer: Array, distance: Array, box: GeneBox, rng: RandomSource, params: Nsga2Params) -> None:
+    stream = rng.stream
     size = len(x) // 2
     for child in range(size, 2 * size):
         copy_row(x, _tournament(layer, distance, size, stream), x, child)
     for child in range(size, 2 * size - 1, 2):
         if uniform(stream, 0.0, 1.0) < params.crossover_rate:
-            cross(x[child], x[child + 1], params.crossover_index, box, stream)
+            cross(x[child], x[child + 1], params.crossover_index, box, rng)
     for child in range(size, 2 * size):
         mutate(x[child], params.mutation_rate, params.mutation_index, box, stream)
 
@@ -96,5 +98,5 @@ def _survive(pool: Pool, selection: Selection, count: int, size: int) -> None:
         layer = selection.order[start : end_of_layer(selection, start, count)]
         measure_crowding(layer, pool.objectives, selection)
         start += len(layer)
-    drop_most_crowded(layer, pool.objectives, selection, size - last_start)
+    drop_most_crowded(layer, selection, size - last_start)
     close_ranks(pool, selection, size)

@@ -1,5 +1,6 @@
 """Points with their scores, and the room in which kernels choose among them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,10 @@ import numpy as np
 from dist_lem.algorithms.population import copy_row
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
+from dist_lem.compiled.lanes import WIDTH
 
 NO_ROW = -1
+INDISPENSABLE = 1e300  # the worth of a layer's extremes. Infinity is that of a row which is not to be dropped at all
 
 
 class Pool(NamedTuple):
@@ -37,6 +40,7 @@ class Selection(NamedTuple):
     before: Array  # (objectives, rows) the neighbour with the next lower value, or NO_ROW
     after: Array  # (objectives, rows) the one with the next higher
     scaled: Array  # (objectives, rows)
+    lanes: Array  # (2, WIDTH)
 
 
 def new_pool(rows: int, genes: int, objectives: int) -> Pool:
@@ -46,7 +50,8 @@ def new_pool(rows: int, genes: int, objectives: int) -> Pool:
 
 def new_selection(pool: Pool) -> Selection:
     """Return the room for choosing among that pool's rows."""
-    rows, objectives = pool.objectives.shape
+    objectives = pool.objectives.shape[1]
+    rows = math.ceil(len(pool.x) / WIDTH) * WIDTH  # so that every lane of a vector has one
     return Selection(
         order=np.zeros(rows, np.int64),
         layer=np.zeros(rows, np.int64),
@@ -58,6 +63,7 @@ def new_selection(pool: Pool) -> Selection:
         before=np.zeros((objectives, rows), np.int64),
         after=np.zeros((objectives, rows), np.int64),
         scaled=np.zeros((objectives, rows)),
+        lanes=np.zeros((2, WIDTH)),
     )
 
 

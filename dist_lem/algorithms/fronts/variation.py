@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dist_lem.algorithms.maths import exp, log
-from dist_lem.algorithms.stream import uniform
+from dist_lem.algorithms.stream import RandomSource, fraction, refill, uniform
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 
-CROSSED_SHARE = 0.5  # of the genes of two parents that cross
 TINY = 1e-300  # stands in for 0 in a logarithm
 
 
@@ -30,7 +29,8 @@ def _power(base: float, exponent: float) -> float:
 
 
 @inline
-def _within(gene: float, j: int, box: GeneBox) -> float:
+def within(gene: float, j: int, box: GeneBox) -> float:
+    """Return a value of gene j, or the nearer bound if it is outside them."""
     return min(max(gene, box.lower[j]), box.upper[j])
 
 
@@ -42,19 +42,19 @@ def _spread_factor(draw: float, index: float) -> float:
 
 
 @kernel
-def cross(first: Array, second: Array, index: float, box: GeneBox, stream: Array) -> None:
-    """Turn copies of two parents into their children. Each crossed gene goes to either child by chance."""
+def cross(first: Array, second: Array, index: float, box: GeneBox, rng: RandomSource) -> None:
+    """Turn copies of two parents into their children. Half of the genes cross, and each goes to either child.
+
+    `rng` has a draw for each gene. The loop has no branch, so that the processor takes several genes at a time.
+    """
+    refill(rng.stream, rng.draws)
     for j in range(len(first)):
-        # One draw decides both whether a gene crosses and which child gets which side.
-        choice = uniform(stream, 0.0, 1.0)
-        if choice >= CROSSED_SHARE or first[j] == second[j]:
-            continue
+        draw = rng.draws[j]  # its two lowest bits are two tosses of a coin, and hardly change its `fraction`
         middle = 0.5 * (first[j] + second[j])
-        offset = 0.5 * (second[j] - first[j]) * _spread_factor(uniform(stream, 0.0, 1.0), index)
-        if choice < 0.5 * CROSSED_SHARE:
-            offset = -offset
-        first[j] = _within(middle - offset, j, box)
-        second[j] = _within(middle + offset, j, box)
+        offset = 0.5 * (second[j] - first[j]) * _spread_factor(fraction(draw), index)
+        offset = -offset if draw & 2 else offset
+        first[j] = within(middle - offset, j, box) if draw & 1 else first[j]
+        second[j] = within(middle + offset, j, box) if draw & 1 else second[j]
 
 
 @inline
@@ -71,12 +71,18 @@ def mutate_gene(child: Array, j: int, index: float, box: GeneBox, stream: Array)
         child[j] = whole
         if not has_room:
             step = -step
-    child[j] = _within(child[j] + step, j, box)
+    child[j] = within(child[j] + step, j, box)
 
 
 @kernel
 def mutate(child: Array, rate: float, index: float, box: GeneBox, stream: Array) -> None:
-    """Mutate each gene with that probability."""
-    for j in range(len(child)):
-        if uniform(stream, 0.0, 1.0) < rate:
-            mutate_gene(child, j, index, box, stream)
+    """Mutate each gene with that probability. One draw says how many are passed over, which is geometric."""
+    if rate == 0:
+        return
+    log_of_sparing = min(log(max(1 - rate, TINY)), -TINY)
+    j = -1.0
+    while True:
+        j += 1 + np.floor(log(1 - uniform(stream, 0.0, 1.0)) / log_of_sparing)
+        if j >= len(child):
+            return
+        mutate_gene(child, int(j), index, box, stream)

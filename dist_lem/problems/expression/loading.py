@@ -63,7 +63,9 @@ class ExpressionOptions(Options):
         if self.minimize is None and self.objectives is None:
             raise ValueError('"minimize" is missing. Add it.')
         if self.minimize is not None and self.objectives is not None:
-            raise ValueError('both minimize and objectives are given. Keep one: objectives = { cost = "…", risk = "…" }.')
+            raise ValueError(
+                'both minimize and objectives are given. Keep one: objectives = { cost = "…", risk = "…" }.'
+            )
         return self
 
 

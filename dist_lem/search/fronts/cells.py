@@ -15,7 +15,7 @@ import numpy as np
 from dist_lem.arrays import Array
 
 RESOLUTION = 1e-4  # of an objective's range; points that differ by less are one, since solvers are hardly more exact
-MARGIN = 0.1  # of the extremes' range. With three objectives or more, a front reaches beyond its extremes
+MARGIN = 0.1  # of the extremes' range. With three objectives or more, a front may reach beyond the points so far
 
 
 class Answer(NamedTuple):
@@ -53,7 +53,7 @@ class Cells:
 
     def __init__(self, unlimited: Answer, least: Array, spans: Array, points: Array) -> None:
         self._spans = spans
-        self._top = points.max(axis=0) + (MARGIN * spans if len(spans) > 2 else 0)
+        self._margins = MARGIN * spans if len(spans) > 2 else np.zeros(2)
         self._settled: list[Cell] = []
         self._open: list[tuple[float, int, Cell]] = []  # a heap, by the negative of the room that each last had
         self._added = 0
@@ -97,11 +97,12 @@ class Cells:
         beneath = np.maximum(found[1:] - cell.low, 0) / spans  # the part that its answer's point does not cover
         if beneath.max() <= 2 * RESOLUTION:
             return 0.0
-        sides = np.maximum((np.minimum(cell.high, self._top[1:]) - cell.low) / spans, beneath) + RESOLUTION
+        top = points.max(axis=0) + self._margins
+        sides = np.maximum((np.minimum(cell.high, top[1:]) - cell.low) / spans, beneath) + RESOLUTION
         uncovered = sides.prod() - (sides - beneath).prod()
 
         covers_the_cell = (points[:, 1:] <= cell.low + RESOLUTION * spans).all(axis=1)
-        ceiling = points[covers_the_cell, 0].min(initial=max(self._top[0], points[:, 0].max()))
+        ceiling = points[covers_the_cell, 0].min(initial=top[0])
         height = (ceiling - found[0]) / self._spans[0]
         return float(uncovered * height) if height > RESOLUTION else 0.0
 

@@ -8,6 +8,7 @@ from dist_lem.algorithms.fronts.base import FrontAlgorithm
 from dist_lem.algorithms.fronts.pool import Pool
 from dist_lem.arrays import Array
 from dist_lem.comparison.fronts import in_order
+from dist_lem.comparison.order import is_feasible
 from dist_lem.compiled import clock
 from dist_lem.contract.algorithm import Setting
 from dist_lem.contract.genes import Genes
@@ -81,6 +82,12 @@ class FrontIsland:
         )
         self.algorithm = cast(FrontAlgorithm, self.member.make(setting, self.member.options))
         self.has_started = True
+
+        idle = problem.idle()  # it lies outside the bounds, so no search would find it
+        if idle is not None:
+            objectives, violations = problem.evaluate(idle[None].copy())
+            if is_feasible(violations[0]):
+                self.record.offer(Pool(idle[None].copy(), np.ascontiguousarray(objectives), excess=np.zeros(1)))
 
     def _run_generation(self, problem: Problem) -> None:
         candidates = self.algorithm.ask()

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from dist_lem.algorithms.fronts.contribution import cut_to_front
-from dist_lem.algorithms.fronts.dominance import is_no_worse
+from dist_lem.algorithms.fronts.dominance import are_no_worse
 from dist_lem.algorithms.fronts.pool import Pool, Selection, copy_point, new_pool, new_selection
 from dist_lem.arrays import Array
 from dist_lem.comparison.fronts import hypervolume, in_order, knee
 from dist_lem.comparison.order import Standing, excess_of, is_better
 from dist_lem.compiled import inline, kernel
+from dist_lem.compiled.lanes import WIDTH, any_lane, counting_from
 from dist_lem.contract.objectives import FrontSetting
 from dist_lem.contract.problem import Scores
 from dist_lem.search.history import STEP, history_of, merged_steps
@@ -40,10 +41,14 @@ class FrontRecord:
         """Record one generation, and return it with its scores as an algorithm takes them."""
         generation = Pool(x, np.array(scores.objective, float, order="C"), np.array(scores.violation, float))
         self.invalid_evaluations += _as_excess(generation.objectives, generation.excess)
-        self._count = _archive(generation, self._archive, self._selection, self._count, self.setting.size)
+        self.offer(generation)
         self.evaluations += len(x)
         self.generations += 1
         return generation
+
+    def offer(self, points: Pool) -> None:
+        """Keep those of the points that are good enough, without counting them."""
+        self._count = _archive(points, self._archive, self._selection, self._count, self.setting.size)
 
     def front(self) -> Pool:
         """Cut the archive down to a front, and return that in the order of the objectives."""
@@ -90,7 +95,7 @@ def merged_front_outcome(records: list[FrontRecord], counts: Array, stop_reason:
     fronts = [record.front() for record in records]
     merged = FrontRecord(first.setting, fronts[0].x.shape[1], first.penalty)
     for front in fronts:
-        merged.take(front.x, Scores(front.objectives, front.excess))
+        merged.offer(front)
     merged.evaluations = sum(record.evaluations for record in records)
     merged.invalid_evaluations = sum(record.invalid_evaluations for record in records)
     merged.generations = max(record.generations for record in records)
@@ -138,9 +143,16 @@ def _as_excess(objectives: Array, violation: Array) -> int:
 
 
 @inline
-def _is_dominated(generation: Pool, row: int, archive: Pool, count: int) -> bool:
-    for kept in range(count - 1, -1, -1):  # the latest are the likeliest to
-        if is_no_worse(archive.objectives, kept, generation.objectives, row):
+def _copy_to_columns(archive: Pool, start: int, end: int, columns: Array) -> None:
+    for k in range(len(columns)):
+        for row in range(start, end):
+            columns[k, row] = archive.objectives[row, k]
+
+
+@inline
+def _is_dominated(generation: Pool, row: int, columns: Array, count: int) -> bool:
+    for first in range(0, count, WIDTH):
+        if any_lane(are_no_worse(columns, first, generation.objectives, row) & (counting_from(first) < count)):
             return True
     return False
 
@@ -148,13 +160,17 @@ def _is_dominated(generation: Pool, row: int, archive: Pool, count: int) -> bool
 @kernel
 def _archive(generation: Pool, archive: Pool, selection: Selection, count: int, front_size: int) -> int:
     """Add a generation's undominated points to an archive that holds `count`, and return how many it holds then."""
+    columns = selection.scaled  # the archive's objectives, in the form that compares eight points at a time
+    _copy_to_columns(archive, 0, count, columns)
     for row in range(len(generation.x)):
         if generation.excess[row] < archive.excess[0]:  # it is nearer to feasible than all so far
-            copy_point(generation, row, archive, 0)
-            count = 1
-        elif generation.excess[row] == 0 and not _is_dominated(generation, row, archive, count):
-            if count == len(archive.x):
-                count = cut_to_front(archive, selection, count, front_size)
-            copy_point(generation, row, archive, count)
-            count += 1
+            count = 0
+        elif generation.excess[row] > 0 or _is_dominated(generation, row, columns, count):
+            continue
+        if count == len(archive.x):
+            count = cut_to_front(archive, selection, count, front_size)
+            _copy_to_columns(archive, 0, count, columns)
+        copy_point(generation, row, archive, count)
+        _copy_to_columns(archive, count, count + 1, columns)
+        count += 1
     return count

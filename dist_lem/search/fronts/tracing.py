@@ -111,7 +111,8 @@ class Tracing:
         if cut is None:
             self.stop_reason = CONVERGED
             return
-        limits = {name: float(high) for name, high in zip(self.names[1:], cut.tighter.high, strict=True) if high < np.inf}
+        corner = zip(self.names[1:], cut.tighter.high.tolist(), strict=True)
+        limits = {name: limit for name, limit in corner if limit < np.inf}
         answer, is_new = self._solve(problem, Subproblem(self.names[0], limits))
         self._cells.take(cut, answer, is_new, self.points)
 
@@ -146,8 +147,9 @@ class Tracing:
             return Proof("reference", x=trade_offs.heuristic(problem.model, subproblem, self._rng))
         assert trade_offs.exact is not None
         whole_s = self.options.time_limit_s
+        time_limit_s = min(whole_s - self._spent_s, whole_s / LEAST_SOLVES_IN_TIME)
         started = clock()
-        proof = trade_offs.exact(problem.model, subproblem, min(whole_s - self._spent_s, whole_s / LEAST_SOLVES_IN_TIME))
+        proof = trade_offs.exact(problem.model, subproblem, time_limit_s)
         self._spent_s += clock() - started
         return proof
 
@@ -172,9 +174,9 @@ class Tracing:
         alike = RESOLUTION / 2 * self._spans() if self.generations > len(self.names) else 0.0
         if (self.points <= point + alike).all(axis=1).any():
             return False
-        stays = ~(point <= self.points + alike).all(axis=1)
+        stays = np.flatnonzero(~(point <= self.points + alike).all(axis=1))
         self.points = np.vstack([self.points[stays], point])
-        self._x = [genes for genes, does_stay in zip(self._x, stays, strict=True) if does_stay] + [x]
+        self._x = [*(self._x[row] for row in stays), x]
         return True
 
     def _spans(self) -> Array:
