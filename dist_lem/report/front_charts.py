@@ -155,9 +155,10 @@ def _threads(name: str, points: Array, scale: Array) -> Series:
 
 
 def _parallel_axes(series: list[Series], scale: Array, objectives: Sequence[Objective], title: str) -> Plot:
-    ticks = []
+    ranges = []
     for objective, values in zip(objectives, scale.T, strict=True):
         best = number(objective.sign * float(values.min()), RANGE_DIGITS)
         worst = number(objective.sign * float(values.max()), RANGE_DIGITS)
-        ticks.append(f"{objective.name}: {best} to {worst}")
-    return Plot("", "From best to worst (%)", series, title, ticks=ticks, y_range=PLACE_RANGE)
+        ranges.append(f"{objective.name} from {best} to {worst}")
+    names = [objective.name for objective in objectives]
+    return Plot("; ".join(ranges), "From best to worst (%)", series, title, ticks=names, y_range=PLACE_RANGE)
