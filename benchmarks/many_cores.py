@@ -22,6 +22,7 @@ from benchmarks.measure import MARKET
 from dist_lem.cluster import backlog
 from dist_lem.cluster.joining import joined
 from dist_lem.cluster.local import local_ray
+from dist_lem.cluster.scheduler import hosted_slice_s
 from dist_lem.cluster.station import BRANCHES
 from dist_lem.cluster.tasks import RayWorkers
 from dist_lem.job.file import load_job
@@ -43,7 +44,7 @@ RUN_S = 60
 EPOCHS = 160
 WARM_EPOCHS = 5
 ONE_LEVEL = 1 + BRANCHES  # hosts in a full tree of that depth
-TWO_LEVELS = 1 + BRANCHES * ONE_LEVEL
+LARGE_TREE = 4 * SMALL_NODE  # it has two levels
 
 PROJECTED_CORES = 1000
 PROJECTED_TRIAL_S = 0.01
@@ -76,6 +77,7 @@ class Cost(NamedTuple):
 
     seconds: float  # from the call to its return
     driver_s: float  # the processor time of all the driver's threads
+    main_thread_s: float  # of the one that schedules
     in_trials_s: float
     calls: int  # that the driver made to tasks
 
@@ -94,11 +96,13 @@ def cost_of(job: dict[str, Any], cpus: int | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as out, counting:
         started = time.perf_counter()
         started_cpu_s = time.process_time()
+        started_thread_s = time.thread_time()
         run = dist_lem.sweep(job, out=out, cpus=cpus, quiet=True, report=False)
         driver_s = time.process_time() - started_cpu_s
+        main_thread_s = time.thread_time() - started_thread_s
         seconds = time.perf_counter() - started
         assert (run.trials["status"] == "ok").all()
-        return Cost(seconds, driver_s, run.trials["seconds"].sum(), calls)
+        return Cost(seconds, driver_s, main_thread_s, run.trials["seconds"].sum(), calls)
 
 
 def bare_batch_s() -> float:
@@ -143,11 +147,12 @@ def batch_cost_with(workers: int, cluster: Cluster) -> float:
     return batch_s
 
 
-def trial_cost(batch_s: float, trials_each: int) -> float:
-    """Return the driver's time for a trial besides that of its batch, with all that comes before and after a run.
+def project_trials(trials_each: int, least_batch_s: float, batch_s: float) -> None:
+    """Print the cores that the driver would need, from what a trial costs it with all before and after a run.
 
     Batches and the writer's loads are made as large as on the projected cluster. The trials take next to no time, and
-    their 240 genes make them as large as the tuning study's with their history.
+    their 240 genes make them as large as the tuning study's with their history. A batch costs `least_batch_s` here,
+    and `batch_s` on the largest cluster that was measured.
     """
     trials = 200_000
     job = {
@@ -158,22 +163,22 @@ def trial_cost(batch_s: float, trials_each: int) -> float:
         "run": {"bound_time_limit_s": 0},
     }
     batch_size = round(backlog.batch_seconds(PROJECTED_CORES) / PROJECTED_TRIAL_S)
-    with patch.object(backlog, "MAX_BATCH", batch_size), patch.object(writer, "FLUSH_S", 60):
+    with (
+        patch.object(backlog, "MAX_BATCH", batch_size),
+        patch.object(backlog, "LEAST_BATCH_S", backlog.MOST_BATCH_S),
+        patch.object(writer, "FLUSH_S", 60),
+    ):
         cost = cost_of(job, cpus=4)
-    trial_s = (cost.driver_s - cost.calls * batch_s) / trials
-    print(f"{trials_each:,} trials a configuration: the driver takes {1e6 * trial_s:.1f} µs a trial", flush=True)
-    return trial_s
 
-
-def project_trials(batch_s: float, trial_s: dict[int, float]) -> None:
-    """Print the cores that the driver would need."""
-    batches_per_s = PROJECTED_CORES / backlog.batch_seconds(PROJECTED_CORES)
-    for trials_each, seconds in trial_s.items():
-        load = batches_per_s * batch_s + PROJECTED_CORES / PROJECTED_TRIAL_S * seconds
-        print(
-            f"projection, {PROJECTED_CORES:,} cores on trials of {1000 * PROJECTED_TRIAL_S:.0f} ms, "
-            f"{trials_each:,} a configuration: the driver takes {load:.2f} cores"
-        )
+    trial_s = (cost.driver_s - cost.calls * least_batch_s) / trials
+    trials_per_s = PROJECTED_CORES / PROJECTED_TRIAL_S
+    cores = trials_per_s * (trial_s + batch_s / batch_size)
+    print(
+        f"{trials_each:,} trials a configuration: the driver takes {1e6 * trial_s:.1f} µs a trial. Projection, "
+        f"{PROJECTED_CORES:,} cores on trials of {1000 * PROJECTED_TRIAL_S:.0f} ms: it takes {cores:.2f} cores, "
+        f"{cost.main_thread_s / cost.driver_s:.0%} of that in its main thread",
+        flush=True,
+    )
 
 
 class EpochCost(NamedTuple):
@@ -231,7 +236,11 @@ def project_islands(one_level: EpochCost, two_levels: EpochCost) -> None:
     levels = math.ceil(math.log(PROJECTED_HOSTS * (BRANCHES - 1) + 1, BRANCHES)) - 1
     calls_s = levels * one_level.within_slice_s
     lead_s = routing_s(PROJECTED_HOSTS)
-    slices_s = max(two_levels.with_slices_s - two_levels.within_slice_s, 0) * PROJECTED_HOSTS / TWO_LEVELS
+    # The end of a slice takes a time that grows with the hosts, and comes once in so many epochs.
+    epochs_of_measured_slice = hosted_slice_s(LARGE_TREE) / (PROJECTED_EPOCH_S + two_levels.within_slice_s)
+    slice_end_s = max(two_levels.with_slices_s - two_levels.within_slice_s, 0) * epochs_of_measured_slice
+    epochs_of_slice = hosted_slice_s(PROJECTED_HOSTS) / (PROJECTED_EPOCH_S + calls_s + lead_s)
+    slices_s = slice_end_s * PROJECTED_HOSTS / LARGE_TREE / epochs_of_slice
     busy = PROJECTED_EPOCH_S / (PROJECTED_EPOCH_S + calls_s + lead_s + slices_s)
     print(
         f"projection, {PROJECTED_HOSTS} island actors on epochs of {PROJECTED_EPOCH_S} s: {busy:.0%} busy, with "
@@ -246,14 +255,15 @@ def main() -> None:
     large_nodes = max((affordable - 4 * SMALL_NODE) // LARGE_NODE, 1)
     with Cluster() as cluster, patch.dict(os.environ, cluster.environment), joined(cluster.address):
         batch_cost_with(grow(cluster, 1, SMALL_NODE), cluster)
+        one_level = epoch_cost(ONE_LEVEL)  # before there are many idle workers, which take much of two cores
         batch_cost_with(grow(cluster, 3, SMALL_NODE), cluster)
+        epoch_cost(LARGE_TREE // 2)
+        project_islands(one_level, epoch_cost(LARGE_TREE))
         batch_s = batch_cost_with(grow(cluster, large_nodes, LARGE_NODE), cluster)
-        two_levels = epoch_cost(TWO_LEVELS)
-        epoch_cost(TWO_LEVELS // 2)
-        project_islands(epoch_cost(ONE_LEVEL), two_levels)
-    with local_ray(4):  # the idle workers of the large cluster would take much of the machine
+    with local_ray(4):
         least_batch_s = bare_batch_s()
-        project_trials(batch_s, {each: trial_cost(least_batch_s, each) for each in (100, 10)})
+        for trials_each in (1000, 100):
+            project_trials(trials_each, least_batch_s, batch_s)
 
 
 if __name__ == "__main__":

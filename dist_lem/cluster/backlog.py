@@ -13,7 +13,7 @@ from dist_lem.cluster.losses import WorkerLost
 from dist_lem.job.plan import Plan
 
 LEAST_BATCH_S = 0.4  # long beside a round trip of 1 to 3 ms, and short beside the wait for Parquet
-MOST_BATCH_S = 5.0  # which a lost worker takes with it
+MOST_BATCH_S = 20.0  # from 400 cores on. A lost worker takes that much with it
 # From all workers together. Each costs the driver some milliseconds, and on several nodes Ray may take a tenth of a
 # second to give a worker its next one.
 BATCHES_PER_SECOND = 20

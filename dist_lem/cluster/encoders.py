@@ -2,10 +2,12 @@
 
 import queue
 
+import numpy as np
 import pyarrow as pa
 import ray
 from ray.actor import ActorHandle
 
+from dist_lem.arrays import Array
 from dist_lem.cluster.workers import Workers
 from dist_lem.results.rows import FinishedBatch, encoded_tables
 
@@ -18,9 +20,9 @@ GIVE_UP_S = 30.0  # on an actor that does not answer, as when the head is gone; 
 class Encoder:
     """The actor. It asks for no CPU, since it must never wait behind the trials that it is to store."""
 
-    def encode(self, batches: list[FinishedBatch], schema: pa.Schema) -> dict[str, bytes]:
-        """Return the parts that hold those trials."""
-        return encoded_tables(batches, schema)
+    def encode(self, batches: list[FinishedBatch], schema: pa.Schema) -> dict[str, Array]:
+        """Return the parts that hold those trials, as arrays of bytes, which Ray hands over without a copy."""
+        return {name: np.frombuffer(part, np.uint8) for name, part in encoded_tables(batches, schema).items()}
 
 
 class Encoders:
@@ -48,7 +50,7 @@ class Encoders:
         except ray.exceptions.RayError:
             return encoded_tables(batches, schema)
         self._idle.put(encoder)
-        return parts
+        return {name: part.tobytes() for name, part in parts.items()}  # Ray's own memory ends with Ray
 
     def close(self) -> None:
         """Let go of the actors, which Ray then ends."""

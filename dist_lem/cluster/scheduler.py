@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from dist_lem.cluster.hosts import Hosts
 
 SLICE_S = 5.0  # the most work that a lost worker takes with it; a shorter slice pickles each trial more often
+SLICE_S_PER_HOST = 0.1  # for a trial on very many hosts, all of which wait while a slice ends
 LAST_SLICE_S = 1.0  # with CPUs to spare, a trial comes back sooner in case it can use them
 HELD_BATCHES = 2  # a finished trial waits for the rest of its batch at most so many times as long as was expected
 CHECKPOINT_S = 3.0  # of a trial's work between two checkpoints; under SLICE_S, so that every full slice is saved
@@ -231,7 +232,8 @@ class Scheduler:
             wanted_hosts = min(cpus, hosted.island_count)
             hosted.borrow_hosts(wanted_hosts)
             if hosted.hosts:
-                limits = self._time_limits(workers, min(hosted.longest_slice_s(wanted_hosts), SLICE_S))
+                slice_s = min(hosted.longest_slice_s(wanted_hosts), hosted_slice_s(len(hosted.hosts)))
+                limits = self._time_limits(workers, slice_s)
                 hosted.start_slice(limits, self._fan_out_for(cpus // len(hosted.hosts)))
 
     def _after_slice(self, hosted: HostedTrial) -> None:
@@ -285,6 +287,11 @@ class Scheduler:
         self.finished_count += len(numbers)
         self.listener.finished(numbers, FinishedBatch.of(trials, outcomes))
         self._fail_fast.note(numbers, outcomes)
+
+
+def hosted_slice_s(hosts: int) -> float:
+    """Return how long a trial on that many hosts runs before it hands its state to the driver."""
+    return max(SLICE_S, SLICE_S_PER_HOST * hosts)
 
 
 def _numbers_of(plan: Plan, trial_ids: Collection[str]) -> dict[int, str]:
