@@ -262,7 +262,7 @@ def main() -> None:
         batch_s = batch_cost_with(grow(cluster, large_nodes, LARGE_NODE), cluster)
     with local_ray(4):
         least_batch_s = bare_batch_s()
-        for trials_each in (1000, 100):
+        for trials_each in (1000, 100, 10):
             project_trials(trials_each, least_batch_s, batch_s)
 
 

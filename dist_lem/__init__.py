@@ -8,14 +8,14 @@ from dist_lem.errors import InputError, RunError
 if TYPE_CHECKING:
     from dist_lem.api import Run, open_run, solve, sweep
     from dist_lem.api.minimize import minimize
-    from dist_lem.contract.problem import Proof
+    from dist_lem.contract.model import Proof
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Proof", "Run", "RunError", "minimize", "open_run", "solve", "sweep"]
 
 # These are imported at their first use, so that `dist-lem --help` stays quick.
 _MODULE_OF = {
-    "Proof": "dist_lem.contract.problem",
+    "Proof": "dist_lem.contract.model",
     "Run": "dist_lem.api",
     "minimize": "dist_lem.api.minimize",
     "open_run": "dist_lem.api",

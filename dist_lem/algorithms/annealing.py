@@ -19,7 +19,7 @@ from dist_lem.comparison.order import is_feasible
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import Call
 from dist_lem.contract.algorithm import Setting
-from dist_lem.contract.problem import Scores
+from dist_lem.contract.model import Scores
 
 MOVES = 16  # tried at a time, from the same point
 

@@ -14,7 +14,7 @@ from dist_lem.algorithms.population import SearchBox, copy_row
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import NEGLIGIBLE_VIOLATION
 from dist_lem.compiled import inline
-from dist_lem.contract.problem import Scores
+from dist_lem.contract.model import Scores
 
 PROBE = 1e-6  # of a gene's range: the difference over which a slope is measured
 MOST_PASSES = 2  # over all genes

@@ -11,7 +11,7 @@ import numpy as np
 
 from dist_lem.comparison.order import NEGLIGIBLE_VIOLATION
 from dist_lem.compiled import inline
-from dist_lem.contract.problem import Scores
+from dist_lem.contract.model import Scores
 
 MOST_TRIES = 6
 SAME_DISTANCE = 1e-7  # of the line's length; a try that is nearer to an earlier one would show nothing new

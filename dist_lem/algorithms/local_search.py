@@ -7,7 +7,7 @@ import numpy as np
 from dist_lem.algorithms.population import PopulationAlgorithm, SearchBox
 from dist_lem.arrays import Array
 from dist_lem.contract.algorithm import AlgorithmAbilities, Setting
-from dist_lem.contract.problem import Scores
+from dist_lem.contract.model import Scores
 
 
 class LocalSearch(PopulationAlgorithm):

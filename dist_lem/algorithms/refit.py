@@ -28,7 +28,7 @@ from dist_lem.comparison.order import Standing, excess_of, is_better
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import Call
 from dist_lem.contract.algorithm import Setting
-from dist_lem.contract.problem import Scores
+from dist_lem.contract.model import Scores
 
 WALKERS = 4  # each has up to two candidates in a generation
 

@@ -17,7 +17,7 @@ from dist_lem.algorithms.quadratic_step import Linearisation, QuadraticStep, qua
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import SETTLED_SHARE, is_feasible
 from dist_lem.contract.algorithm import AlgorithmAbilities, Setting
-from dist_lem.contract.problem import Scores
+from dist_lem.contract.model import Scores
 
 MAX_FREE_GENES = 300  # an iteration's own work grows with the cube of their number
 

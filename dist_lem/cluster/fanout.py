@@ -18,7 +18,9 @@ from dist_lem.arrays import Array
 from dist_lem.cluster.batch import WORTH_FAN_OUT_S, FanOut
 from dist_lem.cluster.shipping import ProblemCache, is_loaded, load_problem
 from dist_lem.compiled import clock
-from dist_lem.contract.problem import CompiledEvaluation, InParts, Problem, Scores
+from dist_lem.contract.abilities import CompiledEvaluation, InParts
+from dist_lem.contract.model import Scores
+from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError
 
 RETRY_EVERY = 200  # generations before a fan-out that lost time is tried again, as the cluster may be freer by then

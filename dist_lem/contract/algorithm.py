@@ -7,7 +7,8 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled.calls import Call
-from dist_lem.contract.problem import Problem, Scores
+from dist_lem.contract.model import Scores
+from dist_lem.contract.problem import Problem
 
 
 @dataclass(frozen=True)

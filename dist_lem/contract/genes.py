@@ -7,7 +7,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.compiled import kernel
 from dist_lem.compiled.lanes import WIDTH, floor, load, maximum, minimum, store, where
-from dist_lem.contract.problem import Model
+from dist_lem.contract.model import Model
 
 ROWS_AT_A_TIME = 128  # the bounds stay in registers for so many rows, and those rows stay in the processor's cache
 

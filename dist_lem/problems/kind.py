@@ -7,8 +7,9 @@ from typing import Annotated, Any, Generic, TypeVar
 from pydantic import Discriminator, GetCoreSchemaHandler, Tag
 from pydantic_core import CoreSchema
 
+from dist_lem.contract.abilities import Abilities
+from dist_lem.contract.model import M
 from dist_lem.contract.objectives import Objective
-from dist_lem.contract.problem import Abilities, M
 from dist_lem.errors import InputError, unknown
 from dist_lem.inputs.cells import TableFile
 from dist_lem.inputs.sources import Sources

@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import Standing, best_first, excess_of, excesses_of, is_better
 from dist_lem.contract.charts import Chart
-from dist_lem.contract.problem import Metrics, Problem, Tables
+from dist_lem.contract.model import Metrics, Tables
+from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError
 from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, csv_text, file_stem, number, percent
 from dist_lem.report.fronts import KNEE, PointChoice, front_table, read_fronts, row_of

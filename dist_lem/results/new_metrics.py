@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dist_lem.contract.problem import Metrics
+from dist_lem.contract.model import Metrics
 from dist_lem.job.plan import Plan
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.reading import read_pieces

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import clock
-from dist_lem.contract.problem import Problem, reaches
+from dist_lem.contract.model import reaches
+from dist_lem.contract.problem import Problem
 from dist_lem.options import Options
 from dist_lem.search.outcome import Outcome, relative_gap
 

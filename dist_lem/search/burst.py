@@ -13,9 +13,10 @@ from numba.core.dispatcher import Dispatcher
 from dist_lem.arrays import Array
 from dist_lem.compiled.calls import AddressedCall, addressed, invoke
 from dist_lem.compiled.compiler import long_kernel
+from dist_lem.contract.abilities import CompiledEvaluation
 from dist_lem.contract.algorithm import CompiledAlgorithm, ScoreReader
 from dist_lem.contract.genes import DecodingRule, Genes, decode
-from dist_lem.contract.problem import CompiledEvaluation, Scores
+from dist_lem.contract.model import Scores
 from dist_lem.search.member import Stage
 from dist_lem.search.record import Record, RecordArrays, score
 

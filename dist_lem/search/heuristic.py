@@ -4,8 +4,9 @@ import numpy as np
 from pydantic import Field
 
 from dist_lem.arrays import Array
+from dist_lem.contract.abilities import Heuristic
 from dist_lem.contract.algorithm import AlgorithmAbilities, Setting
-from dist_lem.contract.problem import Heuristic, Problem
+from dist_lem.contract.problem import Problem
 from dist_lem.options import Options
 
 

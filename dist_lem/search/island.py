@@ -6,9 +6,11 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import clock
+from dist_lem.contract.abilities import CompiledEvaluation
 from dist_lem.contract.algorithm import Algorithm, Proposer, ScoreReader, Setting
 from dist_lem.contract.genes import Genes
-from dist_lem.contract.problem import CompiledEvaluation, Problem, Scores
+from dist_lem.contract.model import Scores
+from dist_lem.contract.problem import Problem
 from dist_lem.search.budget import BUDGET_SPENT, CONVERGED, Budget
 from dist_lem.search.burst import ALGORITHM_ENDED, RECORD_NEEDS_ATTENTION, BurstLimits, run_burst
 from dist_lem.search.member import UNLIMITED, Member, Stage

@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from dist_lem.arrays import Array
 from dist_lem.contract.algorithm import MigrantTrader
-from dist_lem.contract.problem import Scores
+from dist_lem.contract.model import Scores
 from dist_lem.errors import shown
 from dist_lem.options import Options
 from dist_lem.search.topology import TOPOLOGIES, shuffled

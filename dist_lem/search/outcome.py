@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
+from dist_lem.contract.model import Metrics
 from dist_lem.contract.objectives import Names
-from dist_lem.contract.problem import Metrics
 from dist_lem.search.epoch_log import EpochRows
 
 NO_VALID_CANDIDATE = "No candidate had a finite objective and violation."

@@ -18,7 +18,7 @@ from dist_lem.algorithms.sqp import MAX_FREE_GENES, Sqp
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import FEASIBLE_VIOLATION, fitness_of, has_settled, is_feasible
 from dist_lem.contract.algorithm import Algorithm, AlgorithmAbilities, MigrantTrader, Proposer, Setting
-from dist_lem.contract.problem import Scores
+from dist_lem.contract.model import Scores
 from dist_lem.search.member import Member, Stage
 from dist_lem.search.record import Record
 from dist_lem.search.seeds import for_restart

@@ -11,7 +11,9 @@ from support import problem_of, recipe_of, sweep
 from dist_lem.algorithms.barrier import Barrier
 from dist_lem.algorithms.descent import descend
 from dist_lem.comparison.order import best_first
-from dist_lem.contract.problem import Abilities, Advice, Gradients, Problem
+from dist_lem.contract.abilities import Abilities, Gradients
+from dist_lem.contract.model import Advice
+from dist_lem.contract.problem import Problem
 from dist_lem.search.bound import Bound
 from dist_lem.search.trial import Trial
 

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from dist_lem.contract.problem import Abilities, Advice, Problem, Proof
+from dist_lem.contract.abilities import Abilities
+from dist_lem.contract.model import Advice, Proof
+from dist_lem.contract.problem import Problem
 from dist_lem.search.bound import ExactOptions, find_bound
 from dist_lem.search.budget import Budget
 from dist_lem.search.trial import Recipe, Trial

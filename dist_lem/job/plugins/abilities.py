@@ -10,7 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Abilities, Gradients, Problem, Proof
+from dist_lem.contract.abilities import Abilities, Gradients
+from dist_lem.contract.model import Proof
+from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError, at
 from dist_lem.job.plugins import reporting
 from dist_lem.job.plugins.binding import Plugin, PluginCall, UsersObject, defines, users_code

@@ -6,8 +6,8 @@ import cloudpickle
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.contract.model import Advice, Scores
 from dist_lem.contract.objectives import Names
-from dist_lem.contract.problem import Advice, Scores
 from dist_lem.errors import InputError, shown
 from dist_lem.job.plugins.binding import PluginCall, UsersObject
 from dist_lem.job.plugins.exits import exit_as_error

@@ -6,7 +6,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.genes import Genes
-from dist_lem.contract.problem import Proof, ProofStatus
+from dist_lem.contract.model import Proof, ProofStatus
 from dist_lem.errors import InputError, shown, unknown
 from dist_lem.job.plugins.model import PluginModel
 

@@ -8,7 +8,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
 from dist_lem.contract.charts import Chart, Plot, Series
-from dist_lem.contract.problem import Metrics, Tables
+from dist_lem.contract.model import Metrics, Tables
 from dist_lem.errors import InputError, shown
 from dist_lem.job.plugins.binding import users_code
 from dist_lem.job.plugins.exits import exit_as_error

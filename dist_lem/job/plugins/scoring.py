@@ -4,8 +4,8 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import NEGLIGIBLE_VIOLATION
+from dist_lem.contract.model import Scores
 from dist_lem.contract.objectives import Names
-from dist_lem.contract.problem import Scores
 from dist_lem.errors import InputError, shown
 from dist_lem.job.plugins.binding import UsersObject, defines
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.contract.abilities import TradeOffs
+from dist_lem.contract.model import Proof, Scores
 from dist_lem.contract.objectives import Names, Objective, Subproblem
-from dist_lem.contract.problem import Proof, Scores, TradeOffs
 from dist_lem.job.plugins.exits import exit_as_error
 from dist_lem.job.plugins.model import PluginModel
 from dist_lem.job.plugins.proofs import checked_proof

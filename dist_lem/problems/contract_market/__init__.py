@@ -16,7 +16,7 @@ To add a constraint, such as a ramp limit:
 `exact._clearing_from` rely on that, so a constraint that links periods must be met or refused there too.
 """
 
-from dist_lem.contract.problem import Abilities, TradeOffs
+from dist_lem.contract.abilities import Abilities, TradeOffs
 from dist_lem.problems.contract_market import objectives
 from dist_lem.problems.contract_market.audit import audit_clearing
 from dist_lem.problems.contract_market.exact import clear_exactly, solve_subproblem

@@ -6,7 +6,7 @@ Nothing here uses the kernels, or the expected prices that `Market` works out fo
 from typing import NamedTuple
 
 from dist_lem.contract.audit import Audit
-from dist_lem.contract.problem import Metrics, Tables
+from dist_lem.contract.model import Metrics, Tables
 from dist_lem.problems.contract_market.market import REBOUND, Market
 from dist_lem.problems.contract_market.model import ContractMarket
 from dist_lem.problems.contract_market.objectives import COST, GROSS_COST, OBJECTIVES, REBOUND_ENERGY

@@ -10,8 +10,8 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
+from dist_lem.contract.model import Proof, reaches
 from dist_lem.contract.objectives import Subproblem
-from dist_lem.contract.problem import Proof, reaches
 from dist_lem.problems.contract_market.market import Clearing, Market
 from dist_lem.problems.contract_market.model import ContractMarket
 from dist_lem.problems.contract_market.objectives import COST, GROSS_COST, OBJECTIVES, REBOUND_ENERGY, keeps_limits

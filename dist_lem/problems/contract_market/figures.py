@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dist_lem.contract.charts import Chart, Plot, Series
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.problems.contract_market.model import ContractMarket
 
 if TYPE_CHECKING:

@@ -4,7 +4,8 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled.calls import Call, evaluated
-from dist_lem.contract.problem import Advice, CompiledEvaluation, Metrics
+from dist_lem.contract.abilities import CompiledEvaluation
+from dist_lem.contract.model import Advice, Metrics
 from dist_lem.problems.contract_market.kernel_inputs import block_choices, market_offers, market_sizes, supply_curves
 from dist_lem.problems.contract_market.kernels import FIRST_POWER_GENE, SERVICE_GENE, score_direct, score_merit_order
 from dist_lem.problems.contract_market.market import CONVENTIONAL, REBOUND, Clearing, Market

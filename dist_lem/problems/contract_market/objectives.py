@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.contract.model import Advice, Scores
 from dist_lem.contract.objectives import Names, Objective
-from dist_lem.contract.problem import Advice, Scores
 from dist_lem.problems.contract_market.kernels import find_benefit_and_rebound
 from dist_lem.problems.contract_market.model import ContractMarket
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import FEASIBLE_VIOLATION
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.problems.contract_market.market import CONVENTIONAL, REBOUND, Clearing, Market
 from dist_lem.problems.contract_market.model import ContractMarket
 

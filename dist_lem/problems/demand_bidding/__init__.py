@@ -4,7 +4,7 @@ The model is that of Energies 11, 2498 (2018), and equation numbers in this fold
 heuristic are derived in docs/methods.md.
 """
 
-from dist_lem.contract.problem import Abilities, TradeOffs
+from dist_lem.contract.abilities import Abilities, TradeOffs
 from dist_lem.problems.demand_bidding import objectives
 from dist_lem.problems.demand_bidding.audit import audit_awards
 from dist_lem.problems.demand_bidding.exact import solve_exactly

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from dist_lem.contract.audit import Audit
-from dist_lem.contract.problem import Metrics, Tables
+from dist_lem.contract.model import Metrics, Tables
 from dist_lem.problems.demand_bidding.case import Bids
 from dist_lem.problems.demand_bidding.model import DemandBidding
 from dist_lem.problems.demand_bidding.objectives import COST, LARGEST_CURTAILMENT

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Proof
+from dist_lem.contract.model import Proof
 from dist_lem.problems.demand_bidding.case import Runs, count_within
 from dist_lem.problems.demand_bidding.model import DemandBidding
 from dist_lem.problems.highs import Answer, Program

@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
+from dist_lem.contract.model import Proof
 from dist_lem.contract.objectives import Subproblem
-from dist_lem.contract.problem import Proof
 from dist_lem.problems.demand_bidding.exact import program, proof_from
 from dist_lem.problems.demand_bidding.model import DemandBidding
 from dist_lem.problems.demand_bidding.objectives import COST, LARGEST_CURTAILMENT, LimitedCase, curtailment_levels

@@ -1,7 +1,7 @@
 """Awards as charts."""
 
 from dist_lem.contract.charts import Chart, Plot, Series
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.problems.demand_bidding.model import DemandBidding
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled.calls import Call, evaluated
-from dist_lem.contract.problem import Advice, CompiledEvaluation, Metrics
+from dist_lem.contract.abilities import CompiledEvaluation
+from dist_lem.contract.model import Advice, Metrics
 from dist_lem.problems.demand_bidding.case import Bids, Runs, run_kw, runs_of, sums_before
 from dist_lem.problems.demand_bidding.kernels import AwardedRuns, score
 

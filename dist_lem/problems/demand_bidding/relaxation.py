@@ -10,7 +10,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import kernel
-from dist_lem.contract.problem import Proof
+from dist_lem.contract.model import Proof
 from dist_lem.problems.demand_bidding.case import Runs
 from dist_lem.problems.demand_bidding.model import DemandBidding
 from dist_lem.problems.highs import Master

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.problems.demand_bidding.model import DemandBidding
 
 

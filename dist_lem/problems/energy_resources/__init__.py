@@ -18,7 +18,7 @@ To add a constraint, start at constraints.py.
 
 from typing import Any
 
-from dist_lem.contract.problem import Abilities
+from dist_lem.contract.abilities import Abilities
 from dist_lem.problems.energy_resources.audit import audit_schedule
 from dist_lem.problems.energy_resources.bound import has_bound, lower_bound
 from dist_lem.problems.energy_resources.exact import exact_gives_the_bound, exact_obstacle, schedule_optimally

@@ -15,7 +15,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
-from dist_lem.contract.problem import Metrics, Tables
+from dist_lem.contract.model import Metrics, Tables
 from dist_lem.grid.reference import slack_mva
 from dist_lem.problems.energy_resources.case import KILO, REDUCTION, RENEWABLE, UNIT, UNSERVED, Case, TakenOver
 from dist_lem.problems.energy_resources.model import EnergyResources

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from dist_lem.compiled import clock
-from dist_lem.contract.problem import Proof
+from dist_lem.contract.model import Proof
 from dist_lem.problems.energy_resources.case import RENEWABLE
 from dist_lem.problems.energy_resources.dual import DayDual, Planes
 from dist_lem.problems.energy_resources.model import EnergyResources

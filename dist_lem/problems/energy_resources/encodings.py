@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Box
+from dist_lem.contract.model import Box
 from dist_lem.problems.batteries import respond
 from dist_lem.problems.energy_resources.case import RENEWABLE, UNIT, Case
 from dist_lem.problems.energy_resources.schedule import ProposedPowers, Schedule

@@ -11,7 +11,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import best_first, excesses_of, is_feasible
 from dist_lem.compiled import clock
-from dist_lem.contract.problem import Proof, reaches
+from dist_lem.contract.model import Proof, reaches
 from dist_lem.problems.energy_resources.bound import best_bound, relaxed_optimum
 from dist_lem.problems.energy_resources.heuristic import heuristic_points
 from dist_lem.problems.energy_resources.model import EnergyResources

@@ -4,7 +4,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.charts import Chart, Plot, Series
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.grid.result import FlowResult
 from dist_lem.problems.energy_resources.case import KILO, UNIT
 from dist_lem.problems.energy_resources.flows import voltage_dependent_offers, with_own_sources

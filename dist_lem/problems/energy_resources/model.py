@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Advice, Box, Metrics
+from dist_lem.contract.model import Advice, Box, Metrics
 from dist_lem.grid import PowerFlow
 from dist_lem.grid.limits import Limits
 from dist_lem.problems.energy_resources.balancing import share_slack_power

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.grid.limits import HIGHEST_VOLTAGE, LOWEST_VOLTAGE
 from dist_lem.problems.energy_resources.case import REDUCTION, RENEWABLE, UNIT, UNSERVED
 from dist_lem.problems.energy_resources.model import EnergyResources

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.contract.model import Scores
 from dist_lem.contract.objectives import Names, Objective
-from dist_lem.contract.problem import Scores
 from dist_lem.problems.energy_resources.case import RENEWABLE, Case
 from dist_lem.problems.energy_resources.constraints import violation_kva
 from dist_lem.problems.energy_resources.model import EnergyResources

@@ -11,8 +11,8 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
+from dist_lem.contract.model import Proof, Scores, reaches
 from dist_lem.contract.objectives import Names, Subproblem
-from dist_lem.contract.problem import Proof, Scores, reaches
 from dist_lem.problems.energy_resources.case import Case
 from dist_lem.problems.energy_resources.objectives import COST, CURTAILMENT, CVAR, PEAK_IMPORT
 from dist_lem.problems.energy_resources.optimum.targets import Target, Targets

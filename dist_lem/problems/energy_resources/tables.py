@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.grid.result import FlowResult
 from dist_lem.problems.energy_resources.case import KILO, REDUCTION, RENEWABLE, UNIT, UNSERVED, Case
 from dist_lem.problems.energy_resources.flows import other_mw

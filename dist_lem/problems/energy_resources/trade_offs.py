@@ -8,8 +8,9 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import excesses_of
 from dist_lem.compiled import clock
+from dist_lem.contract.abilities import TradeOffs
+from dist_lem.contract.model import Advice, Proof
 from dist_lem.contract.objectives import Names, Subproblem
-from dist_lem.contract.problem import Advice, Proof, TradeOffs
 from dist_lem.problems.energy_resources.bound import bound_within_targets, relaxed_optimum
 from dist_lem.problems.energy_resources.exact import exact_obstacle
 from dist_lem.problems.energy_resources.heuristic import heuristic_points

@@ -1,6 +1,6 @@
 """`expression`: a user's own mixed-integer problem, written as text."""
 
-from dist_lem.contract.problem import Abilities, Gradients, TradeOffs
+from dist_lem.contract.abilities import Abilities, Gradients, TradeOffs
 from dist_lem.problems.expression.audit import audit_point
 from dist_lem.problems.expression.figures import variable_charts
 from dist_lem.problems.expression.loading import ExpressionOptions, build

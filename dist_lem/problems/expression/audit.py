@@ -3,7 +3,7 @@
 import numpy as np
 
 from dist_lem.contract.audit import Audit
-from dist_lem.contract.problem import Metrics, Tables
+from dist_lem.contract.model import Metrics, Tables
 from dist_lem.problems.expression.formula import ARITHMETIC, Operations, calculate
 from dist_lem.problems.expression.model import Expression
 

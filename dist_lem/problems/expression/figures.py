@@ -1,7 +1,7 @@
 """A point as a chart."""
 
 from dist_lem.contract.charts import Chart, Plot, Series
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.problems.expression.model import Expression
 
 MOST_SHOWN = 100  # more variables would crowd the axis

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.contract.model import Advice, Scores
 from dist_lem.contract.objectives import Names, Objective
-from dist_lem.contract.problem import Advice, Scores
 from dist_lem.problems.expression.formula import Constraint, Formula
 
 if TYPE_CHECKING:

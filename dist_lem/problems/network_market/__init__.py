@@ -4,7 +4,7 @@ A constraint on the aggregators is added in `contract_market`, whose `direct` ke
 used here. A limit of the grid is added in `dist_lem.grid.limits`, and checked in `dist_lem.problems.grid_audit`.
 """
 
-from dist_lem.contract.problem import Abilities, TradeOffs
+from dist_lem.contract.abilities import Abilities, TradeOffs
 from dist_lem.problems.kind import ProblemKind
 from dist_lem.problems.network_market import objectives
 from dist_lem.problems.network_market.audit import audit_on_grid

@@ -7,7 +7,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
-from dist_lem.contract.problem import Metrics, Tables
+from dist_lem.contract.model import Metrics, Tables
 from dist_lem.problems.contract_market.audit import audit_clearing
 from dist_lem.problems.contract_market.market import Market
 from dist_lem.problems.grid_audit import BranchFigures, GridAudit, branch_figures

@@ -12,7 +12,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
-from dist_lem.contract.problem import Proof
+from dist_lem.contract.model import Proof
 from dist_lem.problems.contract_market.exact import clear_exactly
 from dist_lem.problems.contract_market.program import service_program
 from dist_lem.problems.highs import Program

@@ -11,7 +11,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import best_first, excesses_of
-from dist_lem.contract.problem import Proof
+from dist_lem.contract.model import Proof
 from dist_lem.problems.contract_market.market import Clearing, Market
 from dist_lem.problems.contract_market.program import Columns
 from dist_lem.problems.near_ties import solve_checked

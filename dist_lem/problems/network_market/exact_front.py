@@ -10,8 +10,8 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
+from dist_lem.contract.model import Proof
 from dist_lem.contract.objectives import Subproblem
-from dist_lem.contract.problem import Proof
 from dist_lem.problems.contract_market.objectives import keeps_limits
 from dist_lem.problems.highs import Program
 from dist_lem.problems.near_ties import solve_checked

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dist_lem.contract.charts import Chart
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.grid.result import FlowResult
 from dist_lem.problems.contract_market.figures import market_charts
 from dist_lem.problems.network_market.model import NetworkMarket

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.grid.limits import HIGHEST_VOLTAGE, LOWEST_VOLTAGE
 from dist_lem.grid.sensitivity import Sensitivities
 from dist_lem.problems.contract_market.market import Clearing

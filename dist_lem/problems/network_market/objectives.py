@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.contract.model import Advice, Scores
 from dist_lem.contract.objectives import Names, Objective
-from dist_lem.contract.problem import Advice, Scores
 from dist_lem.problems.network_market.model import NetworkMarket
 
 MARKET_COST = Objective("market_cost", "Expected net cost of the market")

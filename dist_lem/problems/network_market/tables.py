@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.grid.result import FlowResult
 from dist_lem.problems.contract_market.tables import market_tables
 from dist_lem.problems.network_market.model import NetworkMarket

@@ -10,7 +10,7 @@ For a front, `objectives` scores profit, tracking error and risk apart. `limited
 minimise one of them within limits on the others.
 """
 
-from dist_lem.contract.problem import Abilities, Gradients, TradeOffs
+from dist_lem.contract.abilities import Abilities, Gradients, TradeOffs
 from dist_lem.problems.kind import ProblemKind
 from dist_lem.problems.vpp import (
     audit,

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from dist_lem.contract.audit import TOLERANCE, Audit
-from dist_lem.contract.problem import Metrics, Tables
+from dist_lem.contract.model import Metrics, Tables
 from dist_lem.problems.vpp.case import (
     BATTERY,
     CAPACITY_BIDDING,

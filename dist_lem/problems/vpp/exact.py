@@ -14,7 +14,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import is_feasible
-from dist_lem.contract.problem import Proof, ProofStatus, reaches
+from dist_lem.contract.model import Proof, ProofStatus, reaches
 from dist_lem.problems.vpp.case import (
     BATTERY,
     CAPACITY_BIDDING,

@@ -1,7 +1,7 @@
 """Which solver traces a plant's front when the job names none."""
 
+from dist_lem.contract.model import Advice
 from dist_lem.contract.objectives import Names
-from dist_lem.contract.problem import Advice
 from dist_lem.problems.vpp.exact import exact_obstacle
 from dist_lem.problems.vpp.model import Vpp
 from dist_lem.problems.vpp.objectives import PROFIT

@@ -5,8 +5,8 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from dist_lem.arrays import Array
+from dist_lem.contract.model import Proof
 from dist_lem.contract.objectives import Names, Subproblem
-from dist_lem.contract.problem import Proof
 from dist_lem.problems.vpp import exact
 from dist_lem.problems.vpp.case import Case
 from dist_lem.problems.vpp.model import Vpp

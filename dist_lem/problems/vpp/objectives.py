@@ -10,8 +10,8 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.calls import AddressedCall, addressed, invoke
+from dist_lem.contract.model import Scores
 from dist_lem.contract.objectives import Names, Objective
-from dist_lem.contract.problem import Scores
 from dist_lem.problems.vpp.case import ENERGY_TRADING, GENERATOR, REACTIVE_POWER, Goal, Portfolio
 from dist_lem.problems.vpp.kernels import PlantState, mismatch, unevenness
 from dist_lem.problems.vpp.model import Vpp

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.problems.vpp.case import BATTERY, ENERGY_TRADING, PROSUMER_TYPES, REACTIVE_POWER, Case
 from dist_lem.problems.vpp.model import Vpp
 from dist_lem.problems.vpp.revenue import member_revenues, revenues_alone

@@ -8,7 +8,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import Standing, fitness_of, is_better
 from dist_lem.contract.algorithm import CompiledAlgorithm, MigrantTrader, Setting
-from dist_lem.contract.problem import Scores
+from dist_lem.contract.model import Scores
 from dist_lem.search.auto.roster import ROLES, MemberName, Role
 from dist_lem.search.auto.starts import Knowledge
 from dist_lem.search.budget import Budget

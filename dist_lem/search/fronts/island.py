@@ -12,7 +12,8 @@ from dist_lem.comparison.order import is_feasible
 from dist_lem.compiled import clock
 from dist_lem.contract.algorithm import Setting
 from dist_lem.contract.genes import Genes
-from dist_lem.contract.problem import Problem, Scores
+from dist_lem.contract.model import Scores
+from dist_lem.contract.problem import Problem
 from dist_lem.search.budget import BUDGET_SPENT, STAGNATED, Budget
 from dist_lem.search.epoch import EpochReport, EpochRequest
 from dist_lem.search.fronts.record import FrontRecord

@@ -12,8 +12,8 @@ from dist_lem.comparison.fronts import hypervolume, in_order, knee
 from dist_lem.comparison.order import Standing, excess_of, is_better
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.lanes import WIDTH, any_lane, counting_from
+from dist_lem.contract.model import Scores
 from dist_lem.contract.objectives import FrontSetting
-from dist_lem.contract.problem import Scores
 from dist_lem.search.history import STEP, history_of, merged_steps
 from dist_lem.search.outcome import NO_VALID_CANDIDATE, Front, Outcome
 

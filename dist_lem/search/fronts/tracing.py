@@ -10,8 +10,9 @@ from dist_lem.arrays import Array
 from dist_lem.comparison.fronts import MOST_OBJECTIVES_MEASURED_EXACTLY, hypervolume, in_order
 from dist_lem.comparison.order import excess_of
 from dist_lem.compiled import clock
+from dist_lem.contract.model import OPTIMAL_GAP, Proof, reaches
 from dist_lem.contract.objectives import FrontSetting, Names, Subproblem
-from dist_lem.contract.problem import OPTIMAL_GAP, Problem, Proof, reaches
+from dist_lem.contract.problem import Problem
 from dist_lem.search.bound import ExactOptions
 from dist_lem.search.budget import BUDGET_SPENT, CONVERGED, OUT_OF_TIME
 from dist_lem.search.fronts.cells import RESOLUTION, Answer, Cells

@@ -1,6 +1,6 @@
 """All that can be done with a day under scenarios."""
 
-from dist_lem.contract.problem import Abilities, InParts
+from dist_lem.contract.abilities import Abilities, InParts
 from dist_lem.problems.energy_resources.uncertain.audit import audit_risk, broken_limits
 from dist_lem.problems.energy_resources.uncertain.bound import has_bound, lower_bound
 from dist_lem.problems.energy_resources.uncertain.exact import exact_gives_the_bound, exact_obstacle, schedule_optimally

@@ -8,7 +8,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
-from dist_lem.contract.problem import Metrics, Tables
+from dist_lem.contract.model import Metrics, Tables
 from dist_lem.problems.energy_resources.audit import (
     check_batteries,
     check_trades,

@@ -10,7 +10,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.compiled import clock
-from dist_lem.contract.problem import Proof
+from dist_lem.contract.model import Proof
 from dist_lem.grid.relaxation.cones import least_over
 from dist_lem.grid.relaxation.intervals import Interval
 from dist_lem.problems.energy_resources.case import RENEWABLE

@@ -5,7 +5,7 @@ import numpy as np
 from dist_lem.arrays import Array
 from dist_lem.comparison.order import Standing, excess_of, is_better
 from dist_lem.compiled import clock
-from dist_lem.contract.problem import Proof
+from dist_lem.contract.model import Proof
 from dist_lem.grid.relaxation.intervals import Interval
 from dist_lem.problems.energy_resources.exact import is_proven
 from dist_lem.problems.energy_resources.objectives import COST, CURTAILMENT, CVAR, PEAK_IMPORT

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dist_lem.contract.charts import Chart, Plot, Series
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
 from dist_lem.problems.energy_resources.uncertain.risk import risk_figures
 from dist_lem.problems.energy_resources.uncertain.unseen import FORECAST, THIS

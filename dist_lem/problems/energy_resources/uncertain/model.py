@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Advice, Box, Metrics
+from dist_lem.contract.model import Advice, Box, Metrics
 from dist_lem.grid.assessor import Assessor, OwnPart
 from dist_lem.problems.energy_resources.balancing import share_slack_power
 from dist_lem.problems.energy_resources.case import KILO, REDUCTION, RENEWABLE, UNIT, UNSERVED, Case, SupplyOffers

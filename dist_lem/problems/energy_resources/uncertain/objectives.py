@@ -3,8 +3,8 @@
 import numpy as np
 
 from dist_lem.arrays import Array
+from dist_lem.contract.model import Scores
 from dist_lem.contract.objectives import Names, Objective
-from dist_lem.contract.problem import Scores
 from dist_lem.problems.energy_resources.objectives import COST, CURTAILMENT, CVAR, PEAK_IMPORT, has_renewables
 from dist_lem.problems.energy_resources.uncertain.model import UncertainDay, over_the_day
 from dist_lem.problems.energy_resources.uncertain.outlook import expected_curtailment_mw

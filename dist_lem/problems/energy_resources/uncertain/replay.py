@@ -10,7 +10,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import Audit
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.grid.reference import slack_mva
 from dist_lem.problems.energy_resources.audit import (
     AGREEMENT_MW,

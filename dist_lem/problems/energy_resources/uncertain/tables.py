@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.problems.energy_resources.case import RENEWABLE
 from dist_lem.problems.energy_resources.tables import battery_table, market_table, resource_table, unit_table
 from dist_lem.problems.energy_resources.uncertain.kernels import Orders

@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 
 from dist_lem.compiled import clock
+from dist_lem.contract.abilities import TradeOffs
+from dist_lem.contract.model import Advice, Proof
 from dist_lem.contract.objectives import Names, Subproblem
-from dist_lem.contract.problem import Advice, Proof, TradeOffs
 from dist_lem.problems.energy_resources.objectives import COST, CVAR
 from dist_lem.problems.energy_resources.scope import is_quick_to_sketch
 from dist_lem.problems.energy_resources.subproblems import SubproblemSolver, targets_of

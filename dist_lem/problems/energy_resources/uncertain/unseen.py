@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dist_lem.arrays import Array
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.problems.energy_resources.case import RENEWABLE
 from dist_lem.problems.energy_resources.exact import best_point
 from dist_lem.problems.energy_resources.schedule import ProposedPowers

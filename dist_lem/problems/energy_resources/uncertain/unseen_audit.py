@@ -12,7 +12,7 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.audit import TOLERANCE, Audit
-from dist_lem.contract.problem import Tables
+from dist_lem.contract.model import Tables
 from dist_lem.problems.energy_resources.case import RENEWABLE
 from dist_lem.problems.energy_resources.schedule import ProposedPowers
 from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
