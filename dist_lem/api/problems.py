@@ -105,7 +105,8 @@ class StoredProblems:
 
         sources = self._sources
         try:
-            instance = build_instance(table, sources, self._manifest.get("reference_points"))
+            reference_points = self._manifest.get("reference_points")
+            instance = build_instance(table, sources, reference_points, has_one_objective=reference_points is None)
         except InputError as error:
             if self._may_read_input and self.is_built_in(instance_id) and not is_of_this_build(self._manifest):
                 raise ReadingChanged(

@@ -22,6 +22,7 @@ from dist_lem.job.file import Job, JobSource, load_job
 from dist_lem.job.identity import digest
 from dist_lem.job.plan import Plan
 from dist_lem.report.formats import counted
+from dist_lem.report.fronts import check_choice
 from dist_lem.report.solution import Solution, write_solution
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.gaps import share_front_bounds, update_gaps
@@ -164,8 +165,10 @@ class Study:
 
     def choose_point(self, point: str) -> None:
         """Have that point of the best front be the solution, in place of its knee."""
-        if not self.plan.objectives:
+        setting = self.plan.instance(0).problem.front_setting
+        if setting is None:
             raise InputError(f"--point: {self.plan.job.title} has one objective, and so no front. Leave the flag out.")
+        check_choice(point, setting.size, setting.objectives)
         self._point = point
 
     def solution_of(self, run: Run) -> Solution:

@@ -10,6 +10,7 @@ from dist_lem.cli.tables import show_table
 from dist_lem.errors import printable
 from dist_lem.report.days import EXTREMES, Days, by_month, totals_of
 from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, number, option_name, percent, statistic
+from dist_lem.report.fronts import on_reference_point
 from dist_lem.report.migrations import migrants_by_island
 from dist_lem.report.solution import FRONT_TABLE, Solution, infeasibility_of, result_rows
 from dist_lem.report.summary import varying_problem_options, varying_solver_options
@@ -60,7 +61,7 @@ def _show_ranking(summary: pd.DataFrame, has_fronts: bool) -> None:
     if summary["instance_id"].nunique() == 1 and pd.notna(bound):
         print(f"{'Upper' if has_fronts else 'Lower'} bound: {number(bound, OBJECTIVE_DIGITS)}. ", end="")
     if has_fronts:
-        print("The figures are hypervolumes of feasible trials, and higher is better.")
+        print("The figures are hypervolumes of feasible trials, and higher is better on the same problem.")
     else:
         print("Objectives and gaps are over feasible trials.")
 
@@ -128,10 +129,22 @@ def show_solution(run: Run, solution: Solution) -> None:
     if infeasibility := infeasibility_of(solution):
         print(printable(infeasibility))
     if solution.point is not None:
+        if solution.gap is not None:
+            _show_doubt_on_gap(run, solution)
         print(f"The tables are those of point {solution.point}. For another, run the same command with --point N.")
     _show_migrations(run)
     _show_time_limits(run)
     print(printable(f"The tables are in {run.path / 'solution'}"))
+
+
+def _show_doubt_on_gap(run: Run, solution: Solution) -> None:
+    """Say so if the reference point does not suit a solution's front."""
+    stored = stored_run_of(run)
+    setting = stored.problems.get(stored.problems.ids[0]).front_setting
+    assert setting is not None
+    front = solution.tables[FRONT_TABLE][[OBJECTIVE + name for name in setting.names]].to_numpy() * setting.signs
+    for sentence in on_reference_point(front, setting.reference_point, setting.objectives):
+        print(sentence)
 
 
 def _show_notable_points(front: pd.DataFrame, chosen: int) -> None:

@@ -4,7 +4,7 @@ Inside the package every objective is minimised, so one that users maximise, suc
 own sign back only where it is stored or shown.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -53,4 +53,14 @@ class FrontSetting:
     @property
     def signs(self) -> Array:
         """The `sign` of each objective."""
-        return np.array([objective.sign for objective in self.objectives])
+        return signs_of(self.objectives)
+
+
+def signs_of(objectives: Sequence[Objective]) -> Array:
+    """Return the `sign` of each of those objectives."""
+    return np.array([objective.sign for objective in objectives])
+
+
+def as_shown(minimised: Array, objectives: Sequence[Objective]) -> Array:
+    """Return values of those objectives, which are along the last axis, with the signs that users see."""
+    return minimised * signs_of(objectives) + 0.0  # adding 0 turns −0 into 0

@@ -31,25 +31,48 @@ class Instance:
     reads_input: bool = False  # it has such files, or a network that the job names
 
 
-def build_instance(table: dict[str, Any], sources: Sources, known: ReferencePoints | None = None) -> Instance:
-    """Build the problem that a [problem] table without a sweep describes. A `known` reference point is kept."""
-    given = dict(table)
-    name = given.pop("kind", None)
-    kind = find_problem(name, sources)
-    front_table = {key: given.pop(key) for key in FrontOptions.model_fields if key in given and not _takes(kind, key)}
-    if isinstance(kind, ProblemKind):
-        instance = _built_in(name, kind, given, sources)
-        has_several = "objectives" in table and len(offered_by(instance.problem)) > 1
-        return _with_front(instance, front_table, has_several, known or {})
+def build_instance(
+    table: dict[str, Any], sources: Sources, known: ReferencePoints | None = None, has_one_objective: bool = False
+) -> Instance:
+    """Build the problem that a [problem] table without a sweep describes.
 
-    call = kind.bind(given, sources)
-    instance = Instance(call.identity, adapt_problem(kind, call), {"kind": kind.name, **call.options}, is_plugin=True)
-    has_several = len(offered_by(instance.problem)) > 1
-    with users_code(f"{kind.name} cannot be scored"):
-        if has_several:
-            for_the_front = {key: given[key] for key in ("reference_point", "front_size") if key in given}
-            front_table = stated_reference_point(instance.problem.model) | for_the_front | front_table
-        return _with_front(instance, front_table, has_several, known or {})
+    Args:
+        table: The table.
+        sources: Through which its files are read.
+        known: Reference points that were found earlier, and are kept.
+        has_one_objective: It ran with one, so a plug-in means something else by `objectives`.
+    """
+    own_table = dict(table)
+    name = own_table.pop("kind", None)
+    kind = find_problem(name, sources)
+    front_keys = [key for key in FrontOptions.model_fields if key in table and not _takes(kind, key)]
+    front_table = {key: own_table.pop(key) for key in front_keys}
+
+    if isinstance(kind, ProblemKind):
+        instance = _built_in(name, kind, own_table, sources)
+        if "objectives" in table:
+            return _with_front(instance, front_table, known or {})
+    else:
+        call = kind.bind(own_table, sources)
+        problem = adapt_problem(kind, call, has_one_objective)
+        instance = Instance(call.identity, problem, {"kind": kind.name, **call.options}, is_plugin=True)
+        if offered_by(problem):
+            with users_code(f"{kind.name} cannot be scored"):
+                return _with_front(instance, _front_table_of_plugin(problem, table, front_table), known or {})
+
+    if "objectives" in front_table:
+        raise InputError('objectives: the class has only one. Name them in it: objectives = ["cost", "risk"].')
+    if front_table:
+        raise InputError(f"{front_keys[0]} is for several objectives. Name them in `objectives`, or remove it.")
+    return instance
+
+
+def _front_table_of_plugin(problem: Problem, table: dict[str, Any], front_table: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys for a plug-in's front. The job's come first, even if the constructor takes them too."""
+    keys = front_table | {key: table[key] for key in ("reference_point", "front_size") if key in table}
+    if "reference_point" not in keys:
+        keys["reference_point"] = stated_reference_point(problem.model, validate(FrontOptions, keys).objectives)
+    return keys
 
 
 def _takes(kind: ProblemKind | Plugin, key: str) -> bool:
@@ -73,12 +96,8 @@ def _built_in(name: str, kind: ProblemKind, table: dict[str, Any], sources: Sour
     )
 
 
-def _with_front(instance: Instance, table: dict[str, Any], has_several: bool, known: ReferencePoints) -> Instance:
-    """Return the instance with the objectives that the table or the problem itself names, if there are any."""
-    if not has_several and "objectives" not in table:
-        if table:
-            raise InputError(f"{next(iter(table))} is for several objectives. Name them in `objectives`, or remove it.")
-        return instance
+def _with_front(instance: Instance, table: dict[str, Any], known: ReferencePoints) -> Instance:
+    """Return the instance with the objectives that the table names, or else with all that the problem has."""
     options = validate(FrontOptions, table)
     instance_id = digest(instance.id, chosen(options))
     problem = with_objectives(instance.problem, options, known.get(instance_id))

@@ -66,8 +66,6 @@ def offered_by(problem: Problem) -> Sequence[Objective]:
 def _chosen(problem: Problem, names: list[str] | None) -> tuple[Objective, ...]:
     """Return the objectives with those names, or all that the problem has."""
     offered = {objective.name: objective for objective in offered_by(problem)}
-    if len(offered) < 2:
-        raise InputError("this problem has only one objective. Remove the key.")
     if names is None:
         names = list(offered)
     for place, name in enumerate(names[: MAX_OBJECTIVES + 1]):

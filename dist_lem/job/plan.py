@@ -13,7 +13,7 @@ import numpy as np
 
 from dist_lem.algorithms import ALGORITHMS
 from dist_lem.arrays import Array
-from dist_lem.contract.objectives import Objective
+from dist_lem.contract.objectives import Objective, as_shown
 from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError, at, shown
 from dist_lem.job.file import MAX_TRIALS, Job, storable
@@ -244,7 +244,7 @@ class Plan:
             instance = build_instance(self.problems[number], self.job.sources, self.reference_points)
         setting = instance.problem.front_setting
         if setting is not None:
-            self.reference_points[instance.id] = (setting.signs * setting.reference_point + 0.0).tolist()
+            self.reference_points[instance.id] = as_shown(setting.reference_point, setting.objectives).tolist()
         return instance
 
     def _budget(self, number: int, instance: Instance) -> Budget:

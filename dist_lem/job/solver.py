@@ -249,7 +249,8 @@ def _islands(table: dict[str, Any], instance: Instance, budget: Budget, sources:
     for number, entry in enumerate(rule.members[:count], 1):
         with at(f"member {number}"):
             if isinstance(entry.get("kind"), str) and entry["kind"] in SOLVERS:
-                raise InputError(f'{shown(entry["kind"])} cannot be an island. Name an algorithm, such as "de".')
+                example = "de" if instance.problem.front_setting is None else "gde3"
+                raise InputError(f'{shown(entry["kind"])} cannot be an island. Name an algorithm, such as "{example}".')
             solver = _algorithm(for_every_member | entry, instance, evaluations_each, sources, is_alone=count == 1)
             _check_migrants(rule, solver)
         solvers.append(solver)

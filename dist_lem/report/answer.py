@@ -24,6 +24,11 @@ def answer(standings: Standings, tests: pd.DataFrame, ranking: Ranking | None) -
     paragraphs = []
     if ranking is not None:
         paragraphs.append(_over_all_problems(ranking))
+    if not standings.can_compare_problems:
+        paragraphs.append(
+            "Each problem has its own reference point, so their hypervolumes cannot be compared, and the charts of "
+            "options show only the first. Give `reference_point` to compare them."
+        )
     if standings.days is not None:
         return paragraphs + days_answer(standings.days, standings.objective_name)
     if len(standings.problems) <= MOST_PROBLEMS_TOLD:

@@ -5,13 +5,13 @@ import pandas as pd
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.fronts import hypervolume
+from dist_lem.contract.objectives import as_shown
 from dist_lem.report.formats import counted, number, percent
-from dist_lem.report.fronts import KNEE, MOST_TRIALS, notable_rows, read_fronts, signs_of
+from dist_lem.report.fronts import KNEE, MOST_TRIALS, just_beyond, notable_rows, on_reference_point, read_fronts
 from dist_lem.report.standings import Standings
 from dist_lem.report.summary import is_of_kind
 
 DIGITS = 4  # of an objective in a sentence
-NEAR_MARGIN = 0.1  # of a traced front's range, so that its extremes add volume too
 
 
 def on_best_front(standings: Standings, rows: pd.DataFrame) -> list[str]:
@@ -34,37 +34,37 @@ def on_best_front(standings: Standings, rows: pd.DataFrame) -> list[str]:
     sentences.append(
         f"A hypervolume is the volume that a front dominates, up to {_in_words(reference_point, standings)}."
     )
-    outside = int((front >= reference_point).any(axis=1).sum())
-    if outside > 0:
-        sentences.append(f"{outside:,} of these points lie beyond that, and add none. `reference_point` moves it.")
-    return sentences
+    return sentences + on_reference_point(front, reference_point, standings.objectives)
 
 
 def on_reference_front(standings: Standings, rows: pd.DataFrame) -> list[str]:
-    """Return the sentence that sets the best search beside the front of the problem's own solver, if both have run.
-
-    A far reference point makes all fronts look alike, so they are also compared up to just beyond the traced one.
-    """
-    is_traced = is_of_kind(rows, "exact") | is_of_kind(rows, "heuristic")
-    references = rows[is_traced & (rows["mean"] > 0)]
-    searches = rows[~is_traced & rows["mean"].notna()]
-    if references.empty or searches.empty:
+    """Return the sentences that set the best search beside a traced front, and the heuristic beside the exact one."""
+    rows = rows[rows["mean"] > 0]
+    is_exact = is_of_kind(rows, "exact")
+    is_heuristic = is_of_kind(rows, "heuristic")
+    traced = [each.iloc[0] for each in (rows[is_exact], rows[is_heuristic]) if not each.empty]
+    if not traced:
         return []
-    reference = references.iloc[0]
-    search = searches.iloc[0]
-    share = percent(search["mean"] / reference["mean"], decimals=2)
-    sentence = f"{search['configuration']} has {share} of the hypervolume that {reference['configuration']} traces"
+    reference, *others = traced
+    searches = [row for _, row in rows[~is_exact & ~is_heuristic].head(1).iterrows()]
+    return [_beside(standings, row, reference) for row in others + searches]
+
+
+def _beside(standings: Standings, row: pd.Series, reference: pd.Series) -> str:
+    """Compare two configurations. A far reference point makes all fronts look alike, so a near one is used too."""
+    share = percent(row["mean"] / reference["mean"], decimals=2)
+    sentence = f"{row['configuration']} has {share} of the hypervolume that {reference['configuration']} traces"
 
     traced = _fronts_of(standings, reference.name)
-    searched = _fronts_of(standings, search.name)
-    if not traced or not searched or len(traced[0]) == 1:
-        return [f"{sentence}."]
-    near_point = traced[0].max(axis=0) + NEAR_MARGIN * np.ptp(traced[0], axis=0)
+    found = _fronts_of(standings, row.name)
+    if not traced or not found:
+        return f"{sentence}."
+    near_point = just_beyond(traced[0])
     traced_volume = hypervolume(traced[0], near_point)
-    if traced_volume == 0:
-        return [f"{sentence}."]
-    near_share = np.mean([hypervolume(front, near_point) for front in searched]) / traced_volume
-    return [f"{sentence}, or {percent(near_share, decimals=2)} within that front's own range."]
+    if traced_volume == 0:  # it is one point
+        return f"{sentence}."
+    near_share = np.mean([hypervolume(front, near_point) for front in found]) / traced_volume
+    return f"{sentence}, or {percent(near_share, decimals=2)} within that front's own range."
 
 
 def _fronts_of(standings: Standings, config: int) -> list[Array]:
@@ -76,7 +76,7 @@ def _fronts_of(standings: Standings, config: int) -> list[Array]:
 
 def _in_words(point: Array, standings: Standings) -> str:
     """Return a phrase such as "cost 12.5 and risk 0.3"."""
-    values = point * signs_of(standings.objectives)
+    values = as_shown(point, standings.objectives)
     *others, last = [
         f"{objective.name} {number(float(value), DIGITS)}"
         for objective, value in zip(standings.objectives, values, strict=True)

@@ -11,9 +11,9 @@ import numpy as np
 
 from dist_lem.arrays import Array
 from dist_lem.contract.charts import Chart, Plot, Series
-from dist_lem.contract.objectives import Objective
+from dist_lem.contract.objectives import Objective, as_shown, signs_of
 from dist_lem.report.formats import number
-from dist_lem.report.fronts import KNEE, MOST_TRIALS, notable_rows, read_fronts, signs_of
+from dist_lem.report.fronts import KNEE, MOST_TRIALS, notable_rows, read_fronts
 from dist_lem.report.standings import Standings
 from dist_lem.report.trial_charts import MOST_LINES, best_of_each_label, evenly_spaced
 
@@ -108,7 +108,7 @@ def _plane(series: list[Series], objectives: Sequence[Objective], title: str) ->
 
 
 def _dots(name: str, points: Array, objectives: Sequence[Objective]) -> Series:
-    across, up = (points * signs_of(objectives)).T
+    across, up = as_shown(points, objectives).T
     return Series(name, across, up, "dots")
 
 

@@ -52,8 +52,11 @@ def option_charts(standings: Standings) -> list[Chart]:
     """Return the charts that suit the options that the job sweeps."""
     problem_options = _independent(standings.table, standings.problem_options)
     if standings.days is not None:  # the chart of the days shows the problems, with a line for each variant
-        return _solver_charts(standings, [])
-    charts = _solver_charts(standings, problem_options)
+        return _solver_charts(standings, [], standings.searches)
+    if not standings.can_compare_problems:
+        first_problem = standings.searches[standings.searches["problem"].isin(standings.problems[:1])]
+        return _solver_charts(standings, [], first_problem)
+    charts = _solver_charts(standings, problem_options, standings.searches)
 
     sizes = [option for option in problem_options if _is_size(standings.table, option)]
     charts += [_size_chart(standings, size, problem_options) for size in sizes[:MOST_CHARTS]]
@@ -64,11 +67,11 @@ def option_charts(standings: Standings) -> list[Chart]:
     return charts
 
 
-def _solver_charts(standings: Standings, problem_options: list[str]) -> list[Chart]:
+def _solver_charts(standings: Standings, problem_options: list[str], searches: pd.DataFrame) -> list[Chart]:
     """Return heat maps for each label that was swept as a grid, and then a curve for each option of the others."""
     charts = []
     rows_by_option: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    for place, (label, rows) in enumerate(standings.searches.groupby("algorithm", sort=False)):
+    for place, (label, rows) in enumerate(searches.groupby("algorithm", sort=False)):
         solver_options = _independent(rows, varying_solver_options(rows))
         grid = _grid_among(rows, solver_options if solver_options else problem_options)
         if grid is None:

@@ -13,6 +13,7 @@ from dist_lem.arrays import Array
 from dist_lem.comparison.order import Standing, best_first, excess_of, excesses_of, is_better
 from dist_lem.contract.charts import Chart
 from dist_lem.contract.model import Metrics, Tables
+from dist_lem.contract.objectives import as_shown
 from dist_lem.contract.problem import Problem
 from dist_lem.errors import InputError
 from dist_lem.report.formats import OBJECTIVE_DIGITS, cell, csv_text, file_stem, number, percent
@@ -152,11 +153,14 @@ def front_solution(folder: RunFolder, trial: Solution, problem: Problem, point: 
     row = row_of(point, front, objectives)
     points = read_table(folder, FRONTS, ["trial_id", "x"], pa.array([trial.trial_id]))["x"]
     x = np.array(points[row].values, float)
-    values = front[row] * problem.front_setting.signs + 0.0  # adding 0 turns −0 into 0
+    values = as_shown(front[row], objectives)
+    tables = _all_tables(problem, x)
+    if FRONT_TABLE in tables:
+        raise InputError(f'tables(x) has a table "{FRONT_TABLE}", which is the name of the front. Give it another.')
     return replace(
         trial,
         metrics=problem.metrics(x),
-        tables=_all_tables(problem, x) | {FRONT_TABLE: front_table(front, objectives)},
+        tables=tables | {FRONT_TABLE: front_table(front, objectives)},
         objectives=dict(zip(problem.front_setting.names, values.tolist(), strict=True)),
         point=row + 1,
     )

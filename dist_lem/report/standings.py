@@ -8,9 +8,9 @@ import pandas as pd
 
 from dist_lem.arrays import Array
 from dist_lem.comparison.statistics import mean_intervals
+from dist_lem.contract.objectives import signs_of
 from dist_lem.report.days import Days
 from dist_lem.report.formats import option_values
-from dist_lem.report.fronts import signs_of
 from dist_lem.report.summary import is_of_kind, summarise, varying_problem_options, varying_solver_options
 from dist_lem.results.folder import RunFolder
 from dist_lem.results.manifest import objectives_in
@@ -66,6 +66,11 @@ class Standings:
     def has_only_days(self) -> bool:
         """Whether the run has one configuration for each of its days, so that there is nothing to rank."""
         return self.days is not None and not self.days.compares_solvers
+
+    @property
+    def can_compare_problems(self) -> bool:
+        """Whether the problems' figures have one scale, which hypervolumes lack unless they share a reference point."""
+        return len({tuple(point) for point in self.manifest.get("reference_points", {}).values()}) <= 1
 
     def reference_point_of(self, instance_id: str) -> Array:
         """Return the corner of one problem's hypervolume, with every objective minimised."""

@@ -1,10 +1,13 @@
 """What is said to a job whose objectives cannot be used, and which ways of giving them are taken."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from front_problems import Sphere, Zdt1, front_job
-from support import outcome_of, sweep
+from support import outcome_of, sweep, write_job
 
+import dist_lem
 from dist_lem import InputError
 
 BIDDING = {"kind": "demand-bidding", "case": {"customers": 8, "slots": 2}}
@@ -96,3 +99,34 @@ def test_objectives_names_stay_text():
 def test_list_shows_each_problems_objectives(cli):
     assert "largest_curtailment" in cli("list", "demand-bidding").stdout
     assert "maximised" in cli("list", "vpp").stdout and "crossover_index" in cli("list", "nsga-ii").stdout
+
+
+def test_a_classs_reference_point_follows_the_objectives_that_a_job_chooses():
+    class Cornered(Sphere):
+        reference_point = (2, 3, 4)
+
+    run = sweep(front_job("auto", problem={"kind": Cornered, "objectives": ["f2", "f0"]}, trials=1, evaluations=100))
+    assert "up to f2 4 and f0 2." in run.answer
+
+
+def test_a_pair_of_numbers_is_not_silently_taken_for_two_objectives(caplog):
+    outcome_of(returning(lambda x: (x[0], 1 - x[0]), vectorized=False), {"kind": "auto"}, 100)
+    assert caplog.text.count("is taken as cost and risk, without a constraint") == 1
+
+
+def test_a_stored_run_of_one_objective_verifies_though_its_class_has_a_list_of_that_name(monkeypatch):
+    source = 'class Sum:\n    objectives = ["a", "b"]\n    lower, upper = [0], [1]\n    def evaluate(self, x):\n'
+    Path("mine.py").write_text(source + "        return x[:, 0]\n")
+    job = front_job("de", problem={"kind": "mine.py:Sum"})
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("dist_lem.job.plugins.model._named_objectives", lambda own: ())
+        sweep(job)
+    assert dist_lem.open_run("run").verify().empty
+    with pytest.raises(InputError, match="give its attribute `objectives` another name"):
+        sweep(job)
+
+
+def test_a_misspelt_point_is_refused_before_any_trial(cli):
+    write_job({"problem": BOTH})
+    refused = cli("solve", "job.toml", "--point", "cots")
+    assert refused.exit_code == 2 and "cost, largest_curtailment" in refused.stderr and not Path("outputs").exists()

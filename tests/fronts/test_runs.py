@@ -214,3 +214,20 @@ def test_stagnation_ends_a_search_whose_front_is_found():
     run = sweep(job)
     assert set(run.trials["stop_reason"]) == {"stagnation"} and run.trials["generations"].max() <= 40
     assert values_of(run.fronts).tolist() == [[0, 9], [1, 4], [2, 1], [3, 0]] * 2
+
+
+def test_hypervolumes_are_charted_against_a_problems_option_only_with_one_reference_point():
+    problem = {"kind": "contract-market", "objectives": ["cost", "gross_cost"], "sweep": {"request_kw": [50, 100, 150]}}
+    apart = sweep(front_job("gde3", problem=problem, evaluations=300))
+    assert "sensitivity" not in apart.figures and "Each problem has its own reference point" in apart.answer
+    together = sweep(front_job("gde3", problem=problem | {"reference_point": [0, 9000]}, evaluations=300), "together")
+    assert "sensitivity" in together.figures and "its own reference point" not in together.answer
+
+
+@pytest.mark.parametrize(
+    ("reference_point", "doubt"), [([1.1, 1.1], None), ([9, 1.1], "so far out"), ([0.5, 1.1], "lie beyond")]
+)
+def test_the_answer_says_if_the_reference_point_does_not_suit(reference_point, doubt):
+    job = front_job("auto", problem={"kind": Zdt1, "reference_point": reference_point}, trials=1, evaluations=9000)
+    answer = sweep(job).answer
+    assert ("would suit" not in answer) if doubt is None else (doubt in answer and "reference_point = [1." in answer)

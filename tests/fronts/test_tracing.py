@@ -37,7 +37,7 @@ def test_it_finds_every_point_that_enumeration_does_and_proves_that(seed, count)
 def test_a_front_that_is_cut_short_still_has_a_true_bound(seed):
     knapsack = Knapsack(seed, 3)
     outcome = outcome_of({"kind": knapsack, "reference_point": [600] * 3, "front_size": 10}, EXACT, 1)
-    assert len(outcome.front.x) <= 10
+    assert len(outcome.front.x) <= 10 and (outcome.stop_reason, outcome.bound_status) == ("budget", "optimal")
     assert outcome.hypervolume <= moocore.hypervolume(knapsack.front(), [600] * 3) <= -outcome.bound
 
 
@@ -80,7 +80,7 @@ def test_an_impossible_problem_and_a_time_limit_are_named():
 def test_the_searches_get_its_bound_whenever_it_runs_and_the_report_compares_them():
     far = {"kind": SolvedZdt1, "reference_point": [9, 9]}
     searched = sweep(front_job("auto", problem=far))
-    assert searched.trials["gap"].isna().all()
+    assert searched.trials["gap"].isna().all() and searched.fronts["trial_id"].nunique() == 2
     run = sweep(front_job("auto", "exact", problem=far))
     trials = run.trials
     most = -trials["bound"].unique().item()

@@ -26,13 +26,13 @@ Ability = TypeVar("Ability")
 log = logging.getLogger("dist_lem")
 
 
-def adapt_problem(plugin: Plugin, call: PluginCall) -> Problem:
+def adapt_problem(plugin: Plugin, call: PluginCall, has_one_objective: bool) -> Problem:
     """Make the user's object, and list what it has."""
     with users_code(f"{plugin.name} cannot be built"):
         own = call.make(**call.arguments) if plugin.is_maker else plugin.target
         plugin.require(own, "lower", "upper", "evaluate")
         with at(plugin.name):
-            model = PluginModel(own, call)
+            model = PluginModel(own, call, has_one_objective)
             return Problem(model, _abilities_of(model))
 
 

@@ -22,7 +22,7 @@ MAX_NAME_LENGTH = 100  # of an objective, which names a column and an axis
 class PluginModel:
     """A `Model` that passes each evaluation on to the user's object, `own`."""
 
-    def __init__(self, own: UsersObject, call: PluginCall) -> None:
+    def __init__(self, own: UsersObject, call: PluginCall, has_one_objective: bool) -> None:
         self.own = own
         self.call = call
         self.name = call.name
@@ -33,7 +33,7 @@ class PluginModel:
         self.penalty = float(getattr(own, "penalty", DEFAULT_PENALTY))
         if not 0 < self.penalty < np.inf:
             raise InputError(f"penalty is {self.penalty}. Give a finite number above 0.")
-        self.objectives = _named_objectives(own)
+        self.objectives = () if has_one_objective else _named_objectives(own)
         self._scorer = Scorer(own, call.name, self.objectives)
         objective_name = getattr(own, "objective_name", None)
         self.objective_name = objective_name if isinstance(objective_name, str) else "Objective"

@@ -1,5 +1,7 @@
 """Calling a user's `evaluate`, and reading what it returns: an objective, and perhaps a violation or constraints."""
 
+import logging
+
 import numpy as np
 
 from dist_lem.arrays import Array
@@ -10,6 +12,8 @@ from dist_lem.errors import InputError, shown
 from dist_lem.job.plugins.binding import UsersObject, defines
 
 EQUALITY_TOLERANCE = 1e-4  # that of the CEC competitions
+
+log = logging.getLogger("dist_lem")
 
 
 class Scorer:
@@ -24,6 +28,7 @@ class Scorer:
         self.equality_tolerance = _checked_tolerance(own)
         # A class with constraints(x) has its mask for that method, and may still give one violation here.
         self.mask_is_for_a_method = defines(own, "constraints") and callable(own.constraints)
+        self.has_told_of_pair = False
         self.width: int | None = None  # the number of constraints that `evaluate` gave first
 
     def scores(self, own: UsersObject, x: Array) -> Scores:
@@ -86,6 +91,8 @@ class Scorer:
         if objective.shape not in (shape, (*shape, 1)):
             if objective.ndim == 2 and len(objective) == count and not self.objectives:
                 remedy += ' For several objectives, name them: objectives = ["cost", "risk"].'
+            elif objective.ndim == 1 and self.objectives:
+                remedy += " If the class has one objective, give its attribute `objectives` another name."
             raise InputError(f"{self.name}: evaluate returned the shape {objective.shape}{remedy}")
         return objective.reshape(shape)
 
@@ -101,7 +108,8 @@ class Scorer:
             returned = own.evaluate(point)
             given_objective, given_constraints = _as_pair(returned)
             if len(self.objectives) == 2 and np.isscalar(given_objective) and np.isscalar(given_constraints):
-                given_objective, given_constraints = returned, _NOT_GIVEN  # the pair is the two objectives
+                given_objective, given_constraints = returned, _NOT_GIVEN
+                self._tell_of_pair()
             value = self._numbers(given_objective, remedy)
             if value.size != objective.shape[1]:
                 raise InputError(f"{self.name}: evaluate returned the shape {value.shape}{remedy}")
@@ -110,6 +118,15 @@ class Scorer:
             self._check_width(len(row))
             rows.append(row)
         return objective if self.objectives else objective.ravel(), np.array(rows) if self.width else None
+
+    def _tell_of_pair(self) -> None:
+        """Say once how a pair of numbers is read, since with one objective its second would be a constraint."""
+        if not self.has_told_of_pair:
+            self.has_told_of_pair = True
+            log.warning(
+                f"{self.name}: the pair that evaluate returns is taken as {' and '.join(self.objectives)}, without a "
+                "constraint. Return a list to say so, or (objectives, constraints)."
+            )
 
     def _numbers(self, given: object, remedy: str) -> Array:
         if given is None:  # NumPy would take it for NaN

@@ -6,6 +6,7 @@ from dist_lem.arrays import Array
 from dist_lem.contract.abilities import TradeOffs
 from dist_lem.contract.model import Proof, Scores
 from dist_lem.contract.objectives import Names, Objective, Subproblem
+from dist_lem.errors import InputError, shown
 from dist_lem.job.plugins.exits import exit_as_error
 from dist_lem.job.plugins.model import PluginModel
 from dist_lem.job.plugins.proofs import checked_proof
@@ -18,10 +19,16 @@ def trade_offs_of(has_exact: bool) -> TradeOffs[PluginModel]:
     return TradeOffs(offered=_offered, scores=_scores, exact=_exact if has_exact else None)
 
 
-def stated_reference_point(model: PluginModel) -> dict[str, object]:
-    """Return the class's `reference_point` as a key of a job, or nothing if it has none."""
+def stated_reference_point(model: PluginModel, chosen: list[str] | None) -> list[float] | None:
+    """Return the class's `reference_point` for the objectives that a job has chosen, or None if it has none."""
     stated = getattr(model.own, "reference_point", None)
-    return {} if stated is None else {"reference_point": np.asarray(stated, float).ravel().tolist()}
+    if stated is None:
+        return None
+    values = np.asarray(stated, float).ravel().tolist()
+    if len(values) != len(model.objectives):
+        raise InputError(f"{model.name}: reference_point is {shown(values)}. Give a number for each of its objectives.")
+    by_name = dict(zip(model.objectives, values, strict=True))
+    return [by_name[name] for name in chosen or by_name if name in by_name]
 
 
 def _offered(model: PluginModel) -> list[Objective]:

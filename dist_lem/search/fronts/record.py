@@ -13,7 +13,7 @@ from dist_lem.comparison.order import Standing, excess_of, is_better
 from dist_lem.compiled import inline, kernel
 from dist_lem.compiled.lanes import WIDTH, any_lane, counting_from
 from dist_lem.contract.model import Scores
-from dist_lem.contract.objectives import FrontSetting
+from dist_lem.contract.objectives import FrontSetting, as_shown
 from dist_lem.search.history import STEP, history_of, merged_steps
 from dist_lem.search.outcome import NO_VALID_CANDIDATE, Front, Outcome
 
@@ -117,7 +117,7 @@ def front_outcome(
     volume = hypervolume(objectives, setting.reference_point)
     return Outcome(
         x=x[knee(objectives)],
-        front=Front(setting.names, objectives * setting.signs + 0.0, x),  # adding 0 turns −0 into 0
+        front=Front(setting.names, as_shown(objectives, setting.objectives), x),
         hypervolume=volume,
         objective=0.0 - volume,
         fitness=0.0 - volume,

@@ -60,10 +60,11 @@ class Tracing:
 
     def outcome(self, stop_reason: str) -> Outcome:
         """Return the front, and for an exact solver the bound on its hypervolume."""
-        if isinstance(self.options, ExactOptions):
-            stop_reason = self._verdict(stop_reason)
+        verdict = self._verdict(stop_reason)
         outcome = self._outcome_of_points()
         outcome.stop_reason = stop_reason
+        if isinstance(self.options, ExactOptions) and (stop_reason == CONVERGED or verdict != "optimal"):
+            outcome.stop_reason = verdict  # so "optimal" says that no point is missing either
         outcome.evaluations = self.generations
         outcome.generations = self.generations
         if outcome.x is not None:
@@ -73,7 +74,7 @@ class Tracing:
         most = self._most_hypervolume()
         if most is not None and outcome.hypervolume is not None and outcome.hypervolume <= most * (1 + OPTIMAL_GAP):
             outcome.bound = 0.0 - max(most, outcome.hypervolume)
-            outcome.bound_status = stop_reason
+            outcome.bound_status = verdict
         return outcome
 
     def _start(self, problem: Problem) -> None:
@@ -88,14 +89,19 @@ class Tracing:
         """Solve the next subproblem."""
         count = len(self.names)
         if self.generations < count:
-            answer, _ = self._solve(problem, Subproblem(self.names[self.generations], {}))
-            self._extremes.append(answer)
-            if answer.bound == np.inf or (self.generations == count and len(self.points) == 0):
-                self.stop_reason = CONVERGED
+            self._find_extreme(problem, self.generations)
         elif self.generations < 2 * count:
             self._improve_extreme(problem, self.generations - count)
         else:
             self._solve_next_cell(problem)
+
+    def _find_extreme(self, problem: Problem, k: int) -> None:
+        """Minimise one objective alone. The tracing ends if that is impossible, or if none has given a point."""
+        answer, _ = self._solve(problem, Subproblem(self.names[k], {}))
+        self._extremes.append(answer)
+        is_last = k == len(self.names) - 1
+        if answer.bound == np.inf or (is_last and len(self.points) == 0):
+            self.stop_reason = CONVERGED
 
     def _improve_extreme(self, problem: Problem, k: int) -> None:
         """Hold an objective at its least, and minimise the goal. The goal's own extreme minimises the next one."""
