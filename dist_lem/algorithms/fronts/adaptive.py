@@ -1,6 +1,6 @@
 """The search behind `auto` for several objectives.
 
-Each candidate comes from one of four moves, and a move is used more often the more of its candidates survive. It
+Each candidate comes from one of five moves, and a move is used more often the more of its candidates survive. It
 first competes with its parent, as in GDE3, and the rest are chosen by `contribution`.
 
 The constants were tuned on the problems of benchmarks/front_suites.py.
@@ -28,11 +28,13 @@ CROSSOVER = 0  # as in NSGA-II; it brings good genes together
 FEW_GENES = 1  # a difference in a gene or two, for genes that act apart
 ALL_GENES = 2  # a difference between neighbours in nearly all genes, for genes that must move together
 JUMP = 3  # a wide mutation of one gene, to leave a local front
-MOVES = 4
+CENTROID = 4  # the mean of some neighbours, as in an evolution strategy; it smooths a rugged landscape
+MOVES = 5
 
 # How the moves are shared out.
-PREFERENCE = (3.0, 1.0, 1.0, 1.0)  # crossover's gains come later than its candidates' survival shows
-LEAST_SHARE = 0.08  # a move that pays nothing now may do so later
+PREFERENCE = (3.0, 1.0, 1.0, 1.0, 1.0)  # crossover's gains come later than its candidates' survival shows
+LEAST_SHARE = (0.08, 0.08, 0.06, 0.08, 0.02)  # a move that pays nothing now may do so later
+FREE_SHARE = 1 - sum(LEAST_SHARE)
 MEMORY = 0.9  # of the record after a generation, so about the last ten count
 SURVIVAL_CREDIT = 0.2  # for a candidate that is kept; one that also dominates its parent earns 1
 LEAST_CREDIT = 0.01  # so that the shares are defined when nothing survives
@@ -44,8 +46,9 @@ JUMP_INDEX = 1.0
 LEAST_F = 0.1
 MOST_F = 0.9
 ALL_GENES_RATE = 0.9
+CENTROID_MATES = 4
 NEIGHBOURHOOD = 8  # a neighbour is the nearest in the objectives of this many random members
-NEIGHBOUR_SHARE = (0.5, 0.0, 0.8, 0.0)  # of each move's mates
+NEIGHBOUR_SHARE = (0.5, 0.0, 0.8, 0.0, 0.8)  # of each move's mates
 
 # The default population. It can be smaller than a front, since a search's record keeps more points than it does.
 POPULATION_SHARE = 0.7
@@ -87,7 +90,7 @@ def suitable_population(front_size: int, evaluations: int | None) -> int:
 
 
 class AdaptiveFront(FrontAlgorithm):
-    """A population that is varied by each of four moves as often as that pays."""
+    """A population that is varied by each of five moves as often as that pays."""
 
     options_model = AdaptiveOptions
 
@@ -152,7 +155,7 @@ def _learn(is_kept: Array, record: MoveRecord) -> None:
         record.share[move] = PREFERENCE[move] * (record.credit[move] + LEAST_CREDIT) / (record.tries[move] + 1)
         total += record.share[move]
     for move in range(MOVES):
-        record.share[move] = LEAST_SHARE + (1 - MOVES * LEAST_SHARE) * record.share[move] / total
+        record.share[move] = LEAST_SHARE[move] + FREE_SHARE * record.share[move] / total
 
 
 @inline
@@ -193,6 +196,16 @@ def _add_difference(child: Array, base: Array, first: Array, second: Array, rate
 
 
 @inline
+def _average_with_mates(child: Array, parent: int, among: int, pool: Pool, breeding: Breeding) -> None:
+    for _ in range(CENTROID_MATES):
+        mate = _mate(parent, among, pool.objectives, breeding)
+        for j in range(len(child)):
+            child[j] += pool.x[mate, j]
+    for j in range(len(child)):
+        child[j] = within(child[j] / (1 + CENTROID_MATES), j, breeding.box)
+
+
+@inline
 def _move(child: Array, move: int, parent: int, pool: Pool, breeding: Breeding) -> None:
     """Change a copy of the parent by one move."""
     x = pool.x
@@ -204,6 +217,10 @@ def _move(child: Array, move: int, parent: int, pool: Pool, breeding: Breeding) 
         return
 
     among = NEIGHBOURHOOD if uniform(stream, 0.0, 1.0) < NEIGHBOUR_SHARE[move] else 1
+    if move == CENTROID:
+        _average_with_mates(child, parent, among, pool, breeding)
+        return
+
     mate = _mate(parent, among, pool.objectives, breeding)
     if move == CROSSOVER:
         copy_row(x, mate, breeding.sibling, 0)
