@@ -155,7 +155,7 @@ def test_a_job_that_names_no_algorithm_gets_the_exact_front_and_verifies():
     table = one_hour() | {"test_scenarios": {"count": 2, "error": {"loads": 0.1}}}
     run = sweep({"problem": table | {"objectives": ["cvar", "cost"], "front_size": 10}})
     front = run.fronts.sort_values("objective_cvar")
-    assert run.trials["stop_reason"].tolist() == ["optimal"]
+    assert run.trials[["stop_reason", "bound_status"]].to_numpy().tolist() == [["budget", "optimal"]]
     assert len(front) == 10
     bought_mw = np.linspace(2, 1, 1001)[:, None]
     short_mw = np.array([0.8, 1, 1.2, 2]) - bought_mw

@@ -1,7 +1,7 @@
 """The search behind `auto` for several objectives.
 
-Each candidate comes from one of five moves, and a move is used more often the more of its candidates survive. It
-first competes with its parent, as in GDE3, and the rest are chosen by `contribution`.
+Each candidate comes from one of five moves, and a move is used more often the more of its candidates survive. If
+the budget allows, it first competes with its parent, as in GDE3. The rest are chosen by `contribution`.
 
 The constants were tuned on the problems of benchmarks/front_suites.py.
 """
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from dist_lem.algorithms.fronts.base import MAX_FRONT_POPULATION, FrontAlgorithm
+from dist_lem.algorithms.fronts.base import LEAST_POPULATION, MAX_FRONT_POPULATION, FrontAlgorithm
 from dist_lem.algorithms.fronts.contribution import choose_best
 from dist_lem.algorithms.fronts.dominance import dominates
 from dist_lem.algorithms.fronts.pool import Pool, close_ranks
@@ -50,16 +50,22 @@ CENTROID_MATES = 4
 NEIGHBOURHOOD = 8  # a neighbour is the nearest in the objectives of this many random members
 NEIGHBOUR_SHARE = (0.5, 0.0, 0.8, 0.0, 0.8)  # of each move's mates
 
+# With fewer evaluations for each gene, a candidate need not first beat its parent. Good points then spread sooner.
+LEAST_FOR_PATIENCE = 400
+
 # The default population. It can be smaller than a front, since a search's record keeps more points than it does.
 POPULATION_SHARE = 0.7
-SMALLEST_POPULATION = 40
-LEAST_GENERATIONS = 30  # a small budget is better spent on more generations
+POPULATION_FOR_SMALL_FRONT = 40
+WANTED_GENERATIONS = 200  # a small budget is better spent on more generations,
+POPULATION_ON_SMALL_BUDGET = 20  # down to this population
 
 
 class AdaptiveOptions(Options):
     """The options of `auto` for several objectives."""
 
-    population: int = Field(ge=4, le=MAX_FRONT_POPULATION, description="Members; by default they suit the budget")
+    population: int = Field(
+        ge=LEAST_POPULATION, le=MAX_FRONT_POPULATION, description="Members; by default they suit the budget"
+    )
 
 
 class MoveRecord(NamedTuple):
@@ -83,10 +89,11 @@ class Breeding(NamedTuple):
 
 def suitable_population(front_size: int, evaluations: int | None) -> int:
     """Return the population for fronts of that size, and a budget that may be given in generations."""
-    population = max(round(POPULATION_SHARE * front_size), SMALLEST_POPULATION)
+    population = max(round(POPULATION_SHARE * front_size), POPULATION_FOR_SMALL_FRONT)
     if evaluations is None:
         return population
-    return max(min(population, evaluations // LEAST_GENERATIONS), 4)
+    affordable = max(evaluations // WANTED_GENERATIONS, POPULATION_ON_SMALL_BUDGET)
+    return max(min(population, affordable, evaluations), LEAST_POPULATION)
 
 
 class AdaptiveFront(FrontAlgorithm):
@@ -96,6 +103,8 @@ class AdaptiveFront(FrontAlgorithm):
 
     def __init__(self, setting: Setting, options: AdaptiveOptions) -> None:
         super().__init__(setting, options.population)
+        evaluations = self.size * setting.generations_for(self.size)
+        self.is_patient = evaluations >= LEAST_FOR_PATIENCE * len(setting.lower)
         self.breeding = Breeding(
             box=self.box,
             rng=new_random_source(self.stream, draws=len(setting.lower)),
@@ -116,7 +125,7 @@ class AdaptiveFront(FrontAlgorithm):
 
     def select(self) -> None:
         """Choose the next members, and share the moves out anew by what has become of their candidates."""
-        _set_against_parents(self.pool, self.record)
+        _set_against_parents(self.pool, self.record, self.is_patient)
         self.survive(2 * self.size)
         _learn(self.selection.is_kept[self.size :], self.record)
 
@@ -127,12 +136,14 @@ class AdaptiveFront(FrontAlgorithm):
 
 
 @kernel
-def _set_against_parents(pool: Pool, record: MoveRecord) -> None:
-    """Put a member or its candidate last if the other dominates it. So no member's offspring can take over at once."""
+def _set_against_parents(pool: Pool, record: MoveRecord, drops_losers: bool) -> None:
+    """Note which candidates dominate their parents. Putting each pair's loser last keeps the population diverse."""
     size = len(record.move)
     for parent in range(size):
         child = size + parent
         record.has_won[parent] = dominates(pool, child, parent)
+        if not drops_losers:
+            continue
         if record.has_won[parent]:
             pool.excess[parent] = np.inf
         elif dominates(pool, parent, child):

@@ -12,6 +12,7 @@ from dist_lem.arrays import Array
 from dist_lem.contract.algorithm import AlgorithmAbilities, Setting
 from dist_lem.options import Options
 
+LEAST_POPULATION = 4  # a member and three partners
 MAX_FRONT_POPULATION = 10_000  # cutting a layer down takes a time that grows with the square of its size
 
 

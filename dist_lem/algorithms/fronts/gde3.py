@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from dist_lem.algorithms.de import DeOptions, de_params, de_trials
-from dist_lem.algorithms.fronts.base import MAX_FRONT_POPULATION, FrontAlgorithm
+from dist_lem.algorithms.fronts.base import LEAST_POPULATION, MAX_FRONT_POPULATION, FrontAlgorithm
 from dist_lem.algorithms.fronts.crowding import drop_most_crowded_in_turn
 from dist_lem.algorithms.fronts.dominance import dominates, end_of_layer, keep_whole_layers, sort_into_layers
 from dist_lem.algorithms.fronts.pool import Pool, Selection, close_ranks, copy_point
@@ -17,7 +17,7 @@ from dist_lem.options import Options
 class Gde3Options(Options):
     """The options of `gde3`."""
 
-    population: int = Field(100, ge=4, le=MAX_FRONT_POPULATION, description="Members")
+    population: int = Field(100, ge=LEAST_POPULATION, le=MAX_FRONT_POPULATION, description="Members")
     F: float = Field(0.5, gt=0, le=2, description="Scale of the differences")
     Cr: float = Field(0.2, ge=0, le=1, description="Share of genes taken from the mutant")
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from dist_lem.algorithms.fronts.base import MAX_FRONT_POPULATION, FrontAlgorithm
+from dist_lem.algorithms.fronts.base import LEAST_POPULATION, MAX_FRONT_POPULATION, FrontAlgorithm
 from dist_lem.algorithms.fronts.crowding import drop_most_crowded, measure_crowding
 from dist_lem.algorithms.fronts.dominance import end_of_layer, keep_whole_layers, sort_into_layers
 from dist_lem.algorithms.fronts.pool import Pool, Selection, close_ranks
@@ -22,7 +22,7 @@ MOST_DEFAULT_MUTATION_RATE = 0.5  # or a problem of one gene would never pass a 
 class Nsga2Options(Options):
     """The options of `nsga-ii`."""
 
-    population: int = Field(100, ge=4, le=MAX_FRONT_POPULATION, description="Members")
+    population: int = Field(100, ge=LEAST_POPULATION, le=MAX_FRONT_POPULATION, description="Members")
     crossover_rate: float = Field(0.9, ge=0, le=1, description="Share of the pairs of parents that cross")
     crossover_index: float = Field(15, ge=0, le=1000, description="The higher, the nearer a child is to a parent")
     mutation_rate: float | None = Field(None, ge=0, le=1, description="Share of the genes; 1 / genes by default")

@@ -22,7 +22,6 @@ from dist_lem.problems.energy_resources.scope import is_quick_to_sketch, is_quic
 from dist_lem.problems.energy_resources.subproblems import SubproblemSolver, excess_over, targets_of
 
 FRONT_EVALUATIONS = 20_000  # ten times a search for one schedule
-FRONT_POPULATION = 100
 
 
 def solve_exactly(model: EnergyResources, subproblem: Subproblem, time_limit_s: float) -> Proof:
@@ -69,6 +68,10 @@ def heuristic_obstacle(model: EnergyResources, names: Names) -> str | None:
     return None
 
 
+def _obstacle_for_any_objectives(model: EnergyResources, names: Names) -> str | None:
+    return exact_obstacle(model)
+
+
 def advice(model: EnergyResources, names: Names) -> Advice:
     """Return the solver that gives the best front in about a minute, which is a search only if no other will do."""
     if is_quick_to_trace(model.case, model.assessor):
@@ -79,14 +82,14 @@ def advice(model: EnergyResources, names: Names) -> Advice:
         kind = "exact"
     else:
         kind = "auto"
-    return Advice({"kind": kind}, FRONT_EVALUATIONS, FRONT_POPULATION)
+    return Advice({"kind": kind}, FRONT_EVALUATIONS)
 
 
 TRADE_OFFS: TradeOffs[EnergyResources] = TradeOffs(
     offered=offered,
     scores=scores,
     exact=solve_exactly,
-    exact_obstacle=lambda model, names: exact_obstacle(model),
+    exact_obstacle=_obstacle_for_any_objectives,
     heuristic=solve_by_prices,
     heuristic_obstacle=heuristic_obstacle,
     advice=advice,

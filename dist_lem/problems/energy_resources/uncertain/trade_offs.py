@@ -11,7 +11,7 @@ from dist_lem.contract.objectives import Names, Subproblem
 from dist_lem.problems.energy_resources.objectives import COST, CVAR
 from dist_lem.problems.energy_resources.scope import is_quick_to_sketch
 from dist_lem.problems.energy_resources.subproblems import SubproblemSolver, targets_of
-from dist_lem.problems.energy_resources.trade_offs import FRONT_EVALUATIONS, FRONT_POPULATION
+from dist_lem.problems.energy_resources.trade_offs import FRONT_EVALUATIONS
 from dist_lem.problems.energy_resources.uncertain.exact import exact_obstacle, pursue
 from dist_lem.problems.energy_resources.uncertain.goal import Goal
 from dist_lem.problems.energy_resources.uncertain.model import UncertainDay
@@ -36,16 +36,20 @@ def _goal_of(model: UncertainDay, subproblem: Subproblem) -> Goal:
     return Goal(risk_weight=0.0, budget=subproblem.limits.get(CVAR.name, np.inf), targets=targets)
 
 
+def _obstacle_for_any_objectives(model: UncertainDay, names: Names) -> str | None:
+    return exact_obstacle(model)
+
+
 def advice(model: UncertainDay, names: Names) -> Advice:
     """Return the exact solver if it is quick enough for a front, and else a search."""
     is_quick = is_quick_to_sketch(model.case, model.assessor, model.scenario_count())
-    return Advice({"kind": "exact" if is_quick else "auto"}, FRONT_EVALUATIONS, FRONT_POPULATION)
+    return Advice({"kind": "exact" if is_quick else "auto"}, FRONT_EVALUATIONS)
 
 
 TRADE_OFFS: TradeOffs[UncertainDay] = TradeOffs(
     offered=offered,
     scores=scores,
     exact=solve_exactly,
-    exact_obstacle=lambda model, names: exact_obstacle(model),
+    exact_obstacle=_obstacle_for_any_objectives,
     advice=advice,
 )
