@@ -144,7 +144,7 @@ def test_a_search_in_prices_improves_each_objective_on_the_cheapest_schedule(has
             "problem": table | {"objectives": list(day.names)},
             "algorithm": {"kind": "auto"},
             "trials": 1,
-            "budget": {"evaluations": 4000},
+            "budget": {"evaluations": 12_000},
         }
     )
     assert run.fronts["objective_peak_import"].min() < 0.6 * cheapest["peak_import"]

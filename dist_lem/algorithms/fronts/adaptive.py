@@ -31,9 +31,9 @@ JUMP = 3  # a wide mutation of one gene, to leave a local front
 CENTROID = 4  # the mean of some neighbours, as in an evolution strategy; it smooths a rugged landscape
 MOVES = 5
 
-# How the moves are shared out.
-PREFERENCE = (3.0, 1.0, 1.0, 1.0, 1.0)  # crossover's gains come later than its candidates' survival shows
-LEAST_SHARE = (0.08, 0.08, 0.06, 0.08, 0.02)  # a move that pays nothing now may do so later
+# How the moves are shared out. A crossover gains later than its survival shows. Means survive easily, and many would collapse the population.
+PREFERENCE = (3.0, 1.0, 1.0, 1.0, 0.0)
+LEAST_SHARE = (0.08, 0.08, 0.08, 0.08, 0.015)  # a move that pays nothing now may do so later
 FREE_SHARE = 1 - sum(LEAST_SHARE)
 MEMORY = 0.9  # of the record after a generation, so about the last ten count
 SURVIVAL_CREDIT = 0.2  # for a candidate that is kept; one that also dominates its parent earns 1
