@@ -31,7 +31,8 @@ JUMP = 3  # a wide mutation of one gene, to leave a local front
 CENTROID = 4  # the mean of some neighbours, as in an evolution strategy; it smooths a rugged landscape
 MOVES = 5
 
-# How the moves are shared out. A crossover gains later than its survival shows. Means survive easily, and many would collapse the population.
+# How the moves are shared out. A crossover gains later than its survival shows.
+# Means survive easily, and many would collapse the population.
 PREFERENCE = (3.0, 1.0, 1.0, 1.0, 0.0)
 LEAST_SHARE = (0.08, 0.08, 0.08, 0.08, 0.015)  # a move that pays nothing now may do so later
 FREE_SHARE = 1 - sum(LEAST_SHARE)
