@@ -106,7 +106,8 @@ class StoredProblems:
         sources = self._sources
         try:
             reference_points = self._manifest.get("reference_points")
-            instance = build_instance(table, sources, reference_points, has_one_objective=reference_points is None)
+            has_one_objective = reference_points is None
+            instance = build_instance(table, sources, reference_points, has_one_objective)
         except InputError as error:
             if self._may_read_input and self.is_built_in(instance_id) and not is_of_this_build(self._manifest):
                 raise ReadingChanged(
