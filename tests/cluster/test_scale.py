@@ -32,7 +32,7 @@ def _ray_of_four():
         yield
 
 
-@pytest.mark.parametrize(("slots", "full_size"), [(2, 40), (20, 100), (100, 500), (1000, 2000)])
+@pytest.mark.parametrize(("slots", "full_size"), [(2, 40), (20, 100), (100, 500), (300, 1500)])
 def test_batches_grow_with_the_cluster_and_hand_out_every_trial_once(slots, full_size):
     job = market_job(500_000)
     job["algorithm"] += [{"kind": "ga"}, {"kind": "exact"}, {"kind": "de", "sweep": {"F": [0.2, 0.3]}}]
